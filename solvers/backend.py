@@ -1,0 +1,99 @@
+"""The few operations that differ between running on the host and running on a device.
+
+The collocation and Newton code is written once, in functional style, against `Backend`. `HOST`
+runs it step by step with NumPy and LAPACK, so a new mesh size costs no compilation. `device()`
+traces the same code into one XLA program that `jax.jit` and `jax.vmap` accept.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy array, a JAX array or a JAX tracer."""
+
+
+class Backend(NamedTuple):
+    xp: ModuleType
+    traced: bool
+    put: Callable[[Array, Any, Array], Array]
+    """`array[index] = value`, returning the array. The caller gives up the original."""
+    while_loop: Callable[..., Any]
+    cond: Callable[..., Any]
+    lu: Callable[[Array], Any]
+    """LAPACK's factors of the transpose. Either backend can use the other's."""
+    lu_solve: Callable[[Any, Array], Array]
+    """Solves for each row of a two-dimensional right-hand side."""
+
+
+def _put(array: Array, index: Any, value: Array) -> Array:
+    array[index] = value
+    return array
+
+
+def _while_loop(unfinished: Callable[[Any], Any], body: Callable[[Any], Any], state: Any) -> Any:
+    while unfinished(state):
+        state = body(state)
+    return state
+
+
+def _cond(condition: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
+    return yes() if condition else no()
+
+
+def _lu(matrix: Array) -> Any:
+    from scipy.linalg import lapack
+
+    # LAPACK is column-major, so the transpose is factorised without a copy.
+    factorise = lapack.sgetrf if matrix.dtype == np.float32 else lapack.dgetrf
+    return factorise(matrix.T, overwrite_a=True)[:2]
+
+
+def _lu_solve(factors: Any, rows: Array) -> Array:
+    from scipy.linalg import lapack
+
+    solve = lapack.sgetrs if factors[0].dtype == np.float32 else lapack.dgetrs
+    return solve(*factors, rows.T, trans=1)[0].T.astype(float, copy=False)
+
+
+HOST = Backend(np, False, _put, _while_loop, _cond, _lu, _lu_solve)
+
+
+@cache
+def device() -> Backend:
+    import jax
+    import jax.numpy as jnp
+    from jax.scipy.linalg import lu_factor, lu_solve
+
+    return Backend(
+        xp=jnp,
+        traced=True,
+        put=lambda array, index, value: array.at[index].set(value),
+        while_loop=jax.lax.while_loop,
+        cond=jax.lax.cond,
+        lu=lambda matrix: lu_factor(matrix.T),
+        lu_solve=lambda factors, rows: lu_solve(factors, rows.T.astype(factors[0].dtype), trans=1).T.astype(float),
+    )
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401 (the controller sees only libraries that are loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def quiet_numerics() -> Iterator[None]:
+    """Run host linear algebra on one thread, without floating-point warnings.
+
+    NumPy, SciPy and XLA each keep a pool of spinning threads, which on matrices of this size slow
+    one another down. Overflow in a trial step is expected, and is caught by checking the result.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield

@@ -1,0 +1,104 @@
+"""A patch: the region swept by straight rules between two curves, with a tensor basis on it.
+
+    P(u, v) = (1 - s(u))·L(v) + s(u)·R(v),        (u, v) in the unit square
+
+Each coordinate of the rails L and R is a multiple of the stretched coordinate t(v) plus a Chebyshev
+series in v. The coefficients are affine in the *shape*, the vector of free-boundary unknowns.
+"""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from solvers import chebyshev
+from solvers.backend import Array
+from solvers.chebyshev import Axis
+from solvers.jets import ORDERS
+
+APEX_GAP = 1e-7
+"""A fan's coordinates are singular at its apex, so it is evaluated this close to it at most."""
+
+
+def ruled_jets(xp: ModuleType, s: Array, rails: Array) -> Array:
+    """Jets of x and y, (..., 2, 6, *points), from those of s and the rails (..., 2, 2, 3, *points).
+
+    `s` and `rails` broadcast against each other over their last two axes.
+    """
+    start = rails[..., 0, :, :, :, :]
+    span = rails[..., 1, :, :, :, :] - start
+    jets = [s[i] * span[..., j, :, :] + (0 if i else start[..., j, :, :]) for i, j in ORDERS]
+    return xp.stack(jets, axis=-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    label: int
+    u: Axis
+    v: Axis
+    axes: tuple[int, int]
+    """Which of the layout's axes u and v are."""
+    rails: Array
+    """Shape (rail, coordinate, [t, T_0, T_1, ...], [1, shape...])."""
+    u_nodes: Array
+    v_nodes: Array
+    is_fan: bool = False
+    """Whether the second rail is a single point."""
+
+    @property
+    def size(self) -> int:
+        return self.u.size * self.v.size
+
+    def rail_basis(self, v: Array) -> Array:
+        """Jets of the functions that the rails are made of: shape (3, points, functions)."""
+        series = chebyshev.basis(v, self.rails.shape[2] - 1)
+        return np.concatenate([self.v.stretch.jets(v)[..., None], series], axis=-1)
+
+    def rail_jets(self, shape: Array, v: Array) -> Array:
+        """Shape (rail, coordinate, 3, points)."""
+        coefficients = self.rails @ np.append(1.0, shape)
+        return np.moveaxis(self.rail_basis(v) @ coefficients.reshape(4, -1).T, -1, 0).reshape(2, 2, 3, -1)
+
+    def grid_map(self, shape: Array, u: Array, v: Array) -> Array:
+        """Jets of x and y on the tensor grid u × v: shape (2, 6, points)."""
+        s = self.u.stretch.jets(u)[:, :, None]
+        return ruled_jets(np, s, self.rail_jets(shape, v)[..., None, :]).reshape(2, 6, -1)
+
+    def point_map(self, shape: Array, u: Array, v: Array) -> Array:
+        """Jets of x and y at the points (u, v): shape (2, 6, points)."""
+        s = self.u.stretch.jets(u)[:, None, :]
+        return ruled_jets(np, s, self.rail_jets(shape, v)[..., None, :])[..., 0, :]
+
+    def rule_through(self, shape: Array, points: Array) -> tuple[Array, Array]:
+        """(s, v) of `points` (2, n). s is outside [0, 1] for points beyond a rail."""
+        v = self._find_rule(shape, points)
+        start, end = self.rail_jets(shape, v)[:, :, 0]
+        span = end - start
+        return ((points - start) * span).sum(0) / np.maximum((span * span).sum(0), 1e-300), v
+
+    def u_of(self, s: Array) -> Array:
+        return self.u.stretch.inverse(np.clip(s, 0, 1 - APEX_GAP * self.is_fan))
+
+    def _find_rule(self, shape: Array, points: Array) -> Array:
+        coefficients = self.rails @ np.append(1.0, shape)
+        for coordinate in range(2):
+            start, end = coefficients[:, coordinate]
+            if np.array_equal(start, end) and start[0] and not start[2:].any():
+                # The rules are parallel to an edge of the square.
+                t = (points[coordinate] - start[1]) / start[0]
+                return self.v.stretch.inverse(np.clip(t, 0, 1))
+
+        def side(rails: Array, at: Array) -> tuple[Array, Array]:
+            """Which side of a rule a point is on, and that measure's derivative in v."""
+            span, offset = rails[1] - rails[0], at - rails[1][:, 0]
+            value = span[0, 0] * offset[1] - span[1, 0] * offset[0]
+            slope = span[0, 1] * offset[1] - span[1, 1] * offset[0]
+            return value, slope - span[0, 0] * rails[1, 1, 1] + span[1, 0] * rails[1, 0, 1]
+
+        table = np.linspace(0, 1, 33)
+        sides = side(self.rail_jets(shape, table)[..., None], points[:, None, :])[0]
+        v = table[np.abs(sides).argmin(0)]
+        for _ in range(5):
+            value, slope = side(self.rail_jets(shape, v), points)
+            v = np.clip(v - value / np.where(slope == 0, np.inf, slope), 0, 1)
+        return v
