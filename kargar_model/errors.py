@@ -1,0 +1,25 @@
+"""What the package raises, and warns with."""
+
+
+class KargarError(Exception):
+    """The base of every error that the package raises on purpose."""
+
+
+class InputError(KargarError, ValueError):
+    """A parameter, argument or file cannot be used. The command line exits with status 2."""
+
+
+class SolveError(KargarError, RuntimeError):
+    """No trustworthy solution was found. The command line exits with status 3.
+
+    `cause` is one of "no_finite_price", "vanishing_consumption", "no_unique_regime",
+    "not_converging", "no_stationary_distribution" and "target_out_of_reach".
+    """
+
+    def __init__(self, message: str, cause: str = "not_converging") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class AccuracyWarning(UserWarning):
+    """A result is kept, but is less accurate than was asked for."""

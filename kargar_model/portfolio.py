@@ -1,0 +1,151 @@
+"""Portfolio choice and the risky asset's market at one state, with margins.
+
+Given the value functions' slopes, every exposure is affine in two numbers: e = s_I - s_C, which
+moves x, and d = s_A - s_B, which moves y. Market clearing and C's first-order condition are built in.
+Each intermediary then has three slacks, none negative and at least one zero:
+
+    0  FREE   η + (1-γ_i)·σh_i - γ_i·s_i, which is λ_i/σ
+    1  VAR    1 - α_i·s_i
+    2  CAP    σ - s_i/max_leverage_i
+
+A *regime*, mode_A + 3·mode_B, says which slack is zero for each: two linear equations in (e, d).
+Their determinant is negative when prices do not feed back on portfolios. A regime in which feedback
+has turned it positive is *unstable*: its solution enters from infinite volatility, and is not used.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from kargar_model.economy import Economy
+from solvers.backend import Array
+
+ROUNDING = 1e-13
+SINGULAR = 1e-13
+
+
+class Slopes(NamedTuple):
+    """The state, and the slopes of log F and of each h_i."""
+
+    x: Array
+    y: Array
+    log_F_x: Array
+    log_F_y: Array
+    h_x: Sequence[Array]
+    h_y: Sequence[Array]
+
+
+class Market(NamedTuple):
+    s: tuple[Array, Array, Array]
+    sigma: Array
+    eta: Array
+    sigma_h: list[Array]
+    diffusion_x: Array
+    diffusion_y: Array
+    slack: list[tuple[Array, Array, Array]]
+
+
+def binding_in(regime: Array) -> tuple[Array, Array]:
+    """Whether A, and whether B, is at a limit."""
+    return regime % 3 != 0, regime >= 3
+
+
+def _market(p: Economy, at: Slopes, e: Array, d: Array) -> Market:
+    x, y = at.x, at.y
+    Sx, Sy = x * (1 - x) * e, y * (1 - y) * d
+    sigma = p.sigma_D - at.log_F_x * Sx - at.log_F_y * Sy
+    s_C = sigma - x * e
+    s = (s_C + e + (1 - y) * d, s_C + e - y * d, s_C)
+    sigma_h = [at.h_x[i] * Sx + at.h_y[i] * Sy for i in range(3)]
+    eta = p.gamma_C * s_C - (1 - p.gamma_C) * sigma_h[2]
+    slack = [
+        (
+            eta + (1 - p.gamma[i]) * sigma_h[i] - p.gamma[i] * s[i],
+            1 - p.alpha[i] * s[i],
+            sigma - s[i] * (1 / p.max_leverage[i]),
+        )
+        for i in range(2)
+    ]
+    return Market(s, sigma, eta, sigma_h, Sx, Sy, slack)
+
+
+def _pick(xp: ModuleType, mode: Array, options: Sequence[Array]) -> Array:
+    return xp.where(mode == 0, options[0], xp.where(mode == 1, options[1], options[2]))
+
+
+def _affine_slacks(xp: ModuleType, p: Economy, at: Slopes) -> list[list[tuple[Array, Array, Array]]]:
+    """Each slack's constant and its coefficients on e and d, from its values at three points."""
+    if xp is np:  # One stacked call is quicker in NumPy; separate calls compile better in XLA.
+        stacked = _market(p, at, np.array([[0.0], [1.0], [0.0]]), np.array([[0.0], [0.0], [1.0]])).slack
+    else:
+        points = [_market(p, at, e, d).slack for e, d in ((0.0, 0.0), (1.0, 0.0), (0.0, 1.0))]
+        stacked = [tuple(zip(*agent, strict=True)) for agent in zip(*points, strict=True)]
+    return [[(f[0], f[1] - f[0], f[2] - f[0]) for f in agent] for agent in stacked]
+
+
+def _solve(xp: ModuleType, of_A: Sequence[Array], of_B: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """The (e, d) that makes two affine slacks zero, by Cramer's rule, and the determinant."""
+    (a, a_e, a_d), (b, b_e, b_d) = of_A, of_B
+    determinant = a_e * b_d - a_d * b_e
+    inverse = 1 / xp.where(xp.abs(determinant) > SINGULAR, determinant, 1.0)
+    return (a_d * b - a * b_d) * inverse, (a * b_e - a_e * b) * inverse, determinant
+
+
+def positions_in(xp: ModuleType, p: Economy, at: Slopes, regime: Array) -> Market:
+    of_A, of_B = (
+        [_pick(xp, mode, options) for options in zip(*agent, strict=True)]
+        for agent, mode in zip(_affine_slacks(xp, p, at), (regime % 3, regime // 3), strict=True)
+    )
+    e, d, _ = _solve(xp, of_A, of_B)
+    return _market(p, at, e, d)
+
+
+class _Candidates(NamedTuple):
+    regimes: Array
+    market: Market
+    violation: Array
+    """By how much the market breaks a sign condition."""
+    stable: Array
+
+
+def _candidates(xp: ModuleType, p: Economy, at: Slopes) -> _Candidates:
+    """Every possible regime's solution, along a new first axis."""
+    modes: Sequence[Sequence[int]] = [range(3)] * 2
+    if xp is np:  # The parameters are known, so limits that are turned off can be skipped.
+        modes = [[0] + [1] * bool(p.alpha[i]) + [2] * bool(p.max_leverage[i] < np.inf) for i in range(2)]
+    pairs = [(a, b) for b in modes[1] for a in modes[0]]
+    slacks = _affine_slacks(xp, p, at)
+    of_A, of_B = (xp.asarray([slacks[i][pair[i]] for pair in pairs]).swapaxes(0, 1) for i in range(2))
+    e, d, determinant = _solve(xp, of_A, of_B)
+    market = _market(p, at, e, d)
+    least = reduce(xp.minimum, (market.slack[i][mode] for i in range(2) for mode in modes[i]), market.sigma)
+    violation = xp.where(xp.abs(determinant) > SINGULAR, -least, np.inf)
+    return _Candidates(xp.asarray([a + 3 * b for a, b in pairs]), market, violation, determinant < 0)
+
+
+def choose_regime(xp: ModuleType, p: Economy, at: Slopes) -> Array:
+    """The stable regime whose signs hold, or come nearest to it. Ties go to fewer limits."""
+    regimes, _, violation, stable = _candidates(xp, p, at)
+    return regimes[xp.where(stable, xp.maximum(violation, ROUNDING), np.inf).argmin(axis=0)]
+
+
+def count_equilibria(p: Economy, at: Slopes) -> tuple[Array, Array]:
+    """How many stable regimes are valid (0, 1, or 2 for several), and whether an unstable one is.
+
+    Regimes that meet at their common boundary count once.
+    """
+    _, market, violation, stable = _candidates(np, p, at)
+    valid = (violation < ROUNDING) & (market.sigma > 0)
+    outcomes = np.where(valid & stable, np.stack([*market.s, market.eta]), np.nan)
+    spread = (np.fmax.reduce(outcomes, axis=1) - np.fmin.reduce(outcomes, axis=1)).max(axis=0)
+    exists = ((violation < 1e-9) & (market.sigma > 0) & stable).any(axis=0)
+    return exists.astype(int) + (spread > 1e-5), (valid & ~stable).any(axis=0)
+
+
+def switch_between(xp: ModuleType, market: Market, regime: Array, other: Array) -> Array:
+    """The slack that is zero in regime `other` but need not be in `regime`."""
+    of_A, of_B = _pick(xp, other % 3, market.slack[0]), _pick(xp, other // 3, market.slack[1])
+    return xp.where(other % 3 != regime % 3, of_A, of_B)

@@ -1,0 +1,35 @@
+"""The name, description and unit of everything that a solution gives at a state."""
+
+QUANTITIES: dict[str, tuple[str, str]] = {
+    "J_A": ("Dealers' consumption-wealth ratio", "1/year"),
+    "J_B": ("Banks' consumption-wealth ratio", "1/year"),
+    "J_C": ("Households' consumption-wealth ratio", "1/year"),
+    "dividend_yield": ("Dividend yield", "1/year"),
+    "risk_premium": ("Risk premium", "1/year"),
+    "volatility": ("Return volatility", "1/sqrt(year)"),
+    "sharpe_ratio": ("Sharpe ratio", "1/sqrt(year)"),
+    "interest_rate": ("Interest rate", "1/year"),
+    "leverage_A": ("Dealer leverage", "1"),
+    "leverage_B": ("Bank leverage", "1"),
+    "leverage_C": ("Household leverage", "1"),
+    "multiplier_A": ("Multiplier on the dealers' margin", "1/year"),
+    "multiplier_B": ("Multiplier on the banks' margin", "1/year"),
+    "binding_A": ("Dealers' margin binds", "1"),
+    "binding_B": ("Banks' margin binds", "1"),
+    "drift_x": ("Drift of x", "1/year"),
+    "drift_y": ("Drift of y", "1/year"),
+    "diffusion_x": ("Diffusion of x", "1/sqrt(year)"),
+    "diffusion_y": ("Diffusion of y", "1/sqrt(year)"),
+}
+STATES = {"x": ("Intermediaries' wealth share x", "1"), "y": ("Dealers' share of intermediary wealth y", "1")}
+VARIABLES = STATES | QUANTITIES
+
+
+def attributes(name: str) -> dict[str, str]:
+    """netCDF attributes for a variable, or for one of its statistics such as `risk_premium_sd`."""
+    base, _, statistic = name.rpartition("_")
+    if name not in VARIABLES:
+        label, unit = VARIABLES[base]
+        words = {"mean": "mean", "sd": "standard deviation", "steady": "at the steady state"}
+        return {"long_name": f"{label}, {words[statistic]}", "units": unit}
+    return dict(zip(("long_name", "units"), VARIABLES[name], strict=True))

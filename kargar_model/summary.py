@@ -1,0 +1,50 @@
+"""What a result says about itself, and that summary as text and as JSON."""
+
+import json
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Summary(NamedTuple):
+    title: str
+    facts: dict[str, str]
+    tables: "dict[str, pd.DataFrame]"
+    data: dict[str, Any]
+    """The same content for programs, at full precision."""
+
+
+def format_cell(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return "-" if math.isnan(value) else f"{value + 0.0:.6g}"
+    return str(value)
+
+
+def as_text(summary: Summary) -> str:
+    width = max(map(len, summary.facts), default=0)
+    parts = ["\n".join([summary.title, *(f"  {label:<{width}}  {text}" for label, text in summary.facts.items())])]
+    for title, table in summary.tables.items():
+        rows = table.map(format_cell).to_string(index_names=False, max_rows=60).splitlines()
+        parts.append("\n".join([title, *(f"  {row}" for row in rows)]))
+    return "\n\n".join(parts)
+
+
+def as_json(data: Any) -> str:
+    """Strict JSON: NaN becomes null, and an infinity the string "inf" or "-inf"."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {str(key): plain(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(value) for value in item]
+        if isinstance(item, float) and not math.isfinite(item):
+            return None if math.isnan(item) else str(item)
+        return item
+
+    return json.dumps(plain(data), indent=2, allow_nan=False)

@@ -1,0 +1,156 @@
+"""Solve seeded random economies, and check each error estimate against a much finer solution.
+
+python scripts/robustness.py [--box usual|wide] [--draws 200] [--seed 0] [--method fitted|global]
+"""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+import kargar_model as km
+from kargar_model.accuracy import MEASURED
+from kargar_model.diagnosis import one_type_yields
+from kargar_model.economy import economy_of
+from kargar_model.methods import compare
+from kargar_model.problem import Problem
+from solvers import chebyshev
+from solvers.backend import quiet_numerics
+from solvers.refine import finer
+
+RANGES = {  # In the usual box, and in the wide one.
+    "gamma_A": [(1.2, 4), (1, 4)],
+    "gamma_B / gamma_A": [(1.2, 3), (1, 4)],
+    "gamma_C / gamma_B": [(1.2, 3.5), (1, 4)],
+    "each psi": [(0.5, 2), (0.2, 2.5)],
+    "rho": [(0.001, 0.03), (0, 0.03)],
+    "kappa": [(0.01, 0.04), (0.002, 0.05)],
+    "mu_D": [(0.01, 0.025), (0.01, 0.03)],
+    "sigma_D": [(0.02, 0.06), (0.02, 0.1)],
+    "each share": [(0.02, 0.15), (0.005, 0.1)],
+    "1 / (alpha_A sigma_D)": [(1.5, 6), (1.2, 8)],
+}
+BOXES = dict(zip(("usual", "wide"), zip(*RANGES.values(), strict=True), strict=True))
+
+
+def draw(box: str, count: int, seed: int = 0) -> list[km.Params]:
+    """Uniform draws, without those in which some type's own economy has no finite price."""
+    rng = np.random.default_rng(seed)
+    gamma, to_B, to_C, psi, rho, kappa, mu, sigma, share, leverage = BOXES[box]
+    draws: list[km.Params] = []
+    while len(draws) < count:
+        gammas = np.cumprod([rng.uniform(*limits) for limits in (gamma, to_B, to_C)])
+        sigma_D = rng.uniform(*sigma)
+        params = km.Params(
+            **{f"gamma_{name}": value for name, value in zip("ABC", gammas, strict=True)},
+            **{f"psi_{name}": rng.uniform(*psi) for name in "ABC"},
+            rho=rng.uniform(*rho),
+            mu_D=rng.uniform(*mu),
+            sigma_D=sigma_D,
+            kappa=np.exp(rng.uniform(*np.log(kappa))) if box == "wide" else rng.uniform(*kappa),
+            **{f"share_{name}": rng.uniform(*share) for name in "AB"},
+            alpha_A=1 / (sigma_D * rng.uniform(*leverage)),
+            alpha_B=0,
+        )
+        if min(one_type_yields(economy_of(params))) > 0:
+            draws.append(params)
+    return draws
+
+
+def error_against(solution: km.Solution, truth: km.Solution) -> float:
+    """The error by its definition, on a grid that owes nothing to either solution's nodes."""
+    axis = np.union1d(chebyshev.lobatto(101), np.geomspace(1e-6, 1e-2, 13))
+    x, y = (grid.ravel() for grid in np.meshgrid(axis, axis))
+    curves = truth.free_boundary()
+    x, y = np.append(x, curves["x"]), np.append(y, curves["y"])
+    ours, theirs = solution.at(x, y), truth.at(x, y)
+    return max(np.abs(ours[name] - theirs[name]).max() / np.abs(theirs[name]).max() for name in MEASURED)
+
+
+def much_finer(solution: km.Solution) -> km.Solution | None:
+    """A solution with at least twice the nodes or a hundredth of the error, past the usual size limit."""
+    problem, field = Problem(solution._economy), solution._field
+    best = None
+    with quiet_numerics():
+        for _ in range(4):
+            layout = finer(field, 100, 6500)
+            solved = layout and problem.solve(field.resampled(layout))
+            if not solved:
+                break
+            outcome, field = compare(problem.economy, solved, field), solved
+            best = km.Solution(solution.params, field, outcome.estimate, 0.0, ())
+            if outcome.estimate < max(solution.error_estimate / 100, 1e-11):
+                break
+    if best and (
+        best.error_estimate < solution.error_estimate / 10 or field.layout.size > 2 * solution._field.layout.size
+    ):
+        return best
+    return None
+
+
+class Trial(NamedTuple):
+    seconds: float
+    cause: str = ""
+    estimate: float = np.nan
+    error: float = np.nan
+    """NaN if no much finer solution could be had."""
+    warned: bool = False
+    method: str = ""
+
+
+def trial(params: km.Params) -> Trial:
+    start = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", km.AccuracyWarning)
+        try:
+            solution = km.solve(params)
+        except km.SolveError as error:
+            return Trial(time.perf_counter() - start, error.cause)
+        seconds = time.perf_counter() - start
+        truth = much_finer(solution) if params.method == "fitted" else km.solve(params, method="fitted")
+    measured = np.nan if truth is None else error_against(solution, truth)
+    return Trial(seconds, "", solution.error_estimate, measured, bool(solution.warnings), solution.method)
+
+
+def summarise(trials: list[Trial]) -> dict[str, object]:
+    solved = [t for t in trials if not t.cause]
+    checked = [t for t in solved if np.isfinite(t.error)]
+    ratios = [t.error / t.estimate for t in checked]
+    return {
+        "Draws": len(trials),
+        "Solved": len(solved),
+        "Estimate at most 1e-4": sum(t.estimate <= 1e-4 for t in solved),
+        "Estimate at most 1e-5": sum(t.estimate <= 1e-5 for t in solved),
+        "Global solutions": sum(t.method == "global" for t in solved),
+        "Refused": dict(Counter(t.cause for t in trials if t.cause)),
+        "Checked against a much finer solution": len(checked),
+        "True error / estimate: median, largest": f"{np.median(ratios):.2f}, {max(ratios):.2f}",
+        "Above the tolerance with no warning": sum(t.error > 1e-5 and not t.warned for t in checked),
+        "Seconds to solve: median, longest": (
+            f"{np.median([t.seconds for t in solved]):.2f}, {max(t.seconds for t in solved):.0f}"
+        ),
+        "Seconds to refuse: longest": f"{max((t.seconds for t in trials if t.cause), default=0):.0f}",
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--box", choices=list(BOXES), default="usual")
+    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
+    options = parser.parse_args()
+    trials = []
+    for number, params in enumerate(draw(options.box, options.draws, options.seed)):
+        trials.append(t := trial(params.replace(method=options.method)))
+        outcome = t.cause or f"{t.method}, estimate {t.estimate:.1e}, error {t.error:.1e}"
+        print(f"{number:4d} {t.seconds:6.2f} s  {outcome}", flush=True)
+    for label, value in summarise(trials).items():
+        print(f"| {label} | {value} |")
+
+
+if __name__ == "__main__":
+    main()
