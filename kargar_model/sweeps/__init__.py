@@ -1,0 +1,1 @@
+"""Parameter sweeps: the grid, batched solving, durable chunks, workers and the result."""
