@@ -1,0 +1,83 @@
+"""The model's value of each target, with its exact gradient in the free parameters."""
+
+from functools import cached_property
+
+import numpy as np
+
+from kargar_model import longrun
+from kargar_model.calibration.spec import Target
+from kargar_model.derivatives import Sensitivities, sensitivities
+from kargar_model.economy import NUMERIC_PARAMETERS
+from kargar_model.errors import SolveError
+from kargar_model.methods import Outcome
+from kargar_model.params import Params
+from kargar_model.pooling import for_both, pooled_values, representative
+from kargar_model.quantities import QUANTITIES
+from kargar_model.solution import Solution
+from kargar_model.solver import as_solution, find_outcome
+from kargar_model.tangent import STEP, nudged
+from solvers.backend import Array
+
+Dual = tuple[float, Array]
+"""A value and its gradient."""
+
+
+def _ratio(top: Dual, bottom: Dual) -> Dual:
+    if bottom[0] == 0:
+        raise SolveError("A target is a ratio whose denominator is zero in this economy.", "target_out_of_reach")
+    return top[0] / bottom[0], (top[1] - top[0] / bottom[0] * bottom[1]) / bottom[0]
+
+
+def _long_run(derivatives: Sensitivities, quantity: str, statistic: str) -> Dual:
+    row, moments = longrun.NAMES.index(quantity), derivatives._solution._long_run.moments
+    return getattr(moments, statistic)[row], derivatives._moments[row, ("mean", "sd").index(statistic)]
+
+
+class Trial:
+    """One economy, solved from the solution of an `earlier` one."""
+
+    def __init__(self, params: Params, free: list[str], earlier: "Trial | None" = None) -> None:
+        self.outcome: Outcome = find_outcome(params, near=earlier.outcome if earlier else None)
+        self.solution = as_solution(params, self.outcome)
+        self.pooled_outcome: Outcome | None = earlier.pooled_outcome if earlier else None
+        self.pooled: Solution | None = None
+        self._derivatives = sensitivities(self.solution, free)
+
+    @cached_property
+    def _pooled_sd(self) -> Dual:
+        """The representative economy's s.d. of the risk premium. Its parameters move with y*."""
+        solution, ours = self.solution, self._derivatives
+        params = representative(solution)
+        self.pooled_outcome = find_outcome(params, near=self.pooled_outcome)
+        self.pooled = as_solution(params, self.pooled_outcome)
+        moved = nudged(solution._economy, ours._directions)
+        moved = moved._replace(
+            **for_both(pooled_values(solution.params, moved, solution.steady_state.y + 1j * STEP * ours._steady[1]))
+        )
+        directions = np.column_stack(
+            [np.broadcast_to(np.imag(getattr(moved, name)) / STEP, len(ours.wrt)) for name in NUMERIC_PARAMETERS]
+        )
+        return _long_run(Sensitivities(self.pooled, ours.wrt, directions), "risk_premium", "sd")
+
+    def _at(self, quantity: str, x: float | None, y: float | None) -> Dual:
+        if quantity == "leverage_ratio":
+            return _ratio(self._at("leverage_A", x, y), self._at("leverage_B", x, y))
+        derivatives = self._derivatives
+        if quantity in "xy":
+            return getattr(self.solution.steady_state, quantity), derivatives._steady["xy".index(quantity)]
+        resting = [k for k, given in enumerate((x, y)) if given is None]
+        state = [self.solution.steady_state[k] if given is None else given for k, given in enumerate((x, y))]
+        gradient = derivatives.at(state[0], state[1])[quantity]
+        if resting:
+            slope = derivatives._gradient(*state)[list(QUANTITIES).index(quantity)]
+            gradient = gradient + slope[resting] @ derivatives._steady[resting]
+        return self.solution.at(*state)[quantity], gradient
+
+    def measure(self, target: Target) -> Dual:
+        if target.statistic in ("mean", "sd"):
+            return _long_run(self._derivatives, target.quantity, target.statistic)
+        if target.quantity == "heterogeneity":
+            ratio, gradient = _ratio(self._pooled_sd, _long_run(self._derivatives, "risk_premium", "sd"))
+            power = 2 if target.statistic == "share_of_variance" else 1
+            return 1 - ratio**power, -power * ratio ** (power - 1) * gradient
+        return self._at(target.quantity, target.x, target.y)

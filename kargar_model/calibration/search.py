@@ -1,0 +1,172 @@
+"""`calibrate`: bounded least squares on the targets, with exact gradients and warm starts."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from kargar_model.calibration.moments import Trial
+from kargar_model.calibration.result import Calibration
+from kargar_model.calibration.spec import Spec, make_spec
+from kargar_model.errors import InputError, SolveError
+from kargar_model.paramfile import read_file
+from kargar_model.params import Params
+from kargar_model.solver import with_options
+from kargar_model.storage import PathLike, header
+from solvers.backend import Array
+
+MAX_TRIALS = 150
+IDENTIFIED = 1e-5
+"""A direction is unidentified if it moves the targets less than this share of the best-identified one's."""
+
+
+def calibrate(
+    params: Params | PathLike,
+    free: Mapping[str, tuple[float, float]] | None = None,
+    targets: Sequence[Mapping[str, Any]] | None = None,
+    *,
+    progress: Callable[[str], None] | None = None,
+) -> Calibration:
+    """Choose the free parameters to minimise Σ weight·((model - value)/value)² over the targets.
+
+    Parameters
+    ----------
+    params
+        Where the search starts, and the values that stay fixed; or a file with a [calibrate] section.
+    free
+        The lowest and highest value of each free parameter, by name.
+    targets
+        Dictionaries with `quantity`, `statistic`, `value` and optionally `weight`, `x` and `y`.
+
+    Raises
+    ------
+    SolveError
+        If the starting economy has no solution. A later trial with none only shortens the step.
+    """
+    section: dict[str, Any] = {}
+    if isinstance(params, str | os.PathLike):
+        file = read_file(params)
+        params, section = file.params, {key.lower(): value for key, value in file.tasks.get("calibrate", {}).items()}
+    section |= {key: value for key, value in (("free", free), ("targets", targets)) if value is not None}
+    params = with_options(params)
+    return run_calibration(params, make_spec(params, section), progress)._warn()
+
+
+class _Point(NamedTuple):
+    values: Array
+    trial: Trial
+    model: Array
+    residuals: Array
+    jacobian: Array
+
+
+class _Objective:
+    """Remembers the best point, which is the only one whose Jacobian SciPy asks for."""
+
+    def __init__(self, params: Params, spec: Spec, progress: Callable[[str], None] | None) -> None:
+        self._params, self._spec, self._progress = params, spec, progress
+        self.trials, self.failures = 1, 0
+        self.start = self.best = self._evaluate(np.array([getattr(params, name) for name in spec.free]), None)
+
+    def _evaluate(self, values: Array, earlier: Trial | None) -> _Point:
+        names, targets = list(self._spec.free), self._spec.targets
+        trial = Trial(self._params.replace(**dict(zip(names, values, strict=True))), names, earlier)
+        model, gradients = (np.array(column, float) for column in zip(*map(trial.measure, targets), strict=True))
+        if not (np.isfinite(model).all() and np.isfinite(gradients).all()):
+            raise SolveError("A target has no finite value or derivative in this economy.", "target_out_of_reach")
+        scale = np.array([target.scale for target in targets])
+        return _Point(
+            values.copy(),
+            trial,
+            model,
+            scale * (model - [target.value for target in targets]),
+            scale[:, None] * gradients,
+        )
+
+    def residuals(self, values: Array) -> Array:
+        if np.allclose(values, self.best.values, rtol=0, atol=1e-9 * (self.trials == 1)):
+            return self.best.residuals
+        self.trials += 1
+        try:
+            point = self._evaluate(values, self.best.trial)
+        except (SolveError, InputError):
+            self.failures += 1
+            return np.full_like(self.best.residuals, np.nan)  # The trust region shrinks.
+        if point.residuals @ point.residuals <= self.best.residuals @ self.best.residuals:
+            self.best = point
+        if self._progress is not None:
+            self._progress(
+                f"Trial {self.trials}: weighted squared miss {self.best.residuals @ self.best.residuals:.3e}"
+            )
+        return point.residuals
+
+
+def unidentified(jacobian: Array, sizes: Array, names: list[str], error: float) -> list[str]:
+    """The parameters that take part in a direction along which no target moves."""
+    _, strengths, directions = np.linalg.svd(jacobian * sizes)
+    strengths = np.pad(strengths, (0, len(names) - len(strengths)))
+    flat = directions[strengths <= max(IDENTIFIED, min(error, 1e-3)) * max(strengths[0], 1e-3)]
+    return [name for name, part in zip(names, np.linalg.norm(flat, axis=0), strict=True) if part > 0.01]
+
+
+def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] | None = None) -> Calibration:
+    from scipy.optimize import least_squares
+
+    names, objective = list(spec.free), _Objective(params, spec, progress)
+    low, high = np.array(list(spec.free.values())).T
+    start = objective.start.values
+    search = least_squares(
+        objective.residuals, start, lambda _: objective.best.jacobian, (low, high), method="trf",
+        x_scale=np.maximum(np.abs(start), 0.05 * (high - low)), xtol=1e-8, ftol=1e-5, gtol=1e-12, max_nfev=MAX_TRIALS,
+    )  # fmt: skip
+    best = objective.best
+    solution = best.trial.solution
+    sizes = np.maximum(np.abs(best.values), 0.01 * (high - low))
+    loose = unidentified(best.jacobian, sizes, names, solution.error_estimate)
+    at_bound = np.minimum(best.values - low, high - best.values) < 1e-4 * (high - low)
+
+    messages = list(solution.warnings)
+    if "_long_run" in vars(solution):
+        messages += solution._long_run_warnings()
+    if best.trial.pooled is not None:
+        messages += [f"Representative model: {message}" for message in best.trial.pooled.warnings]
+    if loose:
+        messages.append(
+            f"The targets do not identify {', '.join(loose)}: other values fit equally well. "
+            "Add targets, or fix some of these."
+        )
+    if search.status == 0:
+        messages.append(
+            f"The search stopped at its limit of {MAX_TRIALS} trials. Run it again from the fitted values to go on."
+        )
+    elif objective.failures and search.optimality > 1e-3:
+        messages.append(
+            "The search ended beside economies that have no solution; the targets may be out of the model's reach."
+        )
+
+    wanted = np.array([target.value for target in spec.targets])
+    by_target = {
+        "value": wanted, "model": best.model, "miss": (best.model - wanted) / np.where(wanted == 0, 1, np.abs(wanted)),
+        "weight": [target.weight for target in spec.targets],
+    }  # fmt: skip
+    by_parameter = {
+        "start": start, "fitted": best.values, "lowest": low, "highest": high,
+        "at_bound": at_bound, "identified": [name not in loose for name in names],
+    }  # fmt: skip
+    data = xr.Dataset(
+        {name: ("target", column) for name, column in by_target.items()}
+        | {name: ("parameter", column) for name, column in by_parameter.items()},
+        {"target": [f"{number}. {target.label}" for number, target in enumerate(spec.targets, 1)], "parameter": names},
+        header("calibration", params.to_toml(), solution.error_estimate, messages, spec.task),
+    )
+    cost = float(best.residuals @ best.residuals)
+    return Calibration(
+        data.assign_attrs(
+            fitted_params_toml=solution.params.to_toml(),
+            cost=cost,
+            trials=objective.trials,
+            failed_trials=objective.failures,
+        )
+    )
