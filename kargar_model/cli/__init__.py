@@ -1,0 +1,88 @@
+"""The `kargar` and `solve` commands. Heavy libraries are imported only once the input is known to be good."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from kargar_model.cli import files, runs, sweep
+from kargar_model.cli.options import Version
+from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
+
+
+def _application() -> typer.Typer:
+    return typer.Typer(
+        add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
+    )
+
+
+def kargar_application() -> typer.Typer:
+    application = _application()
+
+    @application.callback()
+    def kargar(version: Version = False, debug: Annotated[bool, typer.Option("--debug", hidden=True)] = False) -> None:
+        """Solve, simulate and calibrate Kargar's (2021) model of heterogeneous financial intermediaries.
+
+        Exit status: 0 done, 2 bad input, 3 no trustworthy solution.
+        """
+
+    commands = (
+        files.init,
+        runs.solve,
+        runs.simulate,
+        runs.compare,
+        runs.crisis,
+        runs.deleverage,
+        sweep.sweep,
+        runs.calibrate,
+    )
+    for command in (*commands, files.show, files.report):
+        application.command()(command)
+    return application
+
+
+def _use_compilation_cache() -> None:
+    """Point JAX, and any workers started later, at the user's cache folder if it can be written."""
+    import platformdirs
+
+    try:
+        folder = platformdirs.user_cache_path("kargar-model") / "jax"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return
+    if os.access(folder, os.W_OK):
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    # An entry that another command is still writing costs a compilation and nothing else.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _run(application: typer.Typer) -> None:
+    _use_compilation_cache()
+    warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        application()
+    except Exception as error:
+        status = 2 if isinstance(error, InputError) else 3 if isinstance(error, SolveError) else 1
+        if "--debug" in sys.argv:
+            sys.excepthook(type(error), error, error.__traceback__)
+        elif isinstance(error, KargarError):
+            print(*(f"Error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
+        else:
+            print(f"Error: unexpected {type(error).__name__}: {error}. Add --debug for a traceback.", file=sys.stderr)
+        sys.exit(status)
+
+
+def main() -> None:
+    _run(kargar_application())
+
+
+def solve_main() -> None:
+    application = _application()
+    application.command()(runs.solve)
+    _run(application)

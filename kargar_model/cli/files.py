@@ -1,0 +1,76 @@
+"""The commands that write a parameter file, and that read a result."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kargar_model.cli import options as o
+from kargar_model.cli.console import note, present, progress
+from kargar_model.errors import InputError
+from kargar_model.paramfile import presets
+from kargar_model.params import suggestion
+from kargar_model.storage import check_writable, read_header, write_bytes
+
+ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result file.")]
+_SIGNATURE = "· kargar-model</title>".encode()
+
+
+def init(
+    preset: Annotated[str, typer.Argument(help="The preset to start from.")] = "baseline",
+    out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="By default, the preset's name.")] = None,
+    list_presets: Annotated[bool, typer.Option("--list", help="List the presets, and write nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    debug: o.Debug = False,
+) -> None:
+    """Write a commented parameter file to start from."""
+    if list_presets:
+        for name, path in presets().items():
+            print(f"{name:22}{path.read_text(encoding='utf-8')[2:].splitlines()[0].split('. ')[0].rstrip('.')}")
+        return
+    name = preset.removesuffix(".toml")
+    if name not in presets():
+        raise InputError(f"There is no preset {name!r}. {suggestion(name, presets())}")
+    out, content = (out or Path(f"{name}.toml")).expanduser(), presets()[name].read_bytes()
+    check_writable(out)
+    if out.exists() and not force and out.read_bytes() != content:
+        raise InputError(f"{out} exists. Choose another --out, or give --force to replace it.")
+    write_bytes(out, content)
+    print(f"Wrote {out}")
+
+
+def show(file: ResultFile, json: o.Json = False, debug: o.Debug = False) -> None:
+    """Print the summary of a result file."""
+    from kargar_model.files import load_result
+
+    present(load_result(file), json, {"out": file})
+
+
+def report(
+    file: ResultFile,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default, the result's name.")] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also write figures as PDF and PNG, tables as CSV and LaTeX.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that is not a report.")] = False,
+    debug: o.Debug = False,
+) -> None:
+    """Write one HTML page of a result's figures and tables."""
+    read_header(file)
+    out = (out or file.with_suffix(".html")).expanduser()
+    check_writable(out)
+    if out.exists():
+        with out.open("rb") as stream:
+            is_report = _SIGNATURE in stream.read(1000)
+        if out.samefile(file.expanduser()) or not (force or is_report):
+            raise InputError(f"{out} exists and is not a report. Choose another --out.")
+    from kargar_model.files import load_result
+    from kargar_model.reports import report as write_report
+
+    result = load_result(file)
+    with progress() as bar:
+        bar.stage("Drawing the figures")
+        write_report(result, out, export=export)
+    for message in result.warnings:
+        note(f"Warning: {message}")
+    print(f"Wrote {out}" + (f", and the figures and tables in {export}" if export else ""))

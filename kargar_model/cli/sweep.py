@@ -1,0 +1,84 @@
+"""`kargar sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from kargar_model.cli import options as o
+from kargar_model.cli.console import note, progress
+from kargar_model.cli.job import Job, read_input
+from kargar_model.errors import InputError, SolveError
+from kargar_model.summary import as_json
+
+
+def sweep(
+    params: o.ParamsFile,
+    out: o.Out = None,
+    settings: o.Settings = None,
+    method: o.Method = None,
+    order: o.Order = None,
+    tolerance: o.Tolerance = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also simulate each point against a representative intermediary.")
+    ] = False,
+    device: o.Device = "cpu",
+    batch_size: Annotated[int | None, typer.Option(help="Points that a device takes at a time.")] = None,
+    memory: Annotated[float, typer.Option(metavar="GB", help="The memory that a batch may use on each device.")] = 1.0,
+    workers: Annotated[int | None, typer.Option(help="Start this many local Dask workers.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use an existing Dask cluster.")] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Solve only one of N parts; then use --merge.")
+    ] = None,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="Solve nothing: join the finished shards into the result.")
+    ] = False,
+    json: o.Json = False,
+    force: o.Force = False,
+    debug: o.Debug = False,
+) -> None:
+    """Solve the grid in the file's [sweep] section.
+
+    If it is interrupted, the same command goes on from where it was.
+    """
+    from kargar_model.sweeps.grid import check_sweep, make_grid, parse_shard
+
+    file = read_input(
+        params,
+        settings,
+        lambda base, tasks: check_sweep(base, tasks.get("sweep"))[1],
+        method=method,
+        order=order,
+        tolerance=tolerance,
+    )
+    grid = make_grid(file.params, file.tasks["sweep"], compare)
+    if shard and merge:
+        raise InputError("Give --shard for each part first, and then --merge alone.")
+    index, count = parse_shard(shard) if shard is not None else (0, 1)
+    job = Job.start(file, "sweep", "sweep", out, force, grid.task)
+    from kargar_model.sweeps import run
+    from kargar_model.sweeps.store import ChunkStore
+
+    store, numbers = ChunkStore(job.out, grid), range(index, len(grid.chunks), count)
+    resources = run.Resources("cpu" if merge else device, batch_size, memory, workers, scheduler)
+    resources.check()
+    store.open(force and not merge)
+    if not merge:
+        try:
+            with progress() as bar:
+                bar.stage(f"Sweeping {sum(len(grid.chunks[number]) for number in numbers):,} points")
+                run.fill(grid, store, numbers, resources, bar.count)
+        except KeyboardInterrupt:
+            note(f"Interrupted. Finished chunks are kept in {store.folder}; the same command goes on from them.")
+            raise
+    if shard is not None:
+        done = {"shard": shard, "chunks": len(numbers), "folder": str(store.folder)}
+        print(
+            as_json(done)
+            if json
+            else f"Shard {shard} is in {store.folder}. When all are, run the command with --merge in place of --shard."
+        )
+        return
+    result = run.merge(grid, store, job.out)
+    job.show(result, json)
+    if (result["status"] == "failed").all():
+        raise SolveError("No point of the sweep has a trustworthy solution.")
