@@ -9,11 +9,12 @@ import xarray as xr
 
 from kargar_model.describe import HEADLINE, accuracy_fact
 from kargar_model.errors import InputError, SolveError
+from kargar_model.methods import Outcome
 from kargar_model.params import Params, checked_number
 from kargar_model.result import DatasetResult, Figures
 from kargar_model.simulation import start_of, start_options
 from kargar_model.solution import Solution
-from kargar_model.solver import solution_of, solve_quietly, with_options
+from kargar_model.solver import as_solution, find_outcome, solution_of, with_options
 from kargar_model.storage import header
 from kargar_model.summary import Summary
 
@@ -47,21 +48,31 @@ def deleverage(
     return run_deleveraging(solution, params, **deleveraging_task(share, through))._warn()
 
 
-def run_deleveraging(
-    solution: Solution, params: Params, share: float, through: str, progress: Callable[[str], None] | None = None
-) -> "Deleveraging":
+def deleveraged(
+    solution: Solution,
+    state: tuple[float, float],
+    share: float,
+    through: str,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """The economy in which a higher `through` has cut dealer leverage at `state` by `share`."""
     from scipy.optimize import brentq
 
-    state = start_of(solution, params)
-    before = solution.at(*state)
+    params, before = solution.params, solution.at(*state)
     if before["leverage_A"] <= 0:
         raise InputError("Dealers hold no long position at this state, so they cannot deleverage.")
+
+    outcomes: dict[float, Outcome] = {}
 
     @cache
     def solved(value: float) -> Solution:
         if progress is not None:
             progress(f"Trying {through} = {value:.6g}")
-        return solve_quietly(params.replace(**{through: value}))
+        trial = params.replace(**{through: value})
+        outcomes[value] = find_outcome(
+            trial, near=outcomes[min(outcomes, key=lambda other: abs(other - value))] if outcomes else None
+        )
+        return as_solution(trial, outcomes[value])
 
     def fall(value: float) -> float:
         return float(1 - solved(value).at(*state)["leverage_A"] / before["leverage_A"])
@@ -88,14 +99,19 @@ def run_deleveraging(
             f"It falls by {fall(low):.1%} at {low:.5g}, and {reason}.",
             "target_out_of_reach",
         )
-    value = brentq(lambda trial: fall(trial) - share, low, high, rtol=max(1e-7, solution.error_estimate / 10))
-    changed = solved(value)
+    return solved(brentq(lambda trial: fall(trial) - share, low, high, rtol=max(1e-7, solution.error_estimate / 10)))
 
-    after = changed.at(*state)
+
+def run_deleveraging(
+    solution: Solution, params: Params, share: float, through: str, progress: Callable[[str], None] | None = None
+) -> "Deleveraging":
+    state = start_of(solution, params)
+    changed = deleveraged(solution, state, share, through, progress)
+    before, after = solution.at(*state), changed.at(*state)
     rows = {name: (before[name], after[name]) for name in HEADLINE}
     rows["price_dividend_ratio"] = (1 / before["dividend_yield"], 1 / after["dividend_yield"])
     rows["leverage_ratio"] = (before["leverage_A"] / before["leverage_B"], after["leverage_A"] / after["leverage_B"])
-    rows[through] = (getattr(params, through), value)
+    rows[through] = (getattr(params, through), getattr(changed.params, through))
     old, new = np.array(list(rows.values())).T
     change = (new - old) / np.where(old == 0, np.nan, np.abs(old))
     data = xr.Dataset(

@@ -69,8 +69,6 @@ class Sensitivities:
         return f"Sensitivities in {', '.join(self.wrt)}\n\nAt the steady state\n{self.steady_state()}"
 
     def _solve_linearised(self) -> tuple[Array, Array]:
-        import jax
-
         field = self._solution._field
         system = system_on(field.layout, self._economy)
         point = system.evaluate(field.vector)
@@ -81,8 +79,7 @@ class Sensitivities:
         )
         outputs[:3, :, point.local.on_seam] = 0
         rows = -system.equations(outputs.swapaxes(0, 1), np.zeros((len(self.wrt), *field.coefficients.shape)))
-        with jax.default_device(jax.local_devices(backend="cpu")[0]):
-            jacobian = system.jacobian(point)
+        jacobian = system.jacobian(point)
         for whole in (False, True):
             result = solve_linear(jacobian, factorise(jacobian, whole), rows, 1e-9)
             if result.converged:

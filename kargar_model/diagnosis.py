@@ -21,10 +21,11 @@ def one_type_yields(p: Economy) -> list[float]:
 def _no_finite_price(p: Economy) -> SolveError | None:
     yields = one_type_yields(p)
     i = int(np.argmin(yields))
-    if yields[i] > 0:
+    if yields[i] > 1e-7:  # Zero, but for rounding, has no finite price either.
         return None
     return SolveError(
-        f"No finite price: in an economy of {TYPES[i]} alone the dividend yield would be {yields[i]:.4g}, "
+        f"No finite price: in an economy of {TYPES[i]} alone the dividend yield "
+        f"would be {round(yields[i], 6) + 0.0:.4g}, "
         f"which is not positive. Raise rho or kappa, or move psi_{'ABC'[i]} toward 1.",
         "no_finite_price",
     )
@@ -70,7 +71,7 @@ def explain(p: Economy, evidence: list[Field], detail: str) -> SolveError:
     inspections = [inspect(p, field) for field in evidence]
     for inspection in inspections:
         ratios = inspection.values[:3]
-        if np.isfinite(ratios).all() and ratios.min() < 0.01 * min(one_type_yields(p)):
+        if np.isfinite(ratios).all() and ratios.min() < 0.01 * np.median(one_type_yields(p)):
             i, k = np.unravel_index(ratios.argmin(), ratios.shape)
             return SolveError(
                 f"The consumption-wealth ratio of {TYPES[i]} falls to zero near x = {inspection.sample.x[k]:.3g}, "

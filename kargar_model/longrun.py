@@ -18,6 +18,7 @@ from solvers.field import Field, Sample
 from solvers.grid import make_grid
 from solvers.jets import to_physical
 from solvers.layout import Layout
+from solvers.refine import finer
 
 MAX_NODES = 3600
 NAMES = tuple(VARIABLES)
@@ -72,6 +73,15 @@ def _projected_indicators(economy: Economy, field: Field) -> Array:
     return (along_x @ np.reshape(binding_in(regime), (2, 3 * n, 3 * m)) @ along_y.T).reshape(2, -1)
 
 
+def _potentials(moments: Moments, field: Field) -> Field:
+    """The functions that the mesh has to resolve. They can have layers that the solution lacks."""
+    values = moments.values[_CHECKED + BINDING * (not field.layout.is_open)]
+    scaled = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
+    return Field(
+        moments.layout, moments.poisson.potential(scaled), field.layout.resample_shape(field.shape, moments.layout)
+    )
+
+
 def _scaled(layout: Layout, factor: float) -> Layout:
     return layout.with_axes([replace(axis, size=round(factor * axis.size)) for axis in layout.axes])
 
@@ -96,8 +106,7 @@ def long_run(economy: Economy, field: Field, tolerance: float) -> LongRun:
         latest = LongRun(fine, error, float(np.abs(fine.mean - coarse.mean)[BINDING].max()))
         if best is None or shortfall(latest) <= shortfall(best):
             best = latest
-        layout = _scaled(fine.layout, 1.25)
-        if shortfall(best) <= tolerance or layout.size > MAX_NODES:
+        if shortfall(best) <= tolerance or (layout := finer(_potentials(fine, field), 10, MAX_NODES)) is None:
             break
         coarse, fine = fine, moments_on(economy, field.resampled(layout))
     if not best.error < 0.05:

@@ -23,8 +23,6 @@ from solvers.refine import finer, restretched
 
 MAX_NODES = 3000
 """Refinement stops here: three times as many unknowns."""
-MAX_GLOBAL_NODES = 2000
-"""Across a kink a single basis gains too little from more."""
 TRUSTED = 0.01
 """An estimate above this counts as converging only if refinement is clearly lowering it."""
 HOPELESS = 0.3
@@ -168,16 +166,16 @@ def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float) 
     whole = _with_layers(problem, coarse)
     for attempt in range(3):
         if attempt:
-            layout = finer(whole, 30, MAX_GLOBAL_NODES)
+            layout = finer(whole, 30, MAX_NODES)
             better = layout and problem.solve(whole.resampled(layout), ROUGH)
             if not better:
                 return None
             whole = _with_layers(problem, better)
         if fitted := _fit(problem, whole, order, tolerance):
             break
-    if fitted and fitted.estimate < max(tolerance, 1e-3):
+    if fitted and (fitted.estimate < max(tolerance, 1e-3) or not fitted.field.layout.shape_size):
         return fitted
-    fallback = _refine(problem, whole, None, tolerance, MAX_GLOBAL_NODES)
+    fallback = _refine(problem, whole, None, tolerance)
     return min(filter(None, (fitted, fallback)), key=lambda outcome: outcome.estimate, default=None)
 
 
@@ -216,7 +214,7 @@ def _fit(problem: Problem, whole: Field, order: int, tolerance: float) -> Outcom
         if field is None:
             return None
         if below.is_proper(field.shape):
-            outcome = _refine(problem, field, restretched(field, start), tolerance, MAX_NODES)
+            outcome = _refine(problem, field, restretched(field, start), tolerance)
             if outcome is None or not outcome.misfitted:
                 return outcome
             field = outcome.field
@@ -242,27 +240,27 @@ def _interpolate(layout: Layout, shape: np.ndarray, guide: Field) -> Field:
     return Field.interpolate(layout, shape, lambda x, y: guide.at(x, y).jets[0])
 
 
-def _refine(problem: Problem, field: Field, layout: Layout | None, tolerance: float, limit: int) -> Outcome | None:
+def _refine(problem: Problem, field: Field, layout: Layout | None, tolerance: float) -> Outcome | None:
     """Refine until the tolerance, the size limit or a wrong layout stops it; return the best level."""
     best: Outcome | None = None
     setbacks, estimate = 0.0, np.inf
-    layout = layout or finer(field, 10, limit)
+    layout = layout or finer(field, 10, MAX_NODES)
     while layout is not None and setbacks < 3:
         solved = problem.solve(field.resampled(layout))
         if solved is None or not layout.is_proper(solved.shape):
             # One more try, on the mesh that differs least from the last good one.
             nearest = field.layout.with_axes([replace(axis, size=axis.size + 3) for axis in field.layout.axes])
-            layout, setbacks = (nearest if nearest != layout and nearest.size <= limit else None), setbacks + 1.5
+            layout, setbacks = (nearest if nearest != layout and nearest.size <= MAX_NODES else None), setbacks + 1.5
             continue
         outcome = compare(problem.economy, solved, field, estimate)
         if outcome.misfitted or outcome.estimate <= tolerance:
             return outcome
         if best is None or outcome.estimate < best.estimate:
-            best, setbacks = outcome, 0
+            best, setbacks = outcome, setbacks + 1 if outcome.estimate > HOPELESS else 0
         else:
             setbacks += 1
             # A finer solution that disagrees shows that the kept estimate was too hopeful.
             best = replace(best, change=max(best.change, best.inspection.distance(problem.economy, solved) / 2))
         field, estimate = solved, outcome.estimate
-        layout = finer(field, 8 if estimate < 300 * tolerance else 30, limit)
+        layout = finer(field, 8 if estimate < 300 * tolerance else 30, MAX_NODES)
     return best

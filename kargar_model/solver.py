@@ -75,7 +75,7 @@ def find_outcome(
 
     problem = Problem(economy_of(params), progress, on_device=device != "cpu")
     if progress is not None and not KERNEL.is_compiled:
-        progress("Preparing the equations' derivatives; the very first run compiles them, in a few seconds")
+        progress("Solving (the very first run also compiles, for a few seconds)")
     with jax.default_device(find_devices(device)[0]), quiet_numerics():
         if near is not None and (outcome := solve_near(problem, near, params)):
             return outcome

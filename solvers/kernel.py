@@ -131,6 +131,6 @@ def in_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Ar
 
     size = arrays[0].shape[-1]
     pieces = np.minimum(np.arange(-(-size // CHUNK) * CHUNK), size - 1).reshape(-1, CHUNK)
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
         results = [function(parameters, *(array.take(piece, axis=-1) for array in arrays)) for piece in pieces]
     return np.concatenate([np.array([np.asarray(part) for part in result]) for result in results], axis=-1)[..., :size]

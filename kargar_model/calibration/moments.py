@@ -6,6 +6,7 @@ import numpy as np
 
 from kargar_model import longrun
 from kargar_model.calibration.spec import Target
+from kargar_model.deleveraging import deleveraged
 from kargar_model.derivatives import Sensitivities, sensitivities
 from kargar_model.economy import NUMERIC_PARAMETERS
 from kargar_model.errors import SolveError
@@ -41,6 +42,7 @@ class Trial:
         self.solution = as_solution(params, self.outcome)
         self.pooled_outcome: Outcome | None = earlier.pooled_outcome if earlier else None
         self.pooled: Solution | None = None
+        self._deleveraged: dict[float, Sensitivities] = {}
         self._derivatives = sensitivities(self.solution, free)
 
     @cached_property
@@ -59,19 +61,47 @@ class Trial:
         )
         return _long_run(Sensitivities(self.pooled, ours.wrt, directions), "risk_premium", "sd")
 
-    def _at(self, quantity: str, x: float | None, y: float | None) -> Dual:
+    def _at(self, quantity: str, x: float | None, y: float | None, derivatives: Sensitivities | None = None) -> Dual:
+        """A quantity at a state, of which a part left out follows this economy's steady state.
+
+        With `derivatives` it is another economy's quantity; their first directions must be ours.
+        """
         if quantity == "leverage_ratio":
-            return _ratio(self._at("leverage_A", x, y), self._at("leverage_B", x, y))
-        derivatives = self._derivatives
-        if quantity in "xy":
-            return getattr(self.solution.steady_state, quantity), derivatives._steady["xy".index(quantity)]
-        resting = [k for k, given in enumerate((x, y)) if given is None]
-        state = [self.solution.steady_state[k] if given is None else given for k, given in enumerate((x, y))]
-        gradient = derivatives.at(state[0], state[1])[quantity]
-        if resting:
-            slope = derivatives._gradient(*state)[list(QUANTITIES).index(quantity)]
-            gradient = gradient + slope[resting] @ derivatives._steady[resting]
-        return self.solution.at(*state)[quantity], gradient
+            return _ratio(self._at("leverage_A", x, y, derivatives), self._at("leverage_B", x, y, derivatives))
+        rest, moves, derivatives = (
+            self.solution.steady_state,
+            self._derivatives._steady[:2],
+            derivatives or self._derivatives,
+        )
+        if quantity in ("x", "y"):
+            return getattr(rest, quantity), moves["xy".index(quantity)]
+        state = rest.x if x is None else x, rest.y if y is None else y
+        slope = derivatives._gradient(*state)[list(QUANTITIES).index(quantity)] * [x is None, y is None]
+        gradient = derivatives.at(*state)[quantity]
+        gradient[: moves.shape[1]] += slope @ moves
+        return derivatives._solution.at(*state)[quantity], gradient
+
+    def _deleveraging(self, quantity: str, share: float) -> Dual:
+        """The relative change in a quantity. gamma_A moves so as to keep the fall in leverage at `share`."""
+        if share not in self._deleveraged:
+            after = deleveraged(self.solution, self.solution.steady_state, share, "gamma_A")
+            own = np.array([name == "gamma_A" for name in NUMERIC_PARAMETERS], float)
+            directions = np.vstack([self._derivatives._directions * (1 - own), own])
+            self._deleveraged[share] = Sensitivities(after, (*self._derivatives.wrt, "gamma_A"), directions)
+        leverage = self._at("leverage_A", None, None, self._deleveraged[share])[1]
+        gamma = ((1 - share) * self._at("leverage_A", None, None)[1] - leverage[:-1]) / leverage[-1]
+        value, gradient = self._at(quantity, None, None, self._deleveraged[share])
+        ratio, gradient = _ratio((value, gradient[:-1] + gradient[-1] * gamma), self._at(quantity, None, None))
+        return ratio - 1, gradient
+
+    def warnings(self) -> list[str]:
+        messages = list(self.solution.warnings)
+        if "_long_run" in vars(self.solution):
+            messages += self.solution._long_run_warnings()
+        others = [("Representative model", self.pooled)] + [
+            ("After deleveraging", each._solution) for each in self._deleveraged.values()
+        ]
+        return messages + [f"{name}: {message}" for name, other in others if other for message in other.warnings]
 
     def measure(self, target: Target) -> Dual:
         if target.statistic in ("mean", "sd"):
@@ -80,4 +110,6 @@ class Trial:
             ratio, gradient = _ratio(self._pooled_sd, _long_run(self._derivatives, "risk_premium", "sd"))
             power = 2 if target.statistic == "share_of_variance" else 1
             return 1 - ratio**power, -power * ratio ** (power - 1) * gradient
+        if target.share is not None:
+            return self._deleveraging(target.quantity, target.share)
         return self._at(target.quantity, target.x, target.y)

@@ -38,7 +38,7 @@ def calibrate(
     free
         The lowest and highest value of each free parameter, by name.
     targets
-        Dictionaries with `quantity`, `statistic`, `value` and optionally `weight`, `x` and `y`.
+        Dictionaries with `quantity`, `statistic`, `value` and optionally `weight`, `x`, `y` and `share`.
 
     Raises
     ------
@@ -97,9 +97,10 @@ class _Objective:
         if point.residuals @ point.residuals <= self.best.residuals @ self.best.residuals:
             self.best = point
         if self._progress is not None:
-            self._progress(
-                f"Trial {self.trials}: weighted squared miss {self.best.residuals @ self.best.residuals:.3e}"
+            best = ", ".join(
+                f"{name} {value:.6g}" for name, value in zip(self._spec.free, self.best.values, strict=True)
             )
+            self._progress(f"Trial {self.trials}: miss {self.best.residuals @ self.best.residuals:.3e} at {best}")
         return point.residuals
 
 
@@ -127,11 +128,7 @@ def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] 
     loose = unidentified(best.jacobian, sizes, names, solution.error_estimate)
     at_bound = np.minimum(best.values - low, high - best.values) < 1e-4 * (high - low)
 
-    messages = list(solution.warnings)
-    if "_long_run" in vars(solution):
-        messages += solution._long_run_warnings()
-    if best.trial.pooled is not None:
-        messages += [f"Representative model: {message}" for message in best.trial.pooled.warnings]
+    messages = best.trial.warnings()
     if loose:
         messages.append(
             f"The targets do not identify {', '.join(loose)}: other values fit equally well. "

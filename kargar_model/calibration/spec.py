@@ -17,6 +17,7 @@ STATISTICS = {
     "sd": [name for name in VARIABLES if not name.startswith("binding")],
     "steady_state": _SMOOTH,
     "at": _SMOOTH[2:],
+    "deleveraging": _SMOOTH[2:],
     "share_of_variance": ["heterogeneity"],
     "share_of_sd": ["heterogeneity"],
 }
@@ -31,10 +32,16 @@ class Target(NamedTuple):
     x: float | None = None
     y: float | None = None
     """For the statistic "at"; a state that is left out is at its steady-state value."""
+    share: float | None = None
+    """For "deleveraging": the fall in dealer leverage at the steady state, brought about by gamma_A."""
 
     @property
     def label(self) -> str:
-        state = ", ".join(f"{name} = {value:g}" for name, value in (("x", self.x), ("y", self.y)) if value is not None)
+        state = ", ".join(
+            f"{name} = {value:g}"
+            for name, value in (("x", self.x), ("y", self.y), ("share", self.share))
+            if value is not None
+        )
         return f"{self.quantity} {self.statistic} {state}".strip()
 
     @property
@@ -100,6 +107,10 @@ def _target(table: Any) -> Target:
     state = {name: checked_number(name, table[name], 0, 1) for name in "xy" if name in table}
     if bool(state) != (statistic == "at"):
         raise InputError('x and y go with the statistic "at", which needs at least one of them.')
+    if ("share" in table) != (statistic == "deleveraging"):
+        raise InputError('share goes with the statistic "deleveraging", which needs it.')
+    if "share" in table:
+        state["share"] = checked_number("share", table["share"], 1e-4, 0.99)
     limits = (0, 1) if quantity.startswith("binding") else (-1e6, 1e6)
     value, weight = (
         checked_number("value", table["value"], *limits),

@@ -35,8 +35,8 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     else:
         for k, scenario in enumerate(data["scenario"].values):
             ax.plot(quarters, 100 * data[quantity][k], DASHES[k], color=COLOURS[k], label=scenario.capitalize())
-        who = "dealers'" if quantity == "reach_A" else "banks'"
-        ax.set(ylabel=f"Chance that the {who} margin has bound (%)", ylim=(-2, 102))
+        who = "Dealers'" if quantity == "reach_A" else "Banks'"
+        ax.set(ylabel=f"{who} margin has bound (% of paths)", ylim=(-2, 102))
     ax.set(xlabel="Quarters", xlim=(0, int(quarters[-1])))
     ax.legend(frameon=False)
     return ax

@@ -52,11 +52,12 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
                 label=None if number else f"{who} margin starts to bind",
             )
     if density is not None:
+        accent = COLOURS[1] if colour == "white" else COLOURS[0]
         smooth = gaussian_filter(density.values, 1.0)
         ranked = np.sort(smooth.ravel())
         level = ranked[np.searchsorted(ranked.cumsum(), 0.1 * ranked.sum())]
-        ax.contour(density["x"], density["y"], smooth.T, [level], colors=COLOURS[1], linewidths=1.1)
-        ax.plot([], [], color=COLOURS[1], lw=1.1, label="90% of the stationary density")
+        ax.contour(density["x"], density["y"], smooth.T, [level], colors=accent, linewidths=1.1)
+        ax.plot([], [], color=accent, lw=1.1, label="90% of the stationary density")
     ax.plot(*solution.steady_state, "o", color="white", mec="black", ms=4, label="Steady state")
 
 

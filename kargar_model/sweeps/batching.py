@@ -65,8 +65,7 @@ class Batcher:
         """Each row's solution on the guide's mesh, by the factors of the anchor's Jacobian there."""
         devices = find_devices(self.device)
         system = system_on(guide.layout, anchor)
-        with jax.default_device(find_devices("cpu")[0]):
-            factors = factorise(system.jacobian(system.evaluate(guide.vector)))
+        factors = factorise(system.jacobian(system.evaluate(guide.vector)))
         size = self.size_for(guide.layout.size, -(-len(starts) // len(devices)))
         batches = np.minimum(np.arange(-(-len(starts) // size) * size), len(starts) - 1).reshape(-1, size)
 
