@@ -2,7 +2,11 @@
 
 import json
 
+import numpy as np
+
+from solvers.backend import Array
 from solvers.chebyshev import Axis, Stretch
+from solvers.field import Field
 from solvers.layout import Layout, Orientation
 
 
@@ -18,7 +22,12 @@ def layout_to_json(layout: Layout) -> str:
     )
 
 
-def layout_from_json(text: str) -> Layout:
-    stored = json.loads(text)
+def stored_field(layout_json: str, vector: Array) -> Field:
+    stored = json.loads(layout_json)
     axes = tuple(Axis(size, Stretch(start, end)) for size, start, end in stored["axes"])
-    return Layout(tuple(stored["bands"]), axes, stored["corner"], Orientation(**stored["orientation"]), stored["foot"])
+    layout = Layout(
+        tuple(stored["bands"]), axes, stored["corner"], Orientation(**stored["orientation"]), stored["foot"]
+    )
+    if len(vector) != 3 * layout.size + layout.shape_size or not np.isfinite(vector).all():
+        raise ValueError("its coefficients do not fit their layout, or are not finite")
+    return Field.from_vector(layout, np.array(vector))

@@ -4,6 +4,7 @@ The collocation equations R(z, p) = 0 give dz/dp = -R_z⁻¹·R_p. The unknowns 
 boundaries, so their movement is part of every derivative.
 """
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,26 +14,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from kargar_model import longrun
-from kargar_model.accuracy import INSET, evaluate
+from kargar_model.accuracy import evaluate
 from kargar_model.boundary import boundary_parts
 from kargar_model.economy import NUMERIC_PARAMETERS
-from kargar_model.equilibrium import Equilibrium
-from kargar_model.errors import InputError, SolveError
+from kargar_model.errors import AccuracyWarning, InputError, SolveError
+from kargar_model.longrun_derivatives import moment_derivatives
 from kargar_model.params import suggestion
 from kargar_model.problem import system_on
 from kargar_model.quantities import QUANTITIES
 from kargar_model.solution import Solution, as_states
 from kargar_model.solver import solution_of
-from kargar_model.tangent import tangent
+from kargar_model.tangent import all_quantities, carried, tangent
 from solvers import chebyshev
-from solvers.backend import HOST, Array, quiet_numerics
+from solvers.backend import Array, quiet_numerics
 from solvers.field import Field, Sample
-from solvers.grid import make_grid
-from solvers.jets import to_physical
 from solvers.linear import factorise, solve_linear
 
-_INDEX = {name: k for k, name in enumerate(QUANTITIES)}
-_DRIFT, _DIFFUSION = [_INDEX["drift_x"], _INDEX["drift_y"]], [_INDEX["diffusion_x"], _INDEX["diffusion_y"]]
+_DRIFT = [list(QUANTITIES).index(name) for name in ("drift_x", "drift_y")]
 
 
 def sensitivities(solution: Solution, wrt: Sequence[str] | str | None = None) -> "Sensitivities":
@@ -46,10 +44,6 @@ def sensitivities(solution: Solution, wrt: Sequence[str] | str | None = None) ->
     return Sensitivities(
         solution_of(solution), names, np.array([[name == each for each in NUMERIC_PARAMETERS] for name in names], float)
     )
-
-
-def _quantities(result: Equilibrium) -> list[Array]:
-    return [result.quantities[name] for name in QUANTITIES]
 
 
 class Sensitivities:
@@ -98,15 +92,19 @@ class Sensitivities:
             u, v = chebyshev.gauss(n), chebyshev.gauss(m)
             still = patch.grid_map(0 * field.shape, u, v)[:, 0]
             motion = np.array([patch.grid_map(shape, u, v)[:, 0] - still for shape in self._shape])
-            carried = np.einsum("kan,ain->kin", motion, slopes[..., start : start + n * m]).reshape(-1, n, m)
-            parts.append((series - chebyshev.fit_matrix(n) @ carried @ chebyshev.fit_matrix(m).T).reshape(-1, n * m))
+            moved = np.einsum("kan,ain->kin", motion, slopes[..., start : start + n * m]).reshape(-1, n, m)
+            parts.append((series - chebyshev.fit_matrix(n) @ moved @ chebyshev.fit_matrix(m).T).reshape(-1, n * m))
             start += n * m
         return Field(field.layout, np.concatenate(parts, axis=1), field.shape)
 
     def _partials(self, sample: Sample, change: Array) -> Array:
         """(quantities, wrt, points) at fixed states, from the jets (6, wrt·3, points) of ∂h/∂p."""
         return tangent(
-            self._economy, sample, _quantities, self._directions, change.reshape(6, -1, 3, len(sample.x)).swapaxes(0, 1)
+            self._economy,
+            sample,
+            all_quantities,
+            self._directions,
+            change.reshape(6, -1, 3, len(sample.x)).swapaxes(0, 1),
         )
 
     def _sample(self, x: Array, y: Array) -> Sample:
@@ -142,12 +140,8 @@ class Sensitivities:
         """Every quantity's slope in x and y: (quantities, 2)."""
         with quiet_numerics():
             sample = self._sample(np.array([x]), np.array([y]))
-            # No quantity depends on h's second derivatives, so its third are not needed.
-            jets = np.zeros((2, *sample.jets.shape))
-            jets[0, :3], jets[1, :3] = sample.jets[[1, 3, 4]], sample.jets[[2, 4, 5]]
-            return tangent(
-                self._economy, sample, _quantities, np.zeros((2, len(NUMERIC_PARAMETERS))), jets, np.eye(2)[..., None]
-            )[..., 0]
+            steps, fixed = np.eye(2)[..., None], np.zeros((2, len(NUMERIC_PARAMETERS)))
+            return tangent(self._economy, sample, all_quantities, fixed, carried(sample, steps), steps)[..., 0]
 
     @cached_property
     def _steady(self) -> Array:
@@ -164,47 +158,31 @@ class Sensitivities:
         levels = np.array([*rest, *self._solution.at(*rest).values()], float)
         return pd.DataFrame(self._scaled(self._steady, levels, elasticities), list(longrun.NAMES), list(self.wrt))
 
+    def _derivatives_of(self, moments: longrun.Moments) -> Array:
+        with quiet_numerics():
+            return moment_derivatives(
+                self._economy, self._solution._field, moments, self._directions, self._h, self._shape
+            )
+
     @cached_property
     def _moments(self) -> Array:
-        """δm = E[δf - δ𝓛·φ], where 𝓛φ + m = f; and a term from the seams for an f that jumps there."""
-        moments, field = self._solution._long_run.moments, self._solution._field
-        layout, poisson, grid = moments.layout, moments.poisson, make_grid(moments.layout)
-        with quiet_numerics():
-            fine = field.resampled(layout)
-            X, Y = grid.map_jets(HOST, fine.shape)
-
-            def physical(coefficients: Array) -> Array:
-                return np.stack(to_physical(grid.field_jets(HOST, coefficients).swapaxes(0, 1), X, Y))
-
-            sample = Sample(X[0].clip(INSET, 1), Y[0], physical(fine.coefficients), grid.tags[0].astype(int))
-            if grid.open_label is not None:
-                sample = sample._replace(label=evaluate(self._economy, sample).regime)
-            partials = self._partials(sample, physical(self._h.resampled(layout).coefficients))
-            (a, b), (s, t), (ds, dt) = partials[_DRIFT], moments.values[2:][_DIFFUSION], partials[_DIFFUSION]
-            generator = np.stack([a, b, s * ds, s * dt + t * ds, t * dt])
-
-            deviations = moments.values - moments.mean[:, None]
-            direct = np.concatenate([np.zeros((2, *partials.shape[1:])), partials])
-            phi = physical(poisson.potential(np.vstack([deviations, deviations**2])))
-            change = poisson.mean(np.vstack([direct, 2 * deviations[:, None] * direct]))
-            change -= np.einsum("afn,akn->fk", phi[1:] * (poisson.adjoint * poisson.interior), generator, optimize=True)
-            if layout.shape_size:
-                shapes = np.array([field.layout.resample_shape(shape, layout) for shape in self._shape])
-                motion = grid.map_jets(HOST, shapes, change=True)[:, :, 0][..., grid.second]
-                jump, across = phi[3:, :, grid.second] - phi[3:, :, grid.first], grid.tags[2:, grid.second]
-                bend = np.stack([(jump[:2] * across[:, None]).sum(axis=0), (jump[1:] * across[:, None]).sum(axis=0)])
-                change -= np.einsum("afn,kan,n->fk", bend, motion, poisson.adjoint[grid.second])
-
-            mean, variance = np.split(change, 2)
-            sd = variance / np.where(moments.sd > 1e-10, 2 * moments.sd, np.inf)[:, None]
-            if grid.open_label is not None:  # A global basis does not place the boundary smoothly.
-                binds = [k for k in longrun.BINDING if moments.sd[k] > 0]
-                mean[binds] = sd[binds] = np.nan
-        return np.stack([mean, sd], axis=1)
+        return self._derivatives_of(self._solution._long_run.moments)
 
     def long_run(self, elasticities: bool = False) -> pd.DataFrame:
-        """Derivatives of the long-run moments: `.loc["risk_premium", "mean"]` has one for each of `wrt`."""
+        """Derivatives of the long-run moments: `.loc["risk_premium", "mean"]` has one for each of `wrt`.
+
+        A probability's derivative converges slowly where the boundary cuts off a corner. It is
+        then compared with a coarser mesh's, with a warning if they differ by over 1e-3 a log parameter.
+        """
         levels = self._solution.long_run().to_numpy()
+        if self._solution._field.layout.corner is not None:
+            changes = (self._moments - self._derivatives_of(self._solution._long_run.coarser))[longrun.BINDING, 0]
+            error = np.abs(self._scaled(changes, np.ones(2), elasticities=True)).max()
+            if error > 1e-3:
+                message = (
+                    f"A probability's derivative in a log parameter may be off by {error:.0e}. Lower the tolerance."
+                )
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
         columns = pd.MultiIndex.from_product([["mean", "sd"], self.wrt])
         return pd.DataFrame(
             self._scaled(self._moments, levels, elasticities).reshape(len(levels), -1), list(longrun.NAMES), columns

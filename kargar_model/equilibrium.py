@@ -14,8 +14,8 @@ from kargar_model.portfolio import Slopes, binding_in, choose_regime, positions_
 from solvers.backend import Array
 from solvers.kernel import Kernel
 
-NEAR_EDGE = 1e-8
-"""Under exact entry y's drift grows like 1/x. The generator caps it at this x; no price depends on it."""
+NEAR_EDGE = 1e-12
+"""Under exact entry y's drift grows like 1/x, and prices at x = 0 are their limit: the value here."""
 
 
 class Equilibrium(NamedTuple):
@@ -44,6 +44,8 @@ def equilibrium(
     """`h[i]` is (h, h_x, h_y, h_xx, h_xy, h_yy) of type i. Without a `regime`, the true one is found."""
     gamma, psi, delta = p.gamma, p.psi, p.rho + p.kappa
     types = range(3)
+    exact, given_x = p.exact_entry > 0, x
+    x = xp.where(exact, xp.maximum(x, NEAR_EDGE), x)
 
     # Goods market: the dividend yield F is the wealth-weighted consumption ratio.
     J, F, local = _goods_market(xp, p, x, y, h)
@@ -62,8 +64,7 @@ def equilibrium(
     entry_y = p.kappa * (p.share_A / x_bar - y)
     mu_x = p.kappa * (x_bar - x) + x * ((s_I - sigma) * (eta - sigma) - y * J[0][0] - (1 - y) * J[1][0] + F[0])
     growth_y = y * (1 - y) * ((s[0] - s[1]) * (eta - s_I) - J[0][0] + J[1][0])
-    exact = p.exact_entry > 0
-    mu_y = growth_y + entry_y * xp.where(exact, x_bar / xp.maximum(x, NEAR_EDGE), 1.0)
+    mu_y = growth_y + entry_y * x_bar / xp.where(exact, x, x_bar)
 
     def generator(f: Sequence[Array]) -> Array:
         return f[1] * mu_x + f[2] * mu_y + 0.5 * f[3] * Sx**2 + f[4] * Sx * Sy + 0.5 * f[5] * Sy**2
@@ -105,7 +106,7 @@ def equilibrium(
         "binding_A": binding[0],
         "binding_B": binding[1],
         "drift_x": mu_x,
-        "drift_y": growth_y + entry_y * x_bar / xp.where(exact & (entry_y != 0), x, x_bar),
+        "drift_y": growth_y + entry_y * x_bar / xp.where(exact & (entry_y != 0), given_x, x_bar),
         "diffusion_x": Sx,
         "diffusion_y": Sy,
     }

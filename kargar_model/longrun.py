@@ -37,6 +37,7 @@ class Moments(NamedTuple):
 
 class LongRun(NamedTuple):
     moments: Moments
+    coarser: Moments
     error: float
     """The last refinement's change in a mean or s.d., relative to the variable's largest size."""
     probability_error: float
@@ -103,7 +104,7 @@ def long_run(economy: Economy, field: Field, tolerance: float) -> LongRun:
     while True:
         changes = np.maximum(np.abs(fine.mean - coarse.mean), np.abs(fine.sd - coarse.sd))[_CHECKED]
         error = float(np.nan_to_num((changes / np.abs(fine.values[_CHECKED]).max(axis=1)).max(), nan=np.inf))
-        latest = LongRun(fine, error, float(np.abs(fine.mean - coarse.mean)[BINDING].max()))
+        latest = LongRun(fine, coarse, error, float(np.abs(fine.mean - coarse.mean)[BINDING].max()))
         if best is None or shortfall(latest) <= shortfall(best):
             best = latest
         if shortfall(best) <= tolerance or (layout := finer(_potentials(fine, field), 10, MAX_NODES)) is None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from kargar_model import longrun
 from kargar_model.accuracy import INSET, evaluate
 from kargar_model.boundary import free_boundaries
-from kargar_model.coefficients import layout_from_json, layout_to_json
+from kargar_model.coefficients import layout_to_json, stored_field
 from kargar_model.economy import economy_of
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
 from kargar_model.params import Params
@@ -252,10 +252,7 @@ class Solution(Result):
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
         root, stored = groups["/"].attrs, groups["/coefficients"]
-        layout = layout_from_json(stored.attrs["layout"])
-        field = Field(
-            layout, stored["h"].values.reshape(3, layout.size), stored["shape"].values.reshape(layout.shape_size)
-        )
+        field = stored_field(stored.attrs["layout"], np.append(stored["h"].values, stored["shape"].values))
         return cls(
             stored_params(root),
             field,

@@ -12,6 +12,7 @@ import numpy as np
 
 from kargar_model.economy import NUMERIC_PARAMETERS, Economy
 from kargar_model.equilibrium import Equilibrium, equilibrium
+from kargar_model.quantities import QUANTITIES
 from solvers.backend import Array
 from solvers.field import Sample
 
@@ -29,6 +30,20 @@ def nudged(economy: Economy, directions: Array) -> Economy:
     )
 
 
+def all_quantities(result: Equilibrium) -> list[Array]:
+    return [result.quantities[name] for name in QUANTITIES]
+
+
+def carried(sample: Sample, steps: Array) -> Array:
+    """How the jets change, (k, 6, 3, points), when the states move by `steps` (k, 2, points).
+
+    No quantity depends on h's second derivatives, so their change is left at zero.
+    """
+    jets = np.zeros((len(steps), *sample.jets.shape))
+    jets[:, :3] = steps[:, 0, None, None] * sample.jets[[1, 3, 4]] + steps[:, 1, None, None] * sample.jets[[2, 4, 5]]
+    return jets
+
+
 def tangent(
     economy: Economy,
     sample: Sample,
@@ -41,7 +56,7 @@ def tangent(
     """The change in `outputs`, (outputs, k, points), along k directions, in the regimes `sample.label`.
 
     A direction moves the `parameters` (k, numeric parameters), the `jets` (k, 6, 3, points) and the
-    `state` (k, 2, 1).
+    `state` (k, 2, points).
     """
     count, points = len(parameters), len(sample.x)
     jets, state = np.broadcast_to(jets, (count, 6, 3, points)), np.broadcast_to(state, (count, 2, points))

@@ -68,18 +68,17 @@ class Trial:
         """
         if quantity == "leverage_ratio":
             return _ratio(self._at("leverage_A", x, y, derivatives), self._at("leverage_B", x, y, derivatives))
-        rest, moves, derivatives = (
-            self.solution.steady_state,
-            self._derivatives._steady[:2],
-            derivatives or self._derivatives,
-        )
+        derivatives = derivatives or self._derivatives
+        if x is not None and y is not None:
+            return derivatives._solution.at(x, y)[quantity], derivatives.at(x, y)[quantity]
+        rest, moves = self.solution.steady_state, self._derivatives._steady[:2]
         if quantity in ("x", "y"):
             return getattr(rest, quantity), moves["xy".index(quantity)]
         state = rest.x if x is None else x, rest.y if y is None else y
+        value, gradient = self._at(quantity, *state, derivatives)
         slope = derivatives._gradient(*state)[list(QUANTITIES).index(quantity)] * [x is None, y is None]
-        gradient = derivatives.at(*state)[quantity]
         gradient[: moves.shape[1]] += slope @ moves
-        return derivatives._solution.at(*state)[quantity], gradient
+        return value, gradient
 
     def _deleveraging(self, quantity: str, share: float) -> Dual:
         """The relative change in a quantity. gamma_A moves so as to keep the fall in leverage at `share`."""

@@ -113,7 +113,7 @@ def _move(
             y += (entry[1] - y) * pull / (state[0, k] + pull)
         inside_x, inside_y = min(max(x, 0.0), 1.0), min(max(y, 0.0), 1.0)
         state[0, k], state[1, k] = inside_x, inside_y
-        pulled_back[k] += (x != inside_x) | (y != inside_y)
+        pulled_back[k] += abs(x - inside_x) + abs(y - inside_y) > 1e-8  # Less is rounding, along an edge.
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kargar_model.coefficients import layout_from_json
+from kargar_model.coefficients import stored_field
 from kargar_model.errors import InputError, SolveError
 from kargar_model.params import suggestion
 from kargar_model.quantities import attributes
@@ -18,7 +18,6 @@ from kargar_model.storage import Group, Groups, header
 from kargar_model.summary import Summary
 from kargar_model.sweeps.chunk import SUMMARISED, Record
 from kargar_model.sweeps.grid import SweepGrid
-from solvers.field import Field
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,10 +135,8 @@ class Sweep(DatasetResult):
         )
         if here["status"] == "failed":
             raise SolveError(str(here["message"]), str(here["cause"]))
-        layout, end = layout_from_json(stored["layout"].item()), int(stored["end"])
-        field = Field.from_vector(
-            layout, stored["vector"].values[end - 3 * layout.size - layout.shape_size : end].copy()
-        )
+        start, end = np.append(0, self._coefficients["end"])[index : index + 2]
+        field = stored_field(stored["layout"].item(), stored["vector"].values[start:end])
         params = self.params.replace(**table.iloc[0][self._swept].to_dict())
         warnings = tuple(stored["solution_warnings"].item().splitlines())
         return Solution(

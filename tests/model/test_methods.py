@@ -1,5 +1,7 @@
 """Layouts, the honesty of the error estimate, and refusals."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -139,7 +141,7 @@ def test_newton_runs_wholly_on_a_device_under_vmap():
     with jax.enable_x64(True):
         vectors = np.asarray(newton_batch(KERNEL, *arguments).vector)
         lowered = jax.export.export(jax.jit(lambda *a: newton_batch(KERNEL, *a).vector), platforms=["cuda"])(*arguments)
-    assert "callback" not in lowered.mlir_module()
+    assert all(call.startswith("cu") for call in re.findall(r"custom_call @(\w+)", lowered.mlir_module()))
     for economy, vector in zip(economies, vectors, strict=True):
         assert vector == pytest.approx(Problem(economy).solve(zero_field(layout)).vector, abs=1e-9)
 

@@ -1,0 +1,73 @@
+import re
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import kargar_model as km
+from kargar_model.files import load_result
+
+STORED = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_every_kind_of_result_has_a_self_contained_report(kargar, path):
+    settings = dict(matplotlib.rcParams)
+    assert kargar("report", path, "--out", "page.html", "--export", "paper").returncode == 0
+    page, files = Path("page.html").read_text(encoding="utf-8"), list(Path("paper").iterdir())
+    by_type = {suffix: [file for file in files if file.suffix == suffix] for suffix in (".png", ".pdf", ".csv", ".tex")}
+    assert page.count('src="data:image/png') == len(by_type[".png"]) == len(by_type[".pdf"]) > 0
+    assert not re.search(r'href=|<script|src="(?!data:)', page) and "gamma_A" in page and "rror" in page
+    assert len(by_type[".csv"]) == len(by_type[".tex"]) == page.count("<h4>") - 1
+    assert all(not re.search(r"(?<!\\)[_%]", file.read_text()) for file in by_type[".tex"])
+    assert dict(matplotlib.rcParams) == settings
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_every_kind_displays_converts_and_plots_on_given_axes(path):
+    result, ax = load_result(path), Figure().subplots()
+    assert "<table" in result._repr_html_() and len(result.to_pandas()) > 0
+    assert km.plot(km.load(path), ax=ax) is ax and ax.get_xlabel() and ax.has_data()
+
+
+def test_a_slice_shows_the_solution_in_percent(baseline):
+    ax = baseline.plot("volatility", y=0.6, ax=Figure().subplots())
+    x, values = ax.lines[0].get_data()
+    assert (
+        values == pytest.approx(100 * baseline.at(x, 0.6)["volatility"])
+        and ax.get_ylabel() == "Return volatility (% a year)"
+    )
+    with pytest.raises(km.InputError, match="Did you mean volatility"):
+        baseline.plot("volatilty")
+
+
+def test_sweep_plots_hold_the_sweeps_values():
+    result = km.sweep(
+        km.load_params("no_margin"), {"gamma_B": [6, 5, 5.5], "max_leverage_A": [9, np.inf], "psi_C": [1.4]}
+    )
+    values = 100 * result["risk_premium_mean"].values[[1, 2, 0], :, 0]
+    assert result.plot(ax=Figure().subplots()).lines[1].get_ydata() == pytest.approx(values[:, 1])
+    assert result.plot(kind="heatmap", ax=Figure().subplots()).collections[0].get_array().data == pytest.approx(
+        values.T
+    )
+    with pytest.raises(km.InputError, match="no points at"):
+        result.plot(gamma_B=1)
+
+
+def test_exported_tables_keep_full_precision_and_text_stays_text(baseline, tmp_path):
+    marked = km.Solution(baseline.params, baseline._field, 1e-6, 1e-8, ("<script>alert(1)</script>",))
+    km.report(marked, tmp_path / "page.html", export=tmp_path)
+    assert (
+        "&lt;script&gt;" in (tmp_path / "page.html").read_text(encoding="utf-8")
+        and "<script" not in marked._repr_html_()
+    )
+    table = pd.read_csv(tmp_path / "long-run-moments.csv", index_col=0)
+    pd.testing.assert_frame_equal(table, baseline.long_run(), rtol=1e-14, atol=1e-18)
+
+
+def test_a_report_does_not_replace_other_files(kargar):
+    Path("page.html").write_text("mine")
+    assert kargar("report", STORED[0], "--out", "page.html").returncode == 2 and Path("page.html").read_text() == "mine"

@@ -1,0 +1,125 @@
+"""Interruptions, with real processes on loopback."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import kargar_model as km
+from kargar_model.sweeps import run
+from kargar_model.sweeps.cluster import connect
+
+GRID = "[margin]\nalpha_B = 0\n[sweep]\nalpha_A = [0, 1, 2]\ngamma_B = { start = 5, stop = 6, num = 11 }\n"
+CHUNKS = 5
+
+
+@pytest.fixture
+def grid(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("grid.toml").write_text(GRID)
+    return "grid.toml"
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    path = tmp_path_factory.mktemp("undisturbed") / "grid.toml"
+    path.write_text(GRID)
+    return km.sweep(path).to_xarray()
+
+
+def chunk_files():
+    return sorted(Path("grid-sweep.h5.parts").glob("chunk-*.json"))
+
+
+def assert_finished(undisturbed):
+    xr.testing.assert_identical(km.load("grid-sweep.h5").to_xarray(), undisturbed)
+    assert sorted(os.listdir()) == ["grid-sweep.h5", "grid.toml"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_sweep_goes_on_from_where_it_was(grid, kargar, undisturbed, monkeypatch, how):
+    with subprocess.Popen(
+        [sys.executable, "-m", "kargar_model", "sweep", "--params", grid], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not chunk_files() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(how)
+        assert "Traceback" not in process.communicate()[1]
+    kept, solved = len(chunk_files()), []
+    assert 0 < kept < CHUNKS and not Path("grid-sweep.h5").exists()
+
+    changed = kargar("sweep", "--params", grid, "--set", "rho=0.002")
+    assert changed.returncode == 2 and "different grid" in changed.stderr and len(chunk_files()) == kept
+    monkeypatch.setattr(run, "solve_chunk", lambda *a, real=run.solve_chunk: solved.append(1) or real(*a))
+    assert kargar("sweep", "--params", grid).returncode == 0
+    assert len(solved) == CHUNKS - kept
+    assert_finished(undisturbed)
+
+
+@pytest.mark.parametrize("kept", [2, CHUNKS])
+def test_a_full_disk_or_a_damaged_chunk_loses_nothing_else(grid, kargar, undisturbed, monkeypatch, kept):
+    def fsync(_):
+        if len(chunk_files()) >= kept:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        result = kargar("sweep", "--params", grid)
+    assert result.returncode == 2 and "No space left" in result.stderr and len(chunk_files()) == kept
+    chunk_files()[0].write_bytes(chunk_files()[0].read_bytes()[:500])
+    assert kargar("sweep", "--params", grid).returncode == 0
+    assert_finished(undisturbed)
+
+
+def test_shards_merge_into_the_same_result(grid, kargar, undisturbed):
+    for shard in ("1/3", "3/3"):
+        assert kargar("sweep", "--params", grid, "--shard", shard).returncode == 0
+    early = kargar("sweep", "--params", grid, "--merge")
+    assert early.returncode == 2 and "1 of 5 chunks" in early.stderr
+    assert kargar("sweep", "--params", grid, "--shard", "4/3").returncode == 2
+    assert kargar("sweep", "--params", grid, "--shard", "2/3").returncode == 0
+    assert kargar("sweep", "--params", grid, "--merge").returncode == 0
+    assert_finished(undisturbed)
+
+
+def test_local_workers_listen_on_loopback_only_and_one_can_be_killed(grid, undisturbed):
+    with connect(workers=2, scheduler=None) as client:
+        workers = list(client.run(os.getpid).values())
+        processes = [psutil.Process(), *map(psutil.Process, workers)]
+        listening = {
+            each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"
+        }
+        assert listening == {"127.0.0.1"}
+
+        def kill_one(done, total):
+            if done and len(workers) == 2:
+                os.kill(workers.pop(), signal.SIGKILL)
+
+        km.sweep(grid, client=client, out="grid-sweep.h5", progress=kill_one)
+    assert len(workers) == 1
+    assert_finished(undisturbed)
+
+
+def test_the_command_starts_workers(grid, undisturbed):
+    subprocess.run([sys.executable, "-m", "kargar_model", "sweep", "--params", grid, "--workers", "1"], check=True)
+    assert_finished(undisturbed)
+
+
+def test_the_command_uses_an_existing_scheduler(grid, kargar, undisturbed):
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **addresses) as cluster,
+        Client(cluster),
+    ):
+        assert kargar("sweep", "--params", grid, "--scheduler", cluster.scheduler_address).returncode == 0
+    xr.testing.assert_allclose(
+        km.load("grid-sweep.h5")["risk_premium_mean"], undisturbed["risk_premium_mean"], rtol=1e-9
+    )

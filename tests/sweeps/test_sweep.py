@@ -1,0 +1,156 @@
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from robustness import error_against
+
+import kargar_model as km
+from kargar_model.economy import economy_of
+from kargar_model.equilibrium import KERNEL
+from kargar_model.problem import system_on
+from kargar_model.sweeps import batching, chunk
+from kargar_model.sweeps.grid import make_grid
+from solvers.batch import neighbour_batch
+from solvers.linear import factorise
+
+pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+AXES = {"alpha_A": [9.8, 10, 10.2, 40], "gamma_A": {"start": 2.45, "stop": 2.55, "num": 2}}
+
+
+@pytest.mark.parametrize("method", ["fitted", "global"])
+def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method, monkeypatch, tmp_path):
+    singles = []
+    monkeypatch.setattr(
+        chunk, "find_outcome", lambda *a, real=chunk.find_outcome, **k: singles.append(1) or real(*a, **k)
+    )
+    km.sweep(km.Params(method=method), AXES, batch_size=4, out=tmp_path / "sweep.h5")
+    assert len(singles) == 1 and os.listdir(tmp_path) == ["sweep.h5"]
+    result = km.load(tmp_path / "sweep.h5")
+    with xr.open_dataset(tmp_path / "sweep.h5") as data:
+        assert data["status"].dims == ("alpha_A", "gamma_A")
+        assert data["status"][:, 0].values.tolist() == ["solved" if method == "fitted" else "inaccurate"] * 3 + [
+            "failed"
+        ]
+        assert data["cause"][3, 1] == "no_unique_regime" and np.isnan(data["risk_premium_mean"][3]).all()
+    for point in ({"alpha_A": 9.8, "gamma_A": 2.55}, {"alpha_A": 10.2, "gamma_A": 2.45}):
+        ours, single, row = (
+            result.solution(**point),
+            km.solve(km.Params(method=method, **point)),
+            result.to_xarray().sel(point),
+        )
+        assert ours.params == single.params and ours.warnings == single.warnings
+        assert error_against(ours, single) < (1e-5 if method == "fitted" else 1e-9)
+        assert ours.error_estimate == row["error_estimate"]
+        assert ours.error_estimate <= 1e-5 or ours.error_estimate == pytest.approx(single.error_estimate, rel=1e-3)
+        assert [row["x_steady"], row["y_steady"]] == pytest.approx(single.steady_state, rel=1e-5)
+        assert [row["risk_premium_mean"], row["risk_premium_sd"]] == pytest.approx(
+            single.long_run().loc["risk_premium"].tolist(), rel=1e-5
+        )
+    with pytest.raises(km.SolveError, match="alpha_A allows"):
+        result.solution(alpha_A=40, gamma_A=2.45)
+    with pytest.raises(km.InputError, match="2 points match"):
+        result.solution(alpha_A=10)
+
+
+def test_results_depend_on_neither_batching_nor_order_even_across_layouts():
+    points = [{"alpha_A": a, "alpha_B": 0} for a in (0, 9.7, 9.9, 10.1, 10.3, 10.5, 15)] + [
+        {"gamma_B": 4, "max_leverage_A": 9}
+    ]
+    batched, plain = km.sweep(km.Params(), points, batch_size=4), km.sweep(km.Params(), points[::-1])
+    assert (batched["status"] == "solved").all() and batched["alpha_A"].values[-1] == 10
+    for name in ("risk_premium_mean", "risk_premium_sd", "x_steady", "leverage_B_mean"):
+        assert batched[name].values == pytest.approx(plain[name].values[::-1], rel=1e-5)
+    assert batched.solution(point=6).params.alpha_A == 15
+
+
+def test_a_sweep_can_compare_with_the_representative_model(solved):
+    result = km.sweep(km.Params(paths=300, quarters=200), {"entry": ["paper"], "alpha_A": [10]}, compare=True)
+    expected = km.compare(solved(paths=300, quarters=200)).shares
+    assert [result[name].item() for name in ("heterogeneity_sd", "heterogeneity_sd_se")] == pytest.approx(
+        expected.loc["sd"].tolist(), rel=1e-4
+    )
+    assert result.solution(entry="paper").params.entry == "paper"
+
+
+def test_two_devices_share_the_batches(tmp_path):
+    code = """
+import jax, kargar_model as km
+from kargar_model.sweeps import batching
+used, real = set(), batching.neighbour_batch
+def spy(*arguments):
+    result = real(*arguments)
+    used.update(result.vector.devices())
+    return result
+batching.neighbour_batch = spy
+km.sweep(km.Params(), {"alpha_A": {"start": 9.8, "stop": 10.15, "num": 8}}, batch_size=4, out="two.h5")
+assert len(used) == 2
+"""
+    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | flags, check=True)
+    assert km.load(tmp_path / "two.h5")["risk_premium_mean"].sel(alpha_A=10) == pytest.approx(0.0100512, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["fitted", "global"])
+def test_the_batched_solve_lowers_for_cuda_with_no_host_callback(solved, method):
+    solution = solved(method=method)
+    system, vector = system_on(solution._field.layout, economy_of(solution.params)), solution._field.vector
+    arguments = (
+        system.grid,
+        factorise(system.jacobian(system.evaluate(vector))),
+        np.tile(system.parameters, (4, 1)),
+        np.tile(vector, (4, 1)),
+        1e-13,
+    )
+    with jax.enable_x64(True):
+        text = jax.export.export(jax.jit(lambda *a: neighbour_batch(KERNEL, *a).vector), platforms=["cuda"])(
+            *arguments
+        ).mlir_module()
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert "stablehlo.while" in text and all(call.startswith("cu") for call in calls), calls
+    assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)
+
+
+def test_batches_are_sized_to_the_memory_budget():
+    sizes = [batching.Batcher("gpu", None, memory).size_for(480, 1000) for memory in (0.01, 0.25, 1, 80)]
+    assert sizes == [2, 64, 512, 1024]
+    assert batching.Batcher("cpu", 5, 1).size_for(480, 1000) == 5
+
+
+@given(st.integers(1, 40), st.integers(1, 12))
+def test_chunks_partition_the_grid(rows, columns):
+    grid = make_grid(
+        km.Params(), {"alpha_A": {"start": 5, "stop": 12, "num": rows}, "gamma_B": list(np.linspace(4, 7, columns))}
+    )
+    assert sorted(index for each in grid.chunks for index in each) == list(range(rows * columns))
+    assert max(map(len, grid.chunks)) - min(map(len, grid.chunks)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        (None, "at least one axis"),
+        ({"alpha_a ": 3}, "alpha_A: an axis is a list"),
+        ({"alfa_A": [1]}, "Did you mean alpha_A"),
+        ({"order": [10, 20]}, "not a model parameter"),
+        ({"alpha_A": [8, 8.0]}, "a value twice"),
+        ({"sigma_D": [0.03, 3.5]}, "for 3.5% write 0.035"),
+        ({"share_A": [0.5], "share_B": [0.2, 0.6]}, "must be below 1"),
+        ({"rho": {"start": 0, "stop": 0.1}}, "start, stop and num"),
+        ({"rho": {"start": 0, "stop": 0.1, "num": 10**12}}, "num a whole number"),
+        (
+            {name: {"start": 2, "stop": 3, "num": 9000} for name in ("gamma_A", "gamma_B", "gamma_C")},
+            "the limit is 50,000",
+        ),
+        ({"points": [{"rho": 0.01}], "kappa": [0.01]}, "not both"),
+    ],
+)
+def test_bad_grids_are_refused(grid, words):
+    with pytest.raises(km.InputError, match=words):
+        km.sweep(km.Params(), grid)
