@@ -14,7 +14,7 @@ from kargar_model.portfolio import Slopes, binding_in, choose_regime, positions_
 from solvers.backend import Array
 from solvers.kernel import Kernel
 
-NEAR_EDGE = 1e-12
+NEAR_EDGE = 1e-14
 """Under exact entry y's drift grows like 1/x, and prices at x = 0 are their limit: the value here."""
 
 
