@@ -21,7 +21,7 @@ def plain_loop(table: np.ndarray, start: tuple[float, float], paths: int) -> np.
     """One path at a time through a bilinear table, with numba's own normals and the same statistics."""
     cells = table.shape[0] - 1
     sums = np.zeros((paths, 2, 10))
-    for path in numba.prange(paths):  # type: ignore[attr-defined]
+    for path in numba.prange(paths):
         x, y = start
         values = np.empty(12)
         for _ in range(QUARTERS):

@@ -73,7 +73,7 @@ def error_and_time(ax: Axes) -> None:
     fitted = [ours(order=order, tolerance=1e-2) for order in (10, 14, 20, 26, 32)]
     series = {
         "Fitted, orders 10 to 32": fitted,
-        "Global, orders 14 to 48": [ours(method="global", order=order) for order in (14, 20, 28, 38, 48)],
+        "Global, orders 20 to 48": [ours(method="global", order=order) for order in (20, 28, 38, 48)],
         "fsolve, orders 10 to 24": [theirs(order) for order in (10, 14, 20, 24)],
     }
     for (label, points), colour, marker in zip(series.items(), COLOURS, "os^", strict=False):

@@ -1,0 +1,66 @@
+"""The manual's examples, the notebooks and the replication script."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+import replicate
+from nbclient import NotebookClient
+
+from kargar_model.paramfile import parse
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(toml|bash|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_the_examples_run(page, kargar):
+    namespace = {}
+    for language, code in blocks(page):
+        if language == "toml":
+            parse(code, page.name)
+            if name := re.match(r"# (\w+\.toml)\n", code):
+                Path(name[1]).write_text(code)
+        elif language == "bash":
+            for line in code.splitlines():
+                result = kargar(*shlex.split(line.removeprefix("kargar "), comments=True))
+                assert result.returncode == 0, (line, result.stderr)
+        else:
+            exec(code, namespace)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "scripts" / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_the_notebooks_run_and_draw(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert {"image/png", "text/html"} <= {kind for output in outputs for kind in output.get("data", {})}
+    assert not any("AccuracyWarning" in output.get("text", "") for output in outputs)
+
+
+@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+def test_the_replication_keeps_its_misses(tmp_path):
+    table = replicate.main(tmp_path, paths=2000)
+    assert table["baseline"].tolist() == pytest.approx([0.00173, 0.156, 2.17, 1.05, 0.30, -0.12], rel=0.1)
+    assert table["baseline verdict"].tolist() == ["close", "MISS", "close", "MISS", "MISS", "MISS"]
+    assert table["tight_margin"].tolist()[2:4] == pytest.approx([2.18, 0.70], abs=0.005)
+    assert table["appendix_fit"].tolist()[2:] == pytest.approx(table["published"].tolist()[2:], rel=0.15)
+    assert len(list(tmp_path.glob("*.pdf"))) == 4 and (tmp_path / "published-against-computed.tex").exists()
