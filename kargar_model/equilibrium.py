@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from kargar_model.economy import Economy
-from kargar_model.portfolio import Slopes, binding_in, choose_regime, positions_in, switch_between
+from kargar_model.portfolio import Slopes, binding_in, choose_regime, clear_market, switch_between
 from solvers.backend import Array
 from solvers.kernel import Kernel
 
@@ -52,9 +52,7 @@ def equilibrium(
     omega = (x * y, x * (1 - y), 1 - x)
 
     # Risky asset market: exposures s_i = w_i·σ, the Sharpe ratio η and the states' diffusions.
-    if regime is None:
-        regime = choose_regime(xp, p, local)
-    market = positions_in(xp, p, local, regime)
+    market, regime = clear_market(xp, p, local, regime)
     s, sigma, eta, sigma_h = market.s, market.sigma, market.eta, market.sigma_h
     Sx, Sy = market.diffusion_x, market.diffusion_y
 
@@ -124,23 +122,24 @@ def _goods_market(
 
 def slopes_of(xp: ModuleType, p: Economy, x: Array, y: Array, h: Sequence[Sequence[Array]]) -> Slopes:
     """All that portfolio choice needs to know of h."""
-    return _goods_market(xp, p, x, y, h)[2]
+    return _goods_market(xp, p, x, y, [jet[:3] for jet in h])[2]
 
 
 def _consumption_ratio(xp: ModuleType, delta: Array, psi: Array, h: Sequence[Array]) -> list[Array]:
-    """J = δ·exp((1-ψ)·h) and its five derivatives."""
-    g, g_x, g_y, g_xx, g_xy, g_yy = ((1 - psi) * entry for entry in h)
+    """J = δ·exp((1-ψ)·h), and as many derivatives as `h` has: two or five."""
+    g, g_x, g_y, *second = ((1 - psi) * entry for entry in h)
     J = delta * xp.exp(g)
-    return [J, J * g_x, J * g_y, J * (g_xx + g_x**2), J * (g_xy + g_x * g_y), J * (g_yy + g_y**2)]
+    pairs = ((g_x, g_x), (g_x, g_y), (g_y, g_y))
+    return [J, J * g_x, J * g_y, *(J * (g_ab + g_a * g_b) for g_ab, (g_a, g_b) in zip(second, pairs, strict=False))]
 
 
 def _dividend_yield(x: Array, y: Array, A: Sequence[Array], B: Sequence[Array], C: Sequence[Array]) -> list[Array]:
-    """F = x·(y·J_A + (1-y)·J_B) + (1-x)·J_C and its five derivatives."""
+    """F = x·(y·J_A + (1-y)·J_B) + (1-x)·J_C and its derivatives."""
     gap = [a - b for a, b in zip(A, B, strict=True)]
     product_rule = (0, 0, gap[0], 0, gap[1], 2 * gap[2])
-    excess = [B[k] + y * gap[k] + product_rule[k] - C[k] for k in range(6)]
+    excess = [B[k] + y * gap[k] + product_rule[k] - C[k] for k in range(len(C))]
     product_rule = (0, excess[0], 0, 2 * excess[1], excess[2], 0)
-    return [C[k] + x * excess[k] + product_rule[k] for k in range(6)]
+    return [C[k] + x * excess[k] + product_rule[k] for k in range(len(C))]
 
 
 def _exprel(xp: ModuleType, z: Array) -> Array:

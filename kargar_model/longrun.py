@@ -62,12 +62,16 @@ def moments_on(economy: Economy, field: Field) -> Moments:
     return Moments(field.layout, poisson, values, mean, sd)
 
 
+def _three_times_as_dense(size: int) -> Array:
+    return chebyshev.gauss(3 * size)
+
+
 def _projected_indicators(economy: Economy, field: Field) -> Array:
     """Where each margin binds, projected on a global basis and read at its nodes.
 
     The raw indicator at the nodes would move its jump by up to half their spacing.
     """
-    sample = field.sample(lambda size: chebyshev.gauss(3 * size))
+    sample = field.sample(_three_times_as_dense)
     regime = choose_regime(np, economy, slopes_of(np, economy, sample.x, sample.y, sample.jets.swapaxes(0, 1)))
     n, m = field.layout.patches[0].u.size, field.layout.patches[0].v.size
     along_x, along_y = (chebyshev.values(chebyshev.gauss(k), k) @ chebyshev.fit_matrix(3 * k)[:k] for k in (n, m))

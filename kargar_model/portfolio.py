@@ -25,6 +25,7 @@ from solvers.backend import Array
 
 ROUNDING = 1e-13
 SINGULAR = 1e-13
+AffineSlacks = list[list[tuple[Array, Array, Array]]]
 
 
 class Slopes(NamedTuple):
@@ -53,10 +54,15 @@ def binding_in(regime: Array) -> tuple[Array, Array]:
     return regime % 3 != 0, regime >= 3
 
 
+def _diffusions(p: Economy, at: Slopes, e: Array, d: Array) -> tuple[Array, Array, Array]:
+    """Those of x, of y and of the asset's return."""
+    Sx, Sy = at.x * (1 - at.x) * e, at.y * (1 - at.y) * d
+    return Sx, Sy, p.sigma_D - at.log_F_x * Sx - at.log_F_y * Sy
+
+
 def _market(p: Economy, at: Slopes, e: Array, d: Array) -> Market:
     x, y = at.x, at.y
-    Sx, Sy = x * (1 - x) * e, y * (1 - y) * d
-    sigma = p.sigma_D - at.log_F_x * Sx - at.log_F_y * Sy
+    Sx, Sy, sigma = _diffusions(p, at, e, d)
     s_C = sigma - x * e
     s = (s_C + e + (1 - y) * d, s_C + e - y * d, s_C)
     sigma_h = [at.h_x[i] * Sx + at.h_y[i] * Sy for i in range(3)]
@@ -76,7 +82,7 @@ def _pick(xp: ModuleType, mode: Array, options: Sequence[Array]) -> Array:
     return xp.where(mode == 0, options[0], xp.where(mode == 1, options[1], options[2]))
 
 
-def _affine_slacks(xp: ModuleType, p: Economy, at: Slopes) -> list[list[tuple[Array, Array, Array]]]:
+def _affine_slacks(xp: ModuleType, p: Economy, at: Slopes) -> AffineSlacks:
     """Each slack's constant and its coefficients on e and d, from its values at three points."""
     if xp is np:  # One stacked call is quicker in NumPy; separate calls compile better in XLA.
         stacked = _market(p, at, np.array([[0.0], [1.0], [0.0]]), np.array([[0.0], [0.0], [1.0]])).slack
@@ -94,42 +100,48 @@ def _solve(xp: ModuleType, of_A: Sequence[Array], of_B: Sequence[Array]) -> tupl
     return (a_d * b - a * b_d) * inverse, (a * b_e - a_e * b) * inverse, determinant
 
 
-def positions_in(xp: ModuleType, p: Economy, at: Slopes, regime: Array) -> Market:
+def clear_market(xp: ModuleType, p: Economy, at: Slopes, regime: Array = None) -> tuple[Market, Array]:
+    """The market in `regime` or, without one, in the true regime; and that regime."""
+    slacks = _affine_slacks(xp, p, at)
+    if regime is None:
+        regime = _candidates(xp, p, at, slacks).best(xp)
     of_A, of_B = (
         [_pick(xp, mode, options) for options in zip(*agent, strict=True)]
-        for agent, mode in zip(_affine_slacks(xp, p, at), (regime % 3, regime // 3), strict=True)
+        for agent, mode in zip(slacks, (regime % 3, regime // 3), strict=True)
     )
     e, d, _ = _solve(xp, of_A, of_B)
-    return _market(p, at, e, d)
+    return _market(p, at, e, d), regime
 
 
 class _Candidates(NamedTuple):
     regimes: Array
-    market: Market
+    e: Array
+    d: Array
     violation: Array
     """By how much the market breaks a sign condition."""
     stable: Array
 
+    def best(self, xp: ModuleType) -> Array:
+        return self.regimes[xp.where(self.stable, xp.maximum(self.violation, ROUNDING), np.inf).argmin(axis=0)]
 
-def _candidates(xp: ModuleType, p: Economy, at: Slopes) -> _Candidates:
+
+def _candidates(xp: ModuleType, p: Economy, at: Slopes, slacks: AffineSlacks) -> _Candidates:
     """Every possible regime's solution, along a new first axis."""
     modes: Sequence[Sequence[int]] = [range(3)] * 2
     if xp is np:  # The parameters are known, so limits that are turned off can be skipped.
         modes = [[0] + [1] * bool(p.alpha[i]) + [2] * bool(p.max_leverage[i] < np.inf) for i in range(2)]
     pairs = [(a, b) for b in modes[1] for a in modes[0]]
-    slacks = _affine_slacks(xp, p, at)
     of_A, of_B = (xp.asarray([slacks[i][pair[i]] for pair in pairs]).swapaxes(0, 1) for i in range(2))
     e, d, determinant = _solve(xp, of_A, of_B)
-    market = _market(p, at, e, d)
-    least = reduce(xp.minimum, (market.slack[i][mode] for i in range(2) for mode in modes[i]), market.sigma)
+    signed = (f[0] + f[1] * e + f[2] * d for f in (slacks[i][mode] for i in range(2) for mode in modes[i]))
+    least = reduce(xp.minimum, signed, _diffusions(p, at, e, d)[2])
     violation = xp.where(xp.abs(determinant) > SINGULAR, -least, np.inf)
-    return _Candidates(xp.asarray([a + 3 * b for a, b in pairs]), market, violation, determinant < 0)
+    return _Candidates(xp.asarray([a + 3 * b for a, b in pairs]), e, d, violation, determinant < 0)
 
 
 def choose_regime(xp: ModuleType, p: Economy, at: Slopes) -> Array:
     """The stable regime whose signs hold, or come nearest to it. Ties go to fewer limits."""
-    regimes, _, violation, stable = _candidates(xp, p, at)
-    return regimes[xp.where(stable, xp.maximum(violation, ROUNDING), np.inf).argmin(axis=0)]
+    return _candidates(xp, p, at, _affine_slacks(xp, p, at)).best(xp)
 
 
 def count_equilibria(p: Economy, at: Slopes) -> tuple[Array, Array]:
@@ -137,7 +149,8 @@ def count_equilibria(p: Economy, at: Slopes) -> tuple[Array, Array]:
 
     Regimes that meet at their common boundary count once.
     """
-    _, market, violation, stable = _candidates(np, p, at)
+    _, e, d, violation, stable = _candidates(np, p, at, _affine_slacks(np, p, at))
+    market = _market(p, at, e, d)
     valid = (violation < ROUNDING) & (market.sigma > 0)
     outcomes = np.where(valid & stable, np.stack([*market.s, market.eta]), np.nan)
     spread = (np.fmax.reduce(outcomes, axis=1) - np.fmin.reduce(outcomes, axis=1)).max(axis=0)

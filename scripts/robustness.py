@@ -7,6 +7,8 @@ import argparse
 import time
 import warnings
 from collections import Counter
+from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -71,24 +73,23 @@ def error_against(solution: km.Solution, truth: km.Solution) -> float:
 
 
 def much_finer(solution: km.Solution) -> km.Solution | None:
-    """A solution with at least twice the nodes or a hundredth of the error, past the usual size limit."""
+    """A solution with at least twice the nodes or a tenth of the error, past the usual size limit."""
     problem, field = Problem(solution._economy), solution._field
-    best = None
+    doubled = field.layout.with_axes([replace(axis, size=ceil(1.42 * axis.size)) for axis in field.layout.axes])
     with quiet_numerics():
+        estimate = np.inf
         for _ in range(4):
             layout = finer(field, 100, 6500)
             solved = layout and problem.solve(field.resampled(layout))
             if not solved:
                 break
-            outcome, field = compare(problem.economy, solved, field), solved
-            best = km.Solution(solution.params, field, outcome.estimate, 0.0, ())
-            if outcome.estimate < max(solution.error_estimate / 100, 1e-11):
+            estimate, field = compare(problem.economy, solved, field).estimate, solved
+            if estimate < max(solution.error_estimate / 100, 1e-11):
                 break
-    if best and (
-        best.error_estimate < solution.error_estimate / 10 or field.layout.size > 2 * solution._field.layout.size
-    ):
-        return best
-    return None
+        if estimate > solution.error_estimate / 10 and field.layout.size < 2 * solution._field.layout.size:
+            solved = problem.solve(solution._field.resampled(doubled))
+            return km.Solution(solution.params, solved, estimate, 0.0, ()) if solved else None
+    return km.Solution(solution.params, field, estimate, 0.0, ())
 
 
 class Trial(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ def point_jets(patch: Patch, coefficients: Array, u: Array, v: Array) -> Array:
     U, V = chebyshev.basis(u, patch.u.size), chebyshev.basis(v, patch.v.size)
     along_u = [U[order] @ coefficients for order in range(3)]
     return np.stack([np.einsum("...pm,pm->...p", along_u[i], V[j]) for i, j in ORDERS])
+
+
+@lru_cache(maxsize=64)
+def _axis_sample(points: Callable[[int], Array], size: int, end: float) -> tuple[Array, Array]:
+    at = np.minimum(points(size), end)
+    return at, chebyshev.basis(at, size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +88,8 @@ class Field:
         """Jets on a tensor grid in every patch, with `points(size)` along an axis of that size."""
         parts = []
         for patch, series in self.series():
-            u, v = points(patch.u.size), points(patch.v.size)
-            u = np.minimum(u, patch.u_of(np.ones(1)))
-            U, V = chebyshev.basis(u, patch.u.size), chebyshev.basis(v, patch.v.size)
+            u, U = _axis_sample(points, patch.u.size, float(patch.u_of(np.ones(1))[0]))
+            v, V = _axis_sample(points, patch.v.size, 1.0)
             X, Y = patch.grid_map(self.shape, u, v)
             jets = np.stack(to_physical(tensor_jets(np, U, V, series).swapaxes(0, 1), X, Y))
             parts.append((X[0].clip(0, 1), Y[0].clip(0, 1), jets, np.full(len(X[0]), patch.label)))

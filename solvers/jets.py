@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from types import ModuleType
 
+import numpy as np
+
 from solvers.backend import Array
 
 ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
@@ -11,8 +13,8 @@ ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 def tensor_jets(xp: ModuleType, U: Array, V: Array, coefficients: Array) -> Array:
     """Jets of series (..., n, m) on a tensor grid with bases U and V: shape (..., 6, points)."""
-    along_u = [U[order] @ coefficients for order in range(3)]
-    jets = xp.stack([along_u[i] @ V[j].T for i, j in ORDERS], axis=-3)
+    first, second = np.transpose(ORDERS)
+    jets = (U @ coefficients[..., None, :, :]).take(first, axis=-3) @ xp.asarray(V).take(second, axis=0).swapaxes(1, 2)
     return jets.reshape(*jets.shape[:-2], -1)
 
 

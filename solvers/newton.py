@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.backend import Array
 from solvers.linear import MAX_WHOLE_NODES, Preconditioner, factorise, solve_linear
-from solvers.system import Point, System
+from solvers.system import Jacobian, Point, System
 
 SHORTEST_STEP = 2.0**-7
 SLOW_KRYLOV = 25
@@ -30,6 +30,8 @@ class _State(NamedTuple):
     preconditioner: Preconditioner | None
     """Factors that are still good enough to use again."""
     whole: Array
+    jacobian: Jacobian | None = None
+    """The last step's, if that step was so short that it still serves."""
 
 
 def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) -> NewtonResult:
@@ -48,7 +50,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) 
         return (largest(state.point) > tolerance) & (state.steps < max_steps) & ~state.stalled
 
     def step(state: _State) -> _State:
-        jacobian = system.jacobian(state.point)
+        jacobian = state.jacobian or system.jacobian(state.point)
         whole = not backend.traced and state.whole
         factors = state.preconditioner or factorise(jacobian, whole)
         size = largest(state.point)
@@ -56,7 +58,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) 
         reduction = xp.clip(xp.maximum(size, 0.1 * tolerance / size), 1e-7, 1e-2)
         linear = solve_linear(jacobian, factors, -state.point.residual[None], reduction)
         if not (backend.traced or linear.converged or whole) and system.grid.size <= MAX_WHOLE_NODES:
-            return state._replace(preconditioner=None, whole=state.preconditioner is None)
+            return state._replace(preconditioner=None, jacobian=None, whole=state.preconditioner is None)
         length, trial, improved = _backtrack(system, state.point, linear.rows[0])
         keep = not backend.traced and (length == 1 or (whole and improved)) and linear.iterations <= SLOW_KRYLOV
         # Small gains along a direction that even fresh factors could not find lead nowhere.
@@ -69,6 +71,8 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) 
             stalled=lost & (state.preconditioner is None),
             preconditioner=factors if keep else None,
             whole=state.whole,
+            # The gain of a step measures how far the Jacobian moved, and the next would gain as much.
+            jacobian=jacobian if keep and largest(trial) ** 2 < 0.1 * tolerance * size else None,
         )
 
     last = backend.while_loop(

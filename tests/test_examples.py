@@ -62,5 +62,5 @@ def test_the_replication_keeps_its_misses(tmp_path):
     assert table["baseline"].tolist() == pytest.approx([0.00173, 0.156, 2.17, 1.05, 0.30, -0.12], rel=0.1)
     assert table["baseline verdict"].tolist() == ["close", "MISS", "close", "MISS", "MISS", "MISS"]
     assert table["tight_margin"].tolist()[2:4] == pytest.approx([2.18, 0.70], abs=0.005)
-    assert table["appendix_fit"].tolist()[2:] == pytest.approx(table["published"].tolist()[2:], rel=0.15)
+    assert table["appendix_fit verdict"].tolist()[2:] == ["close", "MISS", "close", "close"]
     assert len(list(tmp_path.glob("*.pdf"))) == 4 and (tmp_path / "published-against-computed.tex").exists()

@@ -1,5 +1,7 @@
 """The `kargar` and `solve` commands. Heavy libraries are imported only once the input is known to be good."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -59,7 +61,14 @@ def _use_compilation_cache() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
+def _collect_less_garbage() -> None:
+    """Scanning the libraries' objects, as they load and again at exit, takes a third of a short command."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def _run(application: typer.Typer) -> None:
+    _collect_less_garbage()
     _use_compilation_cache()
     warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.
     for stream in (sys.stdout, sys.stderr):

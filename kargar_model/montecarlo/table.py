@@ -8,7 +8,7 @@ from kargar_model.accuracy import INSET, evaluate
 from kargar_model.economy import Economy
 from kargar_model.errors import SolveError
 from kargar_model.montecarlo.engine import CHANNELS, MOVING, SEEN, WIDTH, look_up
-from kargar_model.portfolio import Slopes, binding_in, positions_in
+from kargar_model.portfolio import Slopes, binding_in, clear_market
 from kargar_model.solution import BLOCK, Solution
 from solvers.backend import Array, quiet_numerics
 
@@ -39,7 +39,7 @@ class Table(NamedTuple):
 def _excess(p: Economy, slopes: Slopes, regime: Array, i: int) -> Array:
     """By how much type i's exposure would break its limits were it free. Smooth across the boundary."""
     binds = binding_in(regime)[i]
-    market = positions_in(np, p, slopes, regime % 3 if i else regime - regime % 3)
+    market, _ = clear_market(np, p, slopes, regime % 3 if i else regime - regime % 3)
     excess = -np.minimum(market.slack[i][1], market.slack[i][2] / market.sigma)
     return np.where(((excess > 0) == binds) & np.isfinite(excess), excess, np.where(binds, 1e-9, -1e-9))
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -61,44 +61,53 @@ class Batcher:
 
     def solve_level(
         self, guide: Field, anchor: Economy, parameters: Array, starts: Array, tolerance: float
-    ) -> list[Field | None]:
-        """Each row's solution on the guide's mesh, by the factors of the anchor's Jacobian there."""
+    ) -> Iterator[Field | None]:
+        """Each row's solution on the guide's mesh, by the factors of the anchor's Jacobian there.
+
+        The devices go on with later batches while the caller works on the rows that are ready.
+        """
         devices = find_devices(self.device)
         system = system_on(guide.layout, anchor)
         factors = factorise(system.jacobian(system.evaluate(guide.vector)))
         size = self.size_for(guide.layout.size, -(-len(starts) // len(devices)))
         batches = np.minimum(np.arange(-(-len(starts) // size) * size), len(starts) - 1).reshape(-1, size)
+        with jax.enable_x64(True):
+            shared = [jax.device_put((system.grid, factors), device) for device in devices[: len(batches)]]
 
-        def run_on(number: int) -> dict[int, Any]:
-            found: dict[int, Array] = {}
+        def run(number: int) -> list[Field | None]:
+            batch, on_device = batches[number], shared[number % len(shared)]
             with jax.enable_x64(True):
-                shared = jax.device_put((system.grid, factors), devices[number])
-                for batch in batches[number :: len(devices)]:
-                    result = jax.device_get(
-                        neighbour_batch(KERNEL, *shared, parameters[batch], starts[batch], tolerance)
-                    )
-                    found |= {
-                        k: vector
-                        for k, vector, good in zip(batch, result.vector, result.converged, strict=True)
-                        if good
-                    }
-            return found
+                result = jax.device_get(
+                    neighbour_batch(KERNEL, *on_device, parameters[batch], starts[batch], tolerance)
+                )
+            return [
+                Field.from_vector(guide.layout, result.vector[row]) if result.converged[row] else None
+                for row in range(min(size, len(starts) - number * size))
+            ]
 
-        used = range(min(len(devices), len(batches)))
-        with ThreadPoolExecutor(len(used)) as pool:
-            vectors = {k: vector for found in pool.map(run_on, used) for k, vector in found.items()}
-        return [Field.from_vector(guide.layout, vectors[k]) if k in vectors else None for k in range(len(starts))]
+        with ExitStack() as stack:
+            queues = [ThreadPoolExecutor(1) for _ in shared]
+            for queue in queues:
+                stack.callback(queue.shutdown, cancel_futures=True)
+            for future in [queues[number % len(queues)].submit(run, number) for number in range(len(batches))]:
+                yield from future.result()
 
     def neighbours(
         self, anchor: Outcome, anchor_params: Params, points: dict[int, Params]
     ) -> Iterator[tuple[int, Outcome]]:
         """Those of `points` that meet every check of a single solve. The rest need an anchor of their own."""
         economies = {index: economy_of(params) for index, params in points.items()}
-        fields, estimates = dict.fromkeys(points, anchor.field), dict.fromkeys(points, np.inf)
+        estimates = dict.fromkeys(points, np.inf)
+        # A global mesh's error differs little between neighbours, so the anchor's improves each start.
+        is_global = anchor_params.method == "global"
+        guide = anchor.coarser if is_global else anchor.field
+        fields = dict.fromkeys(points, guide)
         for number, layout in enumerate(levels_for(anchor, anchor_params.method)):
             if not fields:
                 return
             starts = np.array([field.resampled(layout).vector for field in fields.values()])
+            if is_global and number:
+                starts += anchor.field.vector - guide.resampled(layout).vector
             parameters = np.array([economies[index] for index in fields], float)
             tolerance = FINAL if number else comparison_tolerance(anchor_params.tolerance)
             solved = self.solve_level(

@@ -23,7 +23,8 @@ def test_four_parameters_are_recovered_from_twenty_percent_away(baseline):
 def test_every_kind_of_target_has_the_gradient_of_its_differences():
     targets = [
         Target("heterogeneity", "share_of_variance", 1), Target("heterogeneity", "share_of_sd", 1),
-        Target("leverage_ratio", "at", 1, x=0.2), Target("volatility", "at", 1, x=0.7, y=0.3), Target("y", "steady_state", 1),
+        Target("leverage_ratio", "at", 1, x=0.2), Target("volatility", "at", 1, x=0.7, y=0.3),
+        Target("y", "steady_state", 1),
         Target("interest_rate", "steady_state", 1), Target("risk_premium", "deleveraging", 1, share=0.15),
     ]  # fmt: skip
     params, free = km.Params(psi_B=1.3), ["gamma_A", "alpha_A", "psi_B"]
@@ -81,7 +82,8 @@ def test_all_problems_of_a_request_are_listed():
 
 
 def test_the_command_writes_a_parameter_file_that_solve_reads(kargar, tmp_path):
-    request = '[calibrate.free]\nALPHA_A = [5, 12]\n[[calibrate.targets]]\nquantity = "binding_A"\nstatistic = "mean"\nvalue = 0.5\n'
+    request = "[calibrate.free]\nALPHA_A = [5, 12]\n"
+    request += '[[calibrate.targets]]\nquantity = "binding_A"\nstatistic = "mean"\nvalue = 0.5\n'
     (tmp_path / "fit.toml").write_text(request)
     result = json.loads(kargar("calibrate", "--params", "fit.toml", "--json").stdout)
     assert result["parameters"]["alpha_A"]["fitted"] == km.load_params(result["params_out"]).alpha_A

@@ -122,7 +122,8 @@ def test_init_writes_a_preset_and_keeps_an_edited_file(kargar):
 
 @pytest.mark.parametrize(
     "arguments",
-    ["--help", "--version", "solve --help", "solve --params baseline --set rho=-1", "sweep --params baseline", "calibrate --params baseline",
+    ["--help", "--version", "solve --help", "solve --params baseline --set rho=-1",
+     "sweep --params baseline", "calibrate --params baseline",
      "solve --params baseline --out a/b.h5", "deleverage --params baseline --share 47", "show nothing.h5"],
 )  # fmt: skip
 def test_help_and_bad_input_do_not_import_jax(tmp_path, arguments):

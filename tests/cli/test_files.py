@@ -79,7 +79,8 @@ def damage(path, how):
 
 @pytest.mark.parametrize(
     ("how", "words"),
-    [("truncated", "truncated"), ("empty", "not an HDF5 file"), ("foreign", "not a kargar-model result"), ("newer", "Upgrade"),
+    [("truncated", "truncated"), ("empty", "not an HDF5 file"),
+     ("foreign", "not a kargar-model result"), ("newer", "Upgrade"),
      ("incomplete", "damaged"), ("huge", "above the limit"), ("altered", "damaged")],
 )  # fmt: skip
 def test_bad_files_get_a_clear_message(kargar, tmp_path, how, words):

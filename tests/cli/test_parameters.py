@@ -9,7 +9,10 @@ import kargar_model as km
 from kargar_model.paramfile import parse, presets
 from kargar_model.params import SECTION_OF
 
-CLEAN = '# Café, γ\n[preferences]\ngamma_A = 2.25\n[demography]\nentry = "exact"\n[margin]\nalpha_A = 12\nmax_leverage_B = inf\n'
+CLEAN = (
+    '# Café, γ\n[preferences]\ngamma_A = 2.25\n[demography]\nentry = "exact"\n'
+    "[margin]\nalpha_A = 12\nmax_leverage_B = inf\n"
+)
 EXPECTED = km.Params(gamma_A=2.25, entry="exact", alpha_A=12)
 
 

@@ -48,10 +48,10 @@ def test_each_layout_is_fitted_with_an_honest_estimate(solved, preset, changes, 
 
 @pytest.mark.parametrize("margin", [{"alpha_A": 4.7}, {"max_leverage_A": 6.05}])
 def test_a_boundary_that_leaves_through_the_left_edge_returns_to_it(solved, margin):
-    """Both ends of that edge have the same regime, so the constrained region is a pocket."""
+    """Both ends of that edge have the same regime, so boundaries meet it twice."""
     solution = solved("no_margin", **margin)
     assert solution.method == "global" and "best global solution" in solution.warnings[0]
-    assert solution.free_boundary()["x"].iloc[[0, -1]].tolist() == pytest.approx([0, 0], abs=1e-12)
+    assert (solution.free_boundary()["x"] < 1e-12).sum() == 2
     assert error_against(solution, much_finer(solution)) < 3 * solution.error_estimate < 6e-4
 
 

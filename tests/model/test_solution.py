@@ -66,5 +66,6 @@ assert matplotlib.rcParams["font.size"] == 10
 
 
 def test_the_numerics_know_nothing_of_the_model():
-    code = "import pkgutil, solvers, sys\nfor m in pkgutil.iter_modules(solvers.__path__): __import__('solvers.' + m.name)\n"
+    code = "import pkgutil, solvers, sys\n"
+    code += "for m in pkgutil.iter_modules(solvers.__path__): __import__('solvers.' + m.name)\n"
     assert subprocess.run([sys.executable, "-c", code + "assert 'kargar_model' not in sys.modules"]).returncode == 0
