@@ -23,3 +23,7 @@ class SolveError(KargarError, RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result is kept, but is less accurate than was asked for."""
+
+
+class DataWarning(UserWarning):
+    """Part of the data was left out, or an estimate from them is in doubt."""

@@ -43,13 +43,26 @@ def make_folder(path: PathLike) -> Path:
     return folder
 
 
-def export_table(table: "pd.DataFrame", folder: Path, title: str) -> None:
-    """As CSV at full precision, and as a LaTeX tabular for the booktabs package."""
+def as_csv(table: "pd.DataFrame") -> bytes:
+    """At full precision. A label that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def inert(label: Any) -> Any:
+        return f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
+
+    return str(table.rename(index=inert, columns=inert).to_csv()).encode()
+
+
+def table_files(table: "pd.DataFrame", title: str) -> dict[str, bytes]:
+    """By file name: the table as CSV, and as a LaTeX tabular for the booktabs package."""
     stem = re.sub(r"[^a-z0-9]+", "-", title.split(" (")[0].lower().replace("'", "").replace(".", "")).strip("-")
-    write_bytes(folder / f"{stem}.csv", table.to_csv().encode())
     shown = table.map(format_cell).rename_axis(index=[name and name.replace("_", " ") for name in table.index.names])
     latex = shown.to_latex(escape=True, column_format="l" * table.index.nlevels + "r" * table.shape[1], multirow=False)
-    write_bytes(folder / f"{stem}.tex", latex.encode())
+    return {f"{stem}.csv": as_csv(table), f"{stem}.tex": latex.encode()}
+
+
+def export_table(table: "pd.DataFrame", folder: Path, title: str) -> None:
+    for name, content in table_files(table, title).items():
+        write_bytes(folder / name, content)
 
 
 def report(result: Any, path: PathLike, *, export: PathLike | None = None) -> None:

@@ -20,7 +20,7 @@ def main(command: list[str]) -> int:
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036 (this script runs before anything checks the version)
         sys.exit("kargar-model needs Python 3.11 or later.")
-    extras = "" if command[0] in ("solve", "kargar") else "[test]"
+    extras = "[empirics]" if command[0] in ("solve", "kargar") else "[test]"
     settings = (ROOT / "setup.cfg").read_text(encoding="utf-8")
     stamp = ENVIRONMENT / "installed.txt"
     if not stamp.exists() or stamp.read_text(encoding="utf-8") not in (extras + settings, "[test]" + settings):

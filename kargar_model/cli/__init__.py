@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from kargar_model.cli import files, runs, sweep
+from kargar_model.cli import data, files, runs, sweep
 from kargar_model.cli.options import Version
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
@@ -42,6 +42,10 @@ def kargar_application() -> typer.Typer:
     )
     for command in (*commands, files.show, files.report):
         application.command()(command)
+    empirical = _application()
+    for each in data.COMMANDS:
+        empirical.command()(each)
+    application.add_typer(empirical, name="data", help="Test the model's predictions, on data or on simulated paths.")
     return application
 
 

@@ -60,7 +60,8 @@ def run(table: Table, plan: Plan, threads: int | None = None, progress: Progress
     def run_block(block: int) -> None:
         paths = slice(block * BLOCK, (block + 1) * BLOCK)
         state = np.repeat(np.array(plan.start, float)[:, None], BLOCK, axis=1)
-        for begin, length, kept in ((0, plan.burn_in, trace[:, :0]), (plan.burn_in, plan.periods, trace[:, paths])):
+        nothing = np.empty((3, 0, plan.burn_in))
+        for begin, length, kept in ((0, plan.burn_in, nothing), (plan.burn_in, plan.periods, trace[:, paths])):
             sums = np.zeros((2, BLOCK * len(TALLIED)))
             for offset in range(0, length, segment):
                 if stop.is_set():

@@ -1,0 +1,136 @@
+"""Choosing columns from a command's data files."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kargar_model import empirics
+from kargar_model.empirics.dates import FREQUENCIES, label
+from kargar_model.empirics.series import between, frequency_of, one_of, same_frequency
+from kargar_model.errors import InputError
+from kargar_model.params import suggestion
+
+Key = tuple[Path, str]
+
+
+@dataclass
+class Data:
+    """The files, read on first use. Columns are named by specs: a comma-separated list of names or patterns,
+    each of which may begin with a file's name and a colon."""
+
+    files: list[Path]
+    reading: dict[str, Any]
+    """Options for the readers."""
+    block: int | None = None
+    percent: str | None = None
+    frequency: str | None = None
+    start: str | None = None
+    end: str | None = None
+    written: dict[Path, bytes] = field(default_factory=dict)
+    """Further files for the command to write."""
+
+    @cached_property
+    def frames(self) -> dict[Path, pd.DataFrame]:
+        if self.frequency is not None:
+            self.frequency = one_of("--frequency", self.frequency, FREQUENCIES)
+        frames = {file: empirics.read(file, block=self.block, **self.reading) for file in self.files}
+        for file, name in [] if self.percent is None else _matching(frames, self.percent):
+            if "units" in frames[file].attrs:
+                raise InputError(f"{name} in {file} is already read as decimals. Leave it out of --percent.")
+            frames[file][name] = frames[file][name] / 100
+        return frames
+
+    @property
+    def names(self) -> list[str]:
+        return [name for frame in self.frames.values() for name in frame]
+
+    def each(self, spec: str) -> list[pd.Series]:
+        """The columns as they were read."""
+        return [self.frames[file][name] for file, name in _matching(self.frames, spec)]
+
+    def pick(self, spec: str, how: str) -> pd.DataFrame:
+        """The columns at the frequency asked for, over all their dates. `how` is as in `convert`."""
+        keys = _matching(self.frames, spec)
+        names, parts = [name for _, name in keys], {}
+        for file in dict.fromkeys(file for file, _ in keys):
+            wanted = [name for other, name in keys if other == file]
+            # An excess return is compounded with the bill rate beside it.
+            bill = ["RF"] * ("RF" in self.frames[file] and "RF" not in wanted)
+            frame = self.frames[file][wanted + bill]
+            parts[str(file)] = (frame if self.frequency is None else empirics.convert(frame, self.frequency, how))[
+                wanted
+            ]
+        same_frequency(parts)
+        columns = {
+            name if names.count(name) == 1 else f"{file.stem}:{name}": parts[str(file)][name] for file, name in keys
+        }
+        if len(columns) < len(keys):
+            raise InputError(f"{spec!r} matches columns of one name in files of one name. Rename a file.")
+        return pd.concat(columns, axis=1).sort_index()
+
+    def window(self, data: Any) -> Any:
+        return between(data, self.start, self.end)
+
+    def one(self, spec: str, how: str) -> pd.Series:
+        """One column, over all its dates. Several files may hold it, if they agree."""
+        frame = self.pick(spec, how)
+        if frame.shape[1] > 1 and not all(frame[name].equals(frame.iloc[:, 0]) for name in frame):
+            raise InputError(f"{spec!r} must name one column, and matches {', '.join(frame.columns[:6])}.")
+        return frame.iloc[:, 0]
+
+    def level(self, spec: str | None) -> pd.Series | None:
+        return None if spec is None else self.window(self.one(spec, "last"))
+
+    def excess(self, spec: str | None, risk_free: str | None = None, many: bool = True) -> Any:
+        """Returns over all their dates, less the bill's if that is named."""
+        if spec is None:
+            return None
+        returns = self.pick(spec, "compound") if many else self.one(spec, "compound")
+        return returns if risk_free is None else empirics.excess_returns(returns, self.one(risk_free, "compound"))
+
+    def joined(self, *parts: pd.DataFrame | pd.Series | None) -> pd.DataFrame:
+        """Those of `parts` that were given, side by side."""
+        given = [pd.DataFrame(part) for part in parts if part is not None]
+        same_frequency({str(part.columns[0]): part for part in given})
+        return pd.concat(given, axis=1).sort_index()
+
+    def facts(self) -> dict[str, str]:
+        """What was read."""
+        return {
+            f"File {k}": f"{file}: {frequency_of(frame.index)}, {label(frame.index[0])} to {label(frame.index[-1])}"
+            + (f", in {frame.attrs['units']}" if "units" in frame.attrs else "")
+            for k, (file, frame) in enumerate(vars(self).get("frames", {}).items(), 1)
+        }
+
+
+def _matching(frames: dict[Path, pd.DataFrame], spec: str) -> list[Key]:
+    """The columns that a spec names. An exact name wins over another letter case, and that over a pattern."""
+    keys = [(file, name) for file, frame in frames.items() for name in frame]
+
+    def spellings(key: Key) -> tuple[str, ...]:
+        return key[1], f"{key[0].stem}:{key[1]}", f"{key[0].name}:{key[1]}"
+
+    def named(word: str) -> list[Key]:
+        exact = [key for key in keys if word in spellings(key)]
+        return exact or [key for key in keys if word.lower() in map(str.lower, spellings(key))]
+
+    found: list[Key] = []
+    for word in [spec] if named(spec) else [word.strip() for word in spec.split(",") if word.strip()]:
+        patterned = [
+            key
+            for key in keys
+            if any(fnmatchcase(each.lower(), word.lower()) for each in spellings(key)[: 3 if ":" in word else 1])
+        ]
+        if not (matched := named(word) or patterned):
+            advice = suggestion(word, [name for _, name in keys]) if keys else "Name a data file."
+            raise InputError(
+                f"No column matches {word!r}. {advice if len(advice) < 300 else '`kargar data read` lists them.'}"
+            )
+        found += matched
+    if not found:
+        raise InputError(f"{spec!r} names no column.")
+    return list(dict.fromkeys(found))

@@ -1,0 +1,57 @@
+"""The literature's tests of intermediary asset pricing, for data and for simulated paths alike.
+
+The names in `__all__` are the supported interface. Series are pandas objects indexed by dates, by
+periods, or by whole numbers that count quarters. docs/empirics.md is the guide.
+"""
+
+from importlib.util import find_spec
+
+if find_spec("statsmodels") is None:
+    raise ModuleNotFoundError(
+        'The empirical methods need the extra `empirics`. In the project\'s folder, run: pip install ".[empirics]"',
+        name="statsmodels",
+    )
+
+from kargar_model.empirics.balance import aem_factor, balance_sheet, dealer_share, leverage, scaled_innovation
+from kargar_model.empirics.curve import noise
+from kargar_model.empirics.cycles import leverage_cycles
+from kargar_model.empirics.dealers import dealer_model
+from kargar_model.empirics.effects import real_effects
+from kargar_model.empirics.estimates import Estimates
+from kargar_model.empirics.funding import funding_index, leverage_shocks
+from kargar_model.empirics.liquidity import liquidity_shocks
+from kargar_model.empirics.portfolios import beta_sorts, mimicking_portfolio
+from kargar_model.empirics.prediction import predict
+from kargar_model.empirics.pricing import two_pass
+from kargar_model.empirics.readers import read, read_bonds
+from kargar_model.empirics.series import convert, excess_returns
+from kargar_model.empirics.simulated import simulated_series
+from kargar_model.empirics.versus import model_against_data
+from kargar_model.errors import DataWarning
+
+__all__ = [
+    "DataWarning",
+    "Estimates",
+    "aem_factor",
+    "balance_sheet",
+    "beta_sorts",
+    "convert",
+    "dealer_model",
+    "dealer_share",
+    "excess_returns",
+    "funding_index",
+    "leverage",
+    "leverage_cycles",
+    "leverage_shocks",
+    "liquidity_shocks",
+    "mimicking_portfolio",
+    "model_against_data",
+    "noise",
+    "predict",
+    "read",
+    "read_bonds",
+    "real_effects",
+    "scaled_innovation",
+    "simulated_series",
+    "two_pass",
+]

@@ -1,0 +1,109 @@
+"""Series from balance sheets: leverage, the dealers' share, and the factors built on them."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS
+
+from kargar_model.empirics.series import align, dated, frequency_of, require_independent, require_positive, single
+from kargar_model.errors import InputError
+
+LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}
+"""Z.1 codes, after the sector's two digits: total financial assets, and total and miscellaneous liabilities."""
+_NEGATIVE_EQUITY = (
+    "Leverage is undefined there. Choose other dates with --start and --end; for Z.1 data, "
+    "--add-miscellaneous counts miscellaneous liabilities as equity."
+)
+
+
+def z1_column(names: Any, sector: int, line: str, prefix: str = "FL") -> str | None:
+    """The name of a Z.1 series among `names`, as the Board or FRED writes it."""
+    pattern = re.compile(rf"(?:.*[:/])?(?:BOGZ1)?{prefix}{sector:0>2}{LINES[line]}\.?Q?", re.IGNORECASE)
+    return next((name for name in names if pattern.fullmatch(str(name))), None)
+
+
+def balance_sheet(
+    z1: pd.DataFrame, sector: int = 66, *, add_miscellaneous: bool = False, remove_breaks: bool = False
+) -> pd.DataFrame:
+    """A sector's `assets`, `liabilities`, `equity` and `leverage`, from Z.1 series named by their codes.
+
+    Parameters
+    ----------
+    z1
+        From `read`, cut to the dates wanted; several files may be joined.
+    sector
+        66 brokers and dealers, 70 private depositories, 76 US-chartered depositories, 61 finance companies.
+    add_miscellaneous
+        Count miscellaneous liabilities as equity.
+    remove_breaks
+        Rebuild each level from its first value and the unadjusted flows, whose codes begin with FU.
+    """
+    if isinstance(z1, pd.DataFrame):
+        z1 = z1.loc[:, ~z1.columns.duplicated()]
+    frame, found = dated(z1, "the Z.1 data"), {}
+    for line in list(LINES)[: 2 + bool(add_miscellaneous)]:
+        for prefix in ("FL", "FU")[: 1 + bool(remove_breaks)]:
+            if (name := z1_column(frame.columns, sector, line, prefix)) is None:
+                raise InputError(f"The data have no series {prefix}{sector}{LINES[line]} (sector {sector}, {line}).")
+            found[f"{line} flow" if prefix == "FU" else line] = frame[name]
+    parts = align(found, 1).parts
+    if remove_breaks:
+        flows = {line: parts[f"{line} flow"] for line in LINES if line in parts}
+        parts = {line: parts[line].iloc[0] + flow.cumsum() - flow.iloc[0] for line, flow in flows.items()}
+    return sheet_of(parts["assets"], parts["liabilities"] - parts.get("miscellaneous", 0), f"Sector {sector}'s equity")
+
+
+def sheet_of(assets: Any, liabilities: Any, whose: str = "Equity") -> pd.DataFrame:
+    sheet = pd.DataFrame(
+        align({"assets": single(assets, "assets"), "liabilities": single(liabilities, "liabilities")}, 1).parts
+    )
+    sheet["equity"] = sheet["assets"] - sheet["liabilities"]
+    require_positive(sheet["equity"], f"{whose} (assets less liabilities)", _NEGATIVE_EQUITY)
+    require_positive(sheet["assets"], "The level of assets")
+    return sheet.assign(leverage=sheet["assets"] / sheet["equity"])
+
+
+def leverage(assets: pd.Series, liabilities: pd.Series) -> pd.Series:
+    """Assets over equity. Equity that is not positive is an error, which names the dates."""
+    return sheet_of(assets, liabilities)["leverage"]
+
+
+def dealer_share(dealer_equity: pd.Series, bank_equity: pd.Series) -> pd.Series:
+    """The model's y: dealers' equity over dealers' and banks'. For Z.1 data, add miscellaneous liabilities to both."""
+    given = {"dealer equity": dealer_equity, "bank equity": bank_equity}
+    parts = align({role: single(series, role) for role, series in given.items()}, 1).parts
+    for role, series in parts.items():
+        require_positive(series, role.capitalize(), "The share would leave [0, 1].")
+    return (parts["dealer equity"] / sum(parts.values())).rename("dealer_share")
+
+
+def scaled_innovation(series: pd.Series) -> pd.Series:
+    """The residual of an AR(1), over the previous level.
+
+    Of the capital ratio it is He, Kelly and Manela's factor; of the dealer share, Kargar's HIFac. The AR(1)
+    is fitted to the whole series, so the result depends on the dates passed in.
+    """
+    level = align({"the series": single(series, "the series")}, 4).parts["the series"]
+    require_positive(level, str(level.name), "The innovation is divided by it.")
+    before = level.shift().iloc[1:]
+    require_independent(before.to_frame(), "regressors")
+    fit = OLS(level.iloc[1:], np.column_stack([np.ones(len(before)), before])).fit()
+    return (fit.resid / before).rename(f"{level.name}_innovation")
+
+
+def aem_factor(leverage: pd.Series) -> pd.Series:
+    """Adrian, Etula and Muir's factor: the change in log leverage, less its mean for that quarter of the year."""
+    level = align({"leverage": single(leverage, "leverage")}, 9).parts["leverage"]
+    require_quarterly(level.index, "The seasonal adjustment")
+    require_positive(level, "Leverage")
+    change = np.log(level).diff().iloc[1:]
+    return (change - change.groupby(np.arange(len(change)) % 4).transform("mean")).rename("aem_factor")
+
+
+def require_quarterly(index: pd.Index, what: str) -> None:
+    if frequency_of(index) not in ("quarterly", "numbered"):
+        raise InputError(
+            f"{what} needs quarterly data, and these are {frequency_of(index)}. Give --frequency quarterly."
+        )

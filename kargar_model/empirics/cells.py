@@ -1,0 +1,97 @@
+"""The cells of a data file as numbers, whichever way they are written."""
+
+import re
+from collections.abc import Callable, Collection
+
+import numpy as np
+import pandas as pd
+
+from kargar_model.errors import InputError
+
+MISSING = frozenset(
+    ("", ".", "..", "...", "-", "--", "?", "na", "n/a", "n.a.", "nan", "nd", "nc", "null", "none", "#n/a", "#na")
+)
+SENTINELS = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+"""Numbers that stand for a missing value where they lie far outside a column's other values."""
+ALWAYS_MISSING = -99.99
+_TIDY = str.maketrans("−–—", "---", " \u00a0\u202f\u2009'’$€£")
+_STYLES = {
+    point: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?"
+    )
+    for point, group in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> tuple[str, float]:
+    """The bare number, and the factor that a percent sign or an accountant's brackets stood for."""
+    text, factor = cell.translate(_TIDY).lower(), 1.0
+    if text.startswith("(") and text.endswith(")"):
+        text, factor = text[1:-1], -1.0
+    return (text[:-1], factor / 100) if text.endswith("%") else (text, factor)
+
+
+def is_number(cell: str) -> bool:
+    text = _tidy(cell)[0]
+    return any(style.fullmatch(text) for style in _STYLES.values())
+
+
+def is_missing(cell: str) -> bool:
+    return _tidy(cell)[0] in MISSING
+
+
+def _decimal_point(texts: list[str], doubt_dots: bool, place: Callable[[int], str]) -> str:
+    only: dict[str, int] = {}
+    doubtful = None
+    for k, text in enumerate(texts):
+        if "," in text or ("." in text and "." not in only):
+            fits = [point for point, style in _STYLES.items() if style.fullmatch(text)]
+            if len(fits) == 1:
+                only.setdefault(fits[0], k)
+            elif fits and doubtful is None and ("," in text or doubt_dots):
+                doubtful = k
+    if len(only) == 2:
+        raise InputError(
+            f"{place(only['.'])} has a decimal point and {place(only[','])} a decimal comma. Use one of the two."
+        )
+    if not only and doubtful is not None:
+        raise InputError(
+            f"{place(doubtful)} could have a decimal mark or a thousands mark. Give --decimal . or --decimal ,"
+        )
+    return next(iter(only), ".")
+
+
+def as_numbers(
+    cells: np.ndarray, place: Callable[[int, int], str], decimal: str | None, missing: Collection[str], delimiter: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cells (rows, columns) as floats, and a mask of those that are neither numbers nor missing."""
+    codes, distinct = pd.factorize(cells.ravel())
+    tidied = [_tidy(cell) for cell in distinct]
+    named = {_tidy(code)[0] for code in missing}
+    absent = MISSING | named
+
+    def place_of(k: int) -> str:
+        return f"{distinct[k]!r} ({place(*divmod(int((codes == k).argmax()), cells.shape[1]))})"
+
+    # Semicolons come from countries where 1.234 is a thousand and more.
+    point = decimal or _decimal_point(["" if t in absent else t for t, _ in tidied], delimiter == ";", place_of)
+    style, plain = _STYLES[point], str.maketrans(point, ".", "." if point == "," else ",")
+    values, wrong = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
+    for k, (text, factor) in enumerate(tidied):
+        if text not in absent and style.fullmatch(text):
+            values[k] = factor * float(text.translate(plain))
+        else:
+            wrong[k] = text not in absent
+    wrong |= np.isinf(values)
+    numeric_codes = [float(code.replace(",", ".")) for code in named if re.fullmatch(r"[+-]?\d+([.,]\d*)?", code)]
+    values[np.isin(values, [ALWAYS_MISSING, *numeric_codes]) | wrong] = np.nan
+    return values[codes].reshape(cells.shape), wrong[codes].reshape(cells.shape)
+
+
+def sentinels_in(column: np.ndarray) -> np.ndarray:
+    """Where a column holds a code such as -999 that cannot be one of its values."""
+    coded = np.isin(column, SENTINELS)
+    others = column[~coded & ~np.isnan(column)]
+    if not coded.any() or not len(others) or others.min() >= 0:
+        return coded
+    return coded & (column < others.min() - np.ptp(others))

@@ -1,0 +1,198 @@
+"""Hu, Pan and Wang's noise: how far bond yields lie from a smooth curve fitted each day.
+
+Svensson's zero yield is β0 + β1·g(x1) + β2·(g(x1) - e^-x1) + β3·(g(x2) - e^-x2), with g(x) = (1 - e^-x)/x and
+x_i = maturity/τ_i. Yields are continuously compounded, and coupons come twice a year.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import minimum_filter
+from scipy.optimize import least_squares
+
+from kargar_model.empirics import figures
+from kargar_model.empirics.dates import name_dates
+from kargar_model.empirics.estimates import Estimates, Progress
+from kargar_model.errors import InputError
+
+TAUS = np.geomspace(0.1, 30, 24)
+STARTS = 4
+MIN_BONDS = 8
+"""Two more than the curve has parameters."""
+CURVE = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
+
+
+class Bonds(NamedTuple):
+    times: np.ndarray
+    """Years to each payment: shape (bonds, payments). Unused places have a payment of zero."""
+    payments: np.ndarray
+
+    def yields(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Yields to maturity, and each payment's share of the price's slope in that yield, in years."""
+        rate = np.zeros(len(prices))
+        for _ in range(50):
+            present = self.payments * np.exp(-rate[:, None] * self.times)
+            total = present.sum(axis=1)
+            weights = present * self.times / total[:, None]
+            step = np.log(total / prices) / weights.sum(axis=1)
+            rate = rate + step
+            if np.abs(step).max() < 1e-13:
+                break
+        return rate, weights
+
+
+def _loadings(times: np.ndarray, tau: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The slope's and the hump's loadings, and the hump's derivative in log τ. The slope's is the hump."""
+    x = times / tau
+    decay, slope = np.exp(-x), -np.expm1(-x) / x
+    return slope, slope - decay, slope - decay - x * decay
+
+
+def _starts(bonds: Bonds, yields: np.ndarray, weights: np.ndarray, prices: np.ndarray) -> list[np.ndarray]:
+    """The best local minima over a grid of (τ1, τ2). A yield is nearly a mean of zero yields, and so linear in β."""
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    slope, hump = np.array(
+        [[(each * shares).sum(axis=1) for each in _loadings(bonds.times, tau)[:2]] for tau in TAUS]
+    ).swapaxes(0, 1)
+    design = np.stack(np.broadcast_arrays(1.0, slope[:, None], hump[:, None], hump[None]), axis=-1) * prices[:, None]
+    betas = np.linalg.pinv(design) @ (yields * prices)
+    misses = (((design @ betas[..., None])[..., 0] - yields * prices) ** 2).sum(axis=-1)
+    np.fill_diagonal(misses, np.inf)
+    minima = sorted(zip(*np.nonzero(misses == minimum_filter(misses, 3)), strict=True), key=lambda pair: misses[pair])
+    return [np.append(betas[i, j], np.log(TAUS[[i, j]])) for i, j in minima[:STARTS]]
+
+
+def fit_curve(bonds: Bonds, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The curve's parameters, and each bond's yield less the yield of its fitted price."""
+    yields, weights = bonds.yields(prices)
+    duration = weights.sum(axis=1)
+
+    def present_values(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each payment's, and the zero yield's derivatives in β and log τ."""
+        slope, hump, bend = _loadings(bonds.times, np.exp(curve[4]))
+        _, second, second_bend = _loadings(bonds.times, np.exp(curve[5]))
+        zero = curve[0] + curve[1] * slope + curve[2] * hump + curve[3] * second
+        slopes = (np.ones_like(zero), slope, hump, second, curve[1] * hump + curve[2] * bend, curve[3] * second_bend)
+        return bonds.payments * np.exp(np.minimum(-zero * bonds.times, 50)), np.array(slopes)
+
+    def misses(curve: np.ndarray) -> np.ndarray:
+        return np.asarray((present_values(curve)[0].sum(axis=1) - prices) / duration)
+
+    def jacobian(curve: np.ndarray) -> np.ndarray:
+        present, slopes = present_values(curve)
+        return np.asarray(-np.einsum("kbp,bp->bk", slopes, present * bonds.times) / duration[:, None])
+
+    limits = np.array([[-np.inf] * 4 + [np.log(0.02)] * 2, [np.inf] * 4 + [np.log(100)] * 2])
+    fits = [
+        least_squares(misses, start, jacobian, limits, x_scale="jac", ftol=1e-9, xtol=1e-12, gtol=1e-14, max_nfev=200)
+        for start in _starts(bonds, yields, weights, prices)
+    ]
+    best = min(fits, key=lambda fit: fit.cost).x
+    return np.append(best[:4], np.exp(best[4:])), yields - bonds.yields(present_values(best)[0].sum(axis=1))[0]
+
+
+def _years_left(dates: pd.Series, maturities: pd.Series) -> np.ndarray:
+    """Half the coupon periods left, counting the current one by its actual days."""
+    today, last = (column.to_numpy("datetime64[D]") for column in (dates, maturities))
+    month = last.astype("datetime64[M]")
+    day = np.where((last + 1).astype("datetime64[M]") > month, 31, (last - month).astype(int))
+
+    def coupon_date(back: np.ndarray) -> np.ndarray:
+        start = month - 6 * back
+        return np.asarray(np.minimum(start.astype("datetime64[D]") + day, (start + 1).astype("datetime64[D]") - 1))
+
+    whole = (month - today.astype("datetime64[M]")).astype(int) // 6
+    whole = whole - (coupon_date(whole) <= today)
+    following = coupon_date(whole)
+    return np.asarray((whole + (following - today) / (following - coupon_date(whole + 1))) / 2)
+
+
+def _checked(quotes: pd.DataFrame) -> pd.DataFrame:
+    needed = ["date", "maturity", "coupon", "price"]
+    if not isinstance(quotes, pd.DataFrame) or not set(needed) <= set(quotes) or quotes.empty:
+        raise InputError(f"The quotes must be a DataFrame with rows, and the columns {', '.join(needed)}.")
+    table = quotes[needed].reset_index(drop=True)
+    if isinstance(table["date"].dtype, pd.PeriodDtype):
+        table["date"] = table["date"].dt.to_timestamp()
+    is_date, is_number = pd.api.types.is_datetime64_dtype, pd.api.types.is_numeric_dtype
+    if not is_date(table["date"]) or table["date"].hasnans:
+        raise InputError("The column date must hold dates, such as pandas.to_datetime gives.")
+    if is_date(table["maturity"]) and not table["maturity"].hasnans:
+        table["maturity"] = _years_left(table["date"], table["maturity"])
+    table["date"] = table["date"].dt.to_period("D")
+    ranges = {
+        "maturity": (1e-6, 100, "years"),
+        "coupon": (0, 100, "percent a year"),
+        "price": (2, 1000, "per 100 of face"),
+    }
+    for name, (low, high, unit) in ranges.items():
+        wrong = ~table[name].between(low, high) if is_number(table[name]) else table["date"].notna()
+        if wrong.any():
+            dates = name_dates(pd.PeriodIndex(table["date"][wrong]), 8)
+            raise InputError(f"{name} is missing, or not between {round(low)} and {high} ({unit}), on {dates}.")
+    if (again := quotes.duplicated().to_numpy()).any():
+        raise InputError(f"A quote is given twice on {name_dates(pd.PeriodIndex(table['date'][again]), 8)}.")
+    return table
+
+
+def noise(quotes: pd.DataFrame, *, clean: bool = True, progress: Progress | None = None) -> Estimates:
+    """Each day's root-mean-square yield error of the bonds with 1 to 10 years left, in basis points.
+
+    The curve is fitted to all that day's bonds, by their price errors over their durations.
+
+    Parameters
+    ----------
+    quotes
+        A row for each bond and day: `date`, `maturity` (a date, or years left), `coupon` (percent a year)
+        and `price` (per 100 of face value).
+    clean
+        Whether the prices leave out accrued interest, as quoted prices do.
+
+    Returns
+    -------
+    Estimates
+        `noise` by date; the `curves`; and `errors`, in basis points, for each row of `quotes`.
+    """
+    table = _checked(quotes)
+    days, errors = table.groupby("date"), np.full(len(table), np.nan)
+    rows = {}
+    for done, (day, today) in enumerate(days):
+        if progress is not None:
+            progress(done, len(days))
+        years, coupons = today["maturity"].to_numpy(float), today["coupon"].to_numpy(float)[:, None] / 2
+        measured = (years >= 1) & (years <= 10)
+        rows[day] = [np.nan, measured.sum(), *[np.nan] * len(CURVE)]
+        if len(set(years)) < MIN_BONDS or not measured.any():
+            continue
+        times = years[:, None] - np.arange(np.ceil(2 * years.max())) / 2
+        due = times > 1e-9
+        payments = due * coupons + 100 * np.eye(1, times.shape[1])
+        accrued = coupons[:, 0] * (due.sum(axis=1) - 2 * years)
+        prices = today["price"].to_numpy(float) + clean * accrued
+        curve, missed = fit_curve(Bonds(np.where(due, times, 1.0), payments), prices)
+        errors[today.index] = 1e4 * missed
+        rows[day] = [1e4 * np.sqrt(np.mean(missed[measured] ** 2)), measured.sum(), *curve]
+    if progress is not None:
+        progress(len(days), len(days))
+
+    found = pd.DataFrame.from_dict(rows, "index", columns=["noise", "bonds", *CURVE]).rename_axis("date")
+    thin = found.index[found["noise"].isna()]
+    reason = (
+        f"fewer than {MIN_BONDS} maturities, or none from 1 to 10 years, on {name_dates(thin)}." if len(thin) else ""
+    )
+    if len(thin) == len(found):
+        raise InputError(f"No curve can be fitted: there are {reason}")
+    messages = [f"Noise is missing where there are {reason}"] * bool(reason)
+    if 0 < table["coupon"].max() < 0.2:
+        messages.append("Every coupon is below 0.2. Coupons are read as percent a year, not as decimals.")
+    facts = {
+        "Days": f"{len(found):,}, from {found.index[0]} to {found.index[-1]}",
+        "Prices": "clean" if clean else "dirty",
+    }
+    tables = {"Noise (basis points) and bonds measured": found[["noise", "bonds"]].describe().iloc[1:]}
+    values = {"noise": found["noise"], "curves": found[CURVE]}
+    draw = partial(figures.time_series, found[["noise"]], "Noise (basis points)")
+    bulky = {"errors": pd.Series(errors, quotes.index)}
+    return Estimates("Yield curve noise", facts, tables, values, messages, found, draw, bulky)._warn()

@@ -1,0 +1,201 @@
+"""Dates as people spell them, turned into periods of one frequency."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kargar_model.errors import InputError
+
+FREQUENCIES = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y"}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR, _NAME = r"(?P<year>(?:1[6-9]|2\d)\d\d)", rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>\d\d?)"
+_TIME = r"(?:(?:,? |t)\d\d?:\d\d[\d:.]* ?(?:[ap]m|z|utc|[+-][\d:]+)?)?"
+_SPELLINGS = [
+    (kind, re.compile(pattern))
+    for kind, pattern in (
+        ("day", rf"{_YEAR}(?P<s>[-/.]){_MONTH}(?P=s){_DAY}{_TIME}"),
+        ("day", rf"\d{{4}}-\d\d-\d\d/{_YEAR}-{_MONTH}-{_DAY}"),
+        ("day", rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:[.,]0+)?"),
+        ("day", rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_YEAR}{_TIME}"),
+        ("day", rf"{_NAME}[-/ ]*{_DAY}[-/, ]+{_YEAR}{_TIME}"),
+        ("day", rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}"),
+        ("either", rf"{_DAY}(?P<s>[-/.]) ?{_MONTH}(?P=s) ?{_YEAR}{_TIME}"),
+        ("quarter", rf"{_YEAR}[-:/._ ]*q ?(?P<month>[1-4])"),
+        ("quarter", rf"q(?P<month>[1-4])[-:/._ ]*{_YEAR}"),
+        ("quarter", rf"(?P<month>[1-4])q[-/ ]*{_YEAR}"),
+        ("quarter", rf"{_YEAR}(?P<month>[1-4])(?:[.,]0+)?"),
+        ("part", rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?:[.,]0+)?"),
+        ("part", rf"{_YEAR}[-:/]{_MONTH}"),
+        ("part", rf"{_MONTH}[-/]{_YEAR}"),
+        ("month", rf"{_YEAR}[-:_ ]?m{_MONTH}"),
+        ("month", rf"{_NAME}[-/, ]*{_YEAR}"),
+        ("month", rf"{_YEAR}[-/ ]*{_NAME}"),
+        ("year", rf"{_YEAR}(?:[.,]0+)?"),
+    )
+]
+_UNSAFE = (
+    (
+        re.compile(rf"(?:\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[- ]?)?{_NAME}[- ]?|q[1-4][- ']?)\d\d{_TIME}|\d\dq[1-4]"),
+        "has a two-digit year, which leaves the century open. Write years in full",
+    ),
+    (re.compile(r"[2-5]\d{4}(?:[.,]0+)?"), "looks like a spreadsheet's day number. Format the column as dates"),
+    (re.compile(rf"{_YEAR}[.,]\d+"), "could be a month, a quarter or a fraction of a year. Write 1990Q1 or 1990-01"),
+)
+
+
+class Spelt(NamedTuple):
+    kind: str
+    """"day", "month", "quarter" or "year"; "either" if day and month may swap; "part" for a month or quarter."""
+    year: int
+    month: int
+    day: int
+
+
+def _plain(text: str) -> str:
+    return re.sub("[‐-―−]", "-", " ".join(text.lower().split()).lstrip("'"))
+
+
+def spell(text: str) -> Spelt | None:
+    text = _plain(text)
+    for kind, pattern in _SPELLINGS:
+        if match := pattern.fullmatch(text):
+            parts = match.groupdict()
+            month = _MONTHS.index(parts["name"]) + 1 if "name" in parts else int(parts.get("month", 1))
+            return Spelt(kind, int(parts["year"]), month, int(parts.get("day", 1)))
+    return None
+
+
+def looks_dated(text: str) -> bool:
+    """Whether a cell is a date, or was meant as one."""
+    return spell(text) is not None or any(pattern.fullmatch(_plain(text)) for pattern, _ in _UNSAFE)
+
+
+def _spelt(text: str, where: str) -> Spelt:
+    if found := spell(text):
+        return found
+    reasons = [reason for pattern, reason in _UNSAFE if pattern.fullmatch(_plain(text))]
+    reason = reasons[0] if reasons else "is not a date. Write it like 1990-03-31, 1990-03 or 1990Q1"
+    raise InputError(f"{where}: {text[:40]!r} {reason}.")
+
+
+def _is_day_first(found: list[Spelt]) -> bool:
+    first, second = {each.day for each in found}, {each.month for each in found}
+    if (max(first) > 12) != (max(second) > 12):
+        return max(first) > 12
+    if max(first) > 12:
+        raise InputError("Some dates have the day first and others the month first. Write them all one way.")
+    # Months and quarters are often dated by their first day.
+    if {1} in (first, second) and (first == second or len({each.year for each in found}) > 1):
+        return first == {1}
+    raise InputError("The dates could be day/month/year or month/day/year. Give --day-first or --month-first.")
+
+
+def parse_days(cells: Sequence[str], places: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
+    """Calendar days; a month, quarter or year stands for its first. `places` name the cells in messages."""
+    return _days([_spelt(cell, place) for cell, place in zip(cells, places, strict=True)], cells, places, day_first)
+
+
+def _days(found: list[Spelt], cells: Sequence[str], places: Sequence[str], day_first: bool | None) -> pd.PeriodIndex:
+    if day_first is None and (open_order := [each for each in found if each.kind == "either"]):
+        day_first = _is_day_first(open_order)
+    days = []
+    for (kind, year, month, day), cell, place in zip(found, cells, places, strict=True):
+        if kind == "either" and not day_first:
+            month, day = day, month
+        try:
+            days.append(date(year, 3 * month - 2 if kind == "quarter" else month, day).toordinal())
+        except ValueError:
+            raise InputError(f"{place}: {cell!r} is not a date in the calendar.") from None
+    return pd.PeriodIndex.from_ordinals(np.array(days) - date(1970, 1, 1).toordinal(), freq="D")
+
+
+def parse_dates(cells: Sequence[str], places: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
+    """Periods at the frequency that the spelling or the spacing shows."""
+    found = [_spelt(cell, place) for cell, place in zip(cells, places, strict=True)]
+    parts = [each for each in found if each.kind == "part"]
+    # The Z.1 files of 2010 write 1952Q1 as 195201. Only a year that ends at 04 shows this.
+    quarters = len({each.year for each in parts}) > 1 and max(each.month for each in parts) == 4
+    meaning = {"part": "quarter" if quarters else "month", "either": "day"}
+    kinds = [meaning.get(each.kind, each.kind) for each in found]
+    if len(set(kinds)) > 1:
+        odd = next(k for k, kind in enumerate(kinds) if kind != kinds[0])
+        raise InputError(
+            f"{places[odd]}: mixed frequencies. {cells[odd]!r} is a {kinds[odd]}, but {cells[0]!r} is a {kinds[0]}."
+        )
+    found = [each._replace(kind=kinds[0]) if each.kind == "part" else each for each in found]
+    days = _days(found, cells, places, day_first)
+    return periods_of(days) if kinds[0] == "day" else _one_frequency(days, kinds[0][0].upper())
+
+
+def _spacing(days: pd.PeriodIndex) -> tuple[pd.PeriodIndex, np.ndarray]:
+    """The distinct days in order, and for each step between them the frequency that it is typical of."""
+    ordered = days.unique().sort_values()
+    steps = np.diff(ordered.asi8)
+    typical = [steps <= 4, (steps >= 6) & (steps <= 8), abs(steps - 31) <= 4, abs(steps - 91) <= 5]
+    return ordered, np.select([*typical, abs(steps - 365) <= 5], list(FREQUENCIES.values()), "")
+
+
+def periods_of(days: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Calendar days as the days, weeks, months, quarters or years that they stand for."""
+    ordered, spacing = _spacing(days)
+    if len(ordered) < 2:
+        return days
+    if not (spacing != "").any():
+        raise InputError(f"The dates from {ordered[0]} are not daily, weekly, monthly, quarterly or annual.")
+    counts = [(spacing == code).sum() for code in FREQUENCIES.values()]
+    return _one_frequency(days, list(FREQUENCIES.values())[int(np.argmax(counts))])
+
+
+def _one_frequency(days: pd.PeriodIndex, code: str) -> pd.PeriodIndex:
+    ordered, spacing = _spacing(days)
+    names = {code: name for name, code in FREQUENCIES.items()}
+    # A lone long step is a gap. Three alike in a row are another frequency.
+    runs = (spacing[2:] == spacing[1:-1]) & (spacing[2:] == spacing[:-2]) & ~np.isin(spacing[2:], ["", code])
+    if runs.any():
+        start = runs.argmax()
+        raise InputError(
+            f"Mixed frequencies: the dates are {names[spacing[start]]} from {ordered[start]} to "
+            f"{ordered[start + 3]}, and {names[code]} elsewhere. Keep one frequency in a file."
+        )
+    periods = ordered.asfreq(code)
+    if periods.has_duplicates:
+        clash = periods.duplicated().argmax()
+        raise InputError(
+            f"Mixed frequencies or a wrong date: the data are {names[code]}, but {ordered[clash - 1]} and "
+            f"{ordered[clash]} both fall in {periods[clash]}."
+        )
+    return days.asfreq(code)
+
+
+def parse_bound(bound: object, index: pd.Index, end: bool) -> object:
+    """The first or last label of `index`'s kind within a date such as 1990, "1990Q2" or "2011-09-30"."""
+    if bound is None:
+        return None
+    if not isinstance(index, pd.PeriodIndex):
+        if not re.fullmatch(r"-?\d+", str(bound)):
+            raise InputError(f"The data are numbered, not dated, so {bound!r} cannot bound them.")
+        return int(str(bound))
+    text = str(bound)
+    kind = _spelt(text, "The sample").kind
+    code = {"year": "Y", "quarter": "Q", "month": "M", "part": "M"}.get(kind, "D")
+    return parse_days([text], ["The sample"])[0].asfreq(code).asfreq(index.freq, "end" if end else "start")
+
+
+def label(period: object) -> str:
+    """A date as text that `parse_dates` reads back. A week is named by its Sunday."""
+    return str(period).split("/")[-1]
+
+
+def name_dates(index: pd.Index, most: int = 20) -> str:
+    """The dates as a list, with each consecutive run shortened to its ends."""
+    index = index.unique().sort_values()
+    numbers = index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
+    runs = np.split(np.arange(len(index)), np.nonzero(np.diff(numbers) != 1)[0] + 1)
+    named = [" to ".join(dict.fromkeys((label(index[run[0]]), label(index[run[-1]])))) for run in runs[:most]]
+    more = sum(len(run) for run in runs[most:])
+    return ", ".join(named) + (f" and {more} more, the last {label(index[-1])}" if more else "")

@@ -1,0 +1,89 @@
+"""What every estimator returns."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from kargar_model.empirics.dates import label
+from kargar_model.errors import DataWarning, InputError
+from kargar_model.summary import Summary, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Progress = Callable[[int, int], None]
+
+
+class Estimates:
+    """An estimator's results. Each is an attribute, under the name that its function's docstring gives.
+
+    Attributes
+    ----------
+    tables : dict of str to DataFrame
+        The tables that are shown, by title.
+    warnings : tuple of str
+        Reasons to doubt the results.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        facts: dict[str, str],
+        tables: dict[str, pd.DataFrame],
+        values: dict[str, Any],
+        warnings: Sequence[str] = (),
+        series: pd.DataFrame | None = None,
+        draw: "Callable[[Figure], None] | None" = None,
+        bulky: dict[str, Any] | None = None,
+    ) -> None:
+        """`series` is what a command's --out writes. `bulky` values are attributes but stay out of `to_dict`."""
+        vars(self).update(values | (bulky or {}))
+        self.tables = tables
+        self.warnings = tuple(warnings)
+        self._title, self._facts, self._values, self._series, self._draw = title, facts, values, series, draw
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as nested dictionaries, by column and then by row: what `--json` prints."""
+        return {name: _plain(value) for name, value in self._values.items()}
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Draw on an empty Figure or SubFigure, or on a new pyplot figure, which a notebook shows."""
+        if self._draw is None:
+            raise InputError(f"There is no figure for this result ({self._title}).")
+        if figure is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(figsize=(8, 5), layout="constrained")
+        self._draw(figure)
+        return figure
+
+    def _warn(self) -> Self:
+        for message in self.warnings:
+            warnings.warn(message, DataWarning, stacklevel=3)
+        return self
+
+    def _summary(self) -> Summary:
+        return Summary(self._title, self._facts, self.tables, {})
+
+    def __repr__(self) -> str:
+        return "\n\n".join([as_text(self._summary()), *(f"Warning: {message}" for message in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from kargar_model.reports import tables_html
+
+        return tables_html(self._title, self._facts, self.tables, self.warnings)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame) and value.columns.nlevels > 1:
+        return {str(name): _plain(value[name]) for name in value.columns.unique(0)}
+    if isinstance(value, pd.DataFrame | pd.Series | dict):
+        return {label(key) if isinstance(key, pd.Period) else str(key): _plain(each) for key, each in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

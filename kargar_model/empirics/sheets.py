@@ -1,0 +1,159 @@
+"""Finding the dated tables in a text file, among its titles, notes and empty rows."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from kargar_model.empirics.cells import is_missing, is_number
+from kargar_model.empirics.dates import looks_dated
+from kargar_model.errors import InputError
+from kargar_model.params import suggestion
+
+DELIMITERS = "\t;|, "
+DATE_NAMES = re.compile(
+    r"(observation_?|cal|time[ _]?)?(dates?|dt|period)|datum|yyyy\w*|quarter|qtr|month|week|year|time"
+)
+SAMPLE = 400
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+@dataclass
+class Sheet:
+    title: str
+    header: list[str]
+    date_column: int
+    delimiter: str
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What was passed over."""
+
+
+def _split(lines: list[str], delimiter: str) -> list[Row]:
+    """The rows that are not empty. Lines are split one by one, so a stray quotation mark spoils only its own."""
+    rows = []
+    for number, line in enumerate(lines, 1):
+        line = line.strip() if delimiter == " " else line
+        if '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"Line {number}: {error}.") from None
+        else:
+            cells = line.split(None if delimiter == " " else delimiter)
+        cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
+        if any(cells) and not (cells[0].startswith("#") and cells[0].lower() != "#n/a" and len(cells[0]) > 1):
+            rows.append((number, cells))
+    return rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    counts = {
+        delimiter: sum(len(cells) > 1 and any(map(looks_dated, cells[:8])) for _, cells in _split(lines, delimiter))
+        for delimiter in DELIMITERS
+    }
+    # With no dates in sight, the likeliest split still gives the best message.
+    counts = counts if any(counts.values()) else {each: sum(each in line for line in lines) for each in DELIMITERS}
+    return next(delimiter for delimiter, count in counts.items() if count >= 0.5 * max(counts.values()))
+
+
+def _date_column(rows: list[Row], name: str | None) -> int:
+    if name is not None:
+        for _, cells in rows:
+            if name.lower() in (lowered := [cell.lower() for cell in cells]):
+                return lowered.index(name.lower())
+        words = max((cells for _, cells in rows), key=lambda cells: sum(not is_number(cell) for cell in cells))
+        raise InputError(f"There is no date column {name!r}. {suggestion(name, words)}")
+    dated = Counter(k for _, cells in rows if len(cells) > 1 for k, cell in enumerate(cells[:50]) if looks_dated(cell))
+    named = [
+        k for _, cells in rows if len(cells) > 1 for k, cell in enumerate(cells) if DATE_NAMES.fullmatch(cell.lower())
+    ]
+    candidates = [k for k in sorted(dated) if dated[k] >= 0.5 * max(dated.values())]
+    return next((k for k in named if k in candidates), (named or candidates or [0])[0])
+
+
+def _width(cells: list[str]) -> int:
+    return max(k for k, cell in enumerate(cells) if cell) + 1
+
+
+def find_sheets(text: str, date_name: str | None = None) -> list[Sheet]:
+    """Each header with the dated rows under it. No row of numbers is passed over without a note or an error."""
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
+    delimiter = declared[1] if declared else _delimiter(lines[:SAMPLE])
+    rows = _split(lines, delimiter)[bool(declared) :]
+    if not rows:
+        raise InputError("The file is empty.")
+    column = _date_column(rows[:SAMPLE], date_name)
+    sheets: list[Sheet] = []
+    waiting: list[Row] = []
+    for number, cells in rows:
+        stamp = cells[column] if column < len(cells) else ""
+        values = cells[:column] + cells[column + 1 :]
+        is_data = looks_dated(stamp) and (not any(values) or any(is_number(v) or (v and is_missing(v)) for v in values))
+        is_data &= not (delimiter == " " and 2 * sum(not (is_number(v) or is_missing(v)) for v in values) > len(values))
+        header = _header(waiting, cells, column, date_name) if is_data and waiting else None
+        if not is_data or (not any(values) and header is None and (waiting or not sheets)):
+            waiting.append((number, cells))
+            continue
+        if header is not None and not (sheets and waiting == [header] and header[1] == sheets[-1].header):
+            before = waiting[: waiting.index(header)]
+            if sheets:
+                _pass_over(sheets[-1], before, strict=False)
+            title = " ".join(cell for _, words in before for cell in words if cell)
+            sheets.append(Sheet(title, header[1], column, delimiter))
+            _pass_over(sheets[-1], waiting[len(before) + 1 :], strict=False)
+        elif not sheets:
+            waiting.append((number, cells))
+            continue
+        elif header is None:
+            _pass_over(sheets[-1], waiting, strict=True)
+        sheets[-1].rows.append((number, cells))
+        waiting = []
+    if not sheets:
+        raise _nothing_found(rows, column)
+    _pass_over(sheets[-1], waiting, strict=False)
+    return sheets
+
+
+def _header(waiting: list[Row], first: list[str], column: int, date_name: str | None) -> Row | None:
+    """Which of the rows above a row of data names its columns."""
+    wide = [row for row in waiting if len(row[1]) > max(column, 1) and not looks_dated(row[1][column])]
+    for row in reversed(wide):
+        stamp = row[1][column].lower()
+        if (stamp == date_name.lower() if date_name else DATE_NAMES.fullmatch(stamp)) and _width(row[1]) > 1:
+            return row
+    if wide and wide[-1] == waiting[-1]:
+        cells = wide[-1][1]
+        names = [cell for k, cell in enumerate(cells) if cell and k != column]
+        words = sum(not (is_number(name) or is_missing(name)) for name in names)
+        if 2 * words > len(names) or (
+            names and not cells[column] and all(map(str.isdigit, names)) and len(waiting) == 1
+        ):
+            return wide[-1] if 2 * _width(cells) > _width(first) else None
+    return None
+
+
+def _pass_over(sheet: Sheet, rows: list[Row], strict: bool) -> None:
+    """Rows that have no date. Text may go; with numbers, only a labelled row at a table's edge, such as a total."""
+    for number, cells in rows:
+        stamp = cells[sheet.date_column] if sheet.date_column < len(cells) else ""
+        values = [cell for k, cell in enumerate(cells) if cell and k != sheet.date_column]
+        numeric = 2 * sum(map(is_number, values)) > len(values)
+        if looks_dated(stamp) or (numeric and (strict or is_missing(stamp) or re.search(r"\d", stamp))):
+            sheet.rows.append((number, cells))  # Reading its date or its numbers will name the fault.
+        elif numeric:
+            sheet.notes.append(f"Line {number}, {stamp[:40]!r}, has no date and was left out.")
+
+
+def _nothing_found(rows: list[Row], column: int) -> InputError:
+    number, cells = rows[0]
+    if len(cells) > max(column, 1) and looks_dated(cells[column]):
+        return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
+    seen = [cells[column] for _, cells in rows[1:] if column < len(cells)]
+    example = f" (it has {seen[len(seen) // 2][:40]!r})" if seen else ""
+    return InputError(
+        f"No table was found: it needs a row of names, then rows with a date and numbers. Column {column + 1}{example} "
+        "should hold dates such as 1990-03-31, 1990-03 or 1990Q1; --date-column names another."
+    )
