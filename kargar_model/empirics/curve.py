@@ -17,8 +17,8 @@ from kargar_model.empirics.dates import name_dates
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.errors import InputError
 
-TAUS = np.geomspace(0.1, 30, 24)
-STARTS = 4
+TAUS = np.geomspace(0.1, 30, 96)
+STARTS = 6
 MIN_BONDS = 8
 """Two more than the curve has parameters."""
 CURVE = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
@@ -50,46 +50,54 @@ def _loadings(times: np.ndarray, tau: float) -> tuple[np.ndarray, np.ndarray, np
     return slope, slope - decay, slope - decay - x * decay
 
 
-def _starts(bonds: Bonds, yields: np.ndarray, weights: np.ndarray, prices: np.ndarray) -> list[np.ndarray]:
-    """The best local minima over a grid of (τ1, τ2). A yield is nearly a mean of zero yields, and so linear in β."""
-    shares = weights / weights.sum(axis=1, keepdims=True)
-    slope, hump = np.array(
-        [[(each * shares).sum(axis=1) for each in _loadings(bonds.times, tau)[:2]] for tau in TAUS]
-    ).swapaxes(0, 1)
-    design = np.stack(np.broadcast_arrays(1.0, slope[:, None], hump[:, None], hump[None]), axis=-1) * prices[:, None]
-    betas = np.linalg.pinv(design) @ (yields * prices)
-    misses = (((design @ betas[..., None])[..., 0] - yields * prices) ** 2).sum(axis=-1)
+def _starts(loadings: np.ndarray, weights: np.ndarray, target: np.ndarray, count: int) -> list[np.ndarray]:
+    """The best local minima, over the grid of (τ1, τ2), of the fit of Σ weights·(zero yield) to `target`."""
+    slope, hump = np.einsum("tkbp,bp->ktb", loadings, weights)
+    first = np.stack(np.broadcast_arrays(weights.sum(axis=1), slope, hump), axis=-1)
+    Q = np.linalg.qr(first)[0]
+    left, second = target - (Q @ (target @ Q)[..., None])[..., 0], hump.T - Q @ (Q.mT @ hump.T)
+    gain = (left[:, None] @ second)[:, 0] ** 2 / (second**2).sum(axis=1).clip(1e-300)
+    misses = (left**2).sum(axis=1, keepdims=True) - gain
     np.fill_diagonal(misses, np.inf)
     minima = sorted(zip(*np.nonzero(misses == minimum_filter(misses, 3)), strict=True), key=lambda pair: misses[pair])
-    return [np.append(betas[i, j], np.log(TAUS[[i, j]])) for i, j in minima[:STARTS]]
+    return [
+        np.append(np.linalg.lstsq(np.column_stack([first[i], hump[j]]), target)[0], np.log(TAUS[[i, j]]))
+        for i, j in minima[:count]
+    ]
 
 
 def fit_curve(bonds: Bonds, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The curve's parameters, and each bond's yield less the yield of its fitted price."""
+    """The curve's parameters, and each bond's yield less the yield of its fitted price.
+
+    Prices are nearly linear in β, so a grid of (τ1, τ2) finds starts cheaply. They are linearised first about
+    each bond's own yield, and then again about the best curve, which tells close minima apart.
+    """
     yields, weights = bonds.yields(prices)
     duration = weights.sum(axis=1)
+    times, places = np.unique(bonds.times.round(12), return_inverse=True)
 
     def present_values(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each payment's, and the zero yield's derivatives in β and log τ."""
-        slope, hump, bend = _loadings(bonds.times, np.exp(curve[4]))
-        _, second, second_bend = _loadings(bonds.times, np.exp(curve[5]))
+        slope, hump, bend = _loadings(times, np.exp(curve[4]))
+        _, second, second_bend = _loadings(times, np.exp(curve[5]))
         zero = curve[0] + curve[1] * slope + curve[2] * hump + curve[3] * second
         slopes = (np.ones_like(zero), slope, hump, second, curve[1] * hump + curve[2] * bend, curve[3] * second_bend)
-        return bonds.payments * np.exp(np.minimum(-zero * bonds.times, 50)), np.array(slopes)
+        return bonds.payments * np.exp(np.minimum(-zero * times, 50))[places], np.array(slopes)
 
     def misses(curve: np.ndarray) -> np.ndarray:
         return np.asarray((present_values(curve)[0].sum(axis=1) - prices) / duration)
 
     def jacobian(curve: np.ndarray) -> np.ndarray:
         present, slopes = present_values(curve)
-        return np.asarray(-np.einsum("kbp,bp->bk", slopes, present * bonds.times) / duration[:, None])
+        return np.asarray(-np.einsum("kbp,bp->bk", slopes[:, places], present * bonds.times) / duration[:, None])
 
     limits = np.array([[-np.inf] * 4 + [np.log(0.02)] * 2, [np.inf] * 4 + [np.log(100)] * 2])
-    fits = [
-        least_squares(misses, start, jacobian, limits, x_scale="jac", ftol=1e-9, xtol=1e-12, gtol=1e-14, max_nfev=200)
-        for start in _starts(bonds, yields, weights, prices)
-    ]
-    best = min(fits, key=lambda fit: fit.cost).x
+    polish = partial(least_squares, misses, jac=jacobian, bounds=limits, x_scale="jac", gtol=1e-14, max_nfev=100)
+    loadings = np.array([_loadings(times, tau)[:2] for tau in TAUS])[:, :, places]
+    rough = polish(_starts(loadings, weights * (prices / duration)[:, None], yields * prices, 1)[0])
+    weights = present_values(rough.x)[0] * bonds.times / duration[:, None]
+    target = rough.fun - rough.jac[:, :4] @ rough.x[:4]
+    best = min([rough, *map(polish, _starts(loadings, weights, target, STARTS))], key=lambda fit: fit.cost).x
     return np.append(best[:4], np.exp(best[4:])), yields - bonds.yields(present_values(best)[0].sum(axis=1))[0]
 
 

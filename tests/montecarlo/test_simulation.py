@@ -13,6 +13,11 @@ from kargar_model.montecarlo.normals import fill_normals
 from kargar_model.simulation import STATISTICS
 
 
+def test_a_burn_in_may_be_longer_than_what_follows(baseline):
+    whole, tail = (km.simulate(baseline, paths=2, keep_paths=2, quarters=50 - n, burn_in=n) for n in (0, 45))
+    assert tail["x"].values.tolist() == whole["x"].values[:, 45:].tolist()
+
+
 def test_the_engine_agrees_with_a_plain_loop_on_the_exact_solution(baseline):
     result = km.simulate(
         baseline, paths=5, quarters=60, burn_in=3, steps_per_quarter=3, keep_paths=5, seed=4, start=(0.45, 0.6)
