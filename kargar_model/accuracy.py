@@ -22,6 +22,9 @@ MEASURED = (
     "leverage_B",
     "leverage_C",
 )
+PEAK_SHARE = 0.2
+"""A layer too thin for either of two meshes shows only as a peak in the residual, and errors there have been up to a
+third of that peak. A global solution always has a peak at the kink, whose error the change of mesh does show."""
 INSET = 1e-8
 """Samples keep this far inside the square: on a corner, a limit of exactly 1 leaves prices open."""
 
@@ -43,7 +46,7 @@ class Inspection(NamedTuple):
     residual: float
     """The largest HJB residual."""
     residual_error: float
-    """The root-mean-square residual, which is a rate, as a share of the interest rate."""
+    """The typical residual, which is a rate, as a share of the interest rate."""
     regime_error: float
     """How much the patches' regimes, where they are not the true ones, change the quantities."""
     equilibria: Array
@@ -91,6 +94,8 @@ def inspect(economy: Economy, field: Field) -> Inspection:
 
     residuals = np.abs(result.residuals).max(axis=0) * _time_weight(economy, field, sample)
     typical = float(np.sqrt(np.average(residuals**2, weights=_areas(field))))
+    if not field.layout.is_open:
+        typical = max(typical, PEAK_SHARE * float(residuals.max()))
     scale = max(np.abs(result.quantities[name]).max() for name in ("interest_rate", "dividend_yield"))
     residual_error = typical / scale if np.isfinite(typical / scale) else np.inf
     return Inspection(

@@ -1,6 +1,7 @@
 """The cells of a data file as numbers, whichever way they are written."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -14,7 +15,7 @@ MISSING = frozenset(
 SENTINELS = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 """Numbers that stand for a missing value where they lie far outside a column's other values."""
 ALWAYS_MISSING = -99.99
-_TIDY = str.maketrans("−–—", "---", " \u00a0\u202f\u2009'’$€£")
+_TIDY = str.maketrans("−–—", "---", " '’$€£")
 _STYLES = {
     point: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?"
@@ -25,7 +26,7 @@ _STYLES = {
 
 def _tidy(cell: str) -> tuple[str, float]:
     """The bare number, and the factor that a percent sign or an accountant's brackets stood for."""
-    text, factor = cell.translate(_TIDY).lower(), 1.0
+    text, factor = unicodedata.normalize("NFKC", cell).translate(_TIDY).lower(), 1.0
     if text.startswith("(") and text.endswith(")"):
         text, factor = text[1:-1], -1.0
     return (text[:-1], factor / 100) if text.endswith("%") else (text, factor)

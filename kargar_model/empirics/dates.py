@@ -43,7 +43,7 @@ _UNSAFE = (
         re.compile(rf"(?:\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[- ]?)?{_NAME}[- ]?|q[1-4][- ']?)\d\d{_TIME}|\d\dq[1-4]"),
         "has a two-digit year, which leaves the century open. Write years in full",
     ),
-    (re.compile(r"[2-5]\d{4}(?:[.,]0+)?"), "looks like a spreadsheet's day number. Format the column as dates"),
+    (re.compile(r"[1-5]\d{4}(?:[.,]0+)?"), "looks like a spreadsheet's day number. Format the column as dates"),
     (re.compile(rf"{_YEAR}[.,]\d+"), "could be a month, a quarter or a fraction of a year. Write 1990Q1 or 1990-01"),
 )
 

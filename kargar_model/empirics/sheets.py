@@ -43,16 +43,27 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
         else:
             cells = line.split(None if delimiter == " " else delimiter)
         cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
-        if any(cells) and not (cells[0].startswith("#") and cells[0].lower() != "#n/a" and len(cells[0]) > 1):
+        if any(cells) and not cells[0].startswith("# "):
             rows.append((number, cells))
     return rows
 
 
+def _is_numeric(cells: list[str]) -> bool:
+    """Whether most of the cells that hold anything hold numbers."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _could_be_data(cells: list[str], delimiter: str) -> bool:
+    """Prose splits at spaces too, and may mention a date."""
+    others = [cell for cell in cells[:8] if not looks_dated(cell)]
+    return len(others) < len(cells[:8]) > 1 and (
+        delimiter != " " or _is_numeric(others) or all(map(is_missing, others))
+    )
+
+
 def _delimiter(lines: list[str]) -> str:
-    counts = {
-        delimiter: sum(len(cells) > 1 and any(map(looks_dated, cells[:8])) for _, cells in _split(lines, delimiter))
-        for delimiter in DELIMITERS
-    }
+    counts = {each: sum(_could_be_data(cells, each) for _, cells in _split(lines, each)) for each in DELIMITERS}
     # With no dates in sight, the likeliest split still gives the best message.
     counts = counts if any(counts.values()) else {each: sum(each in line for line in lines) for each in DELIMITERS}
     return next(delimiter for delimiter, count in counts.items() if count >= 0.5 * max(counts.values()))
@@ -92,7 +103,7 @@ def find_sheets(text: str, date_name: str | None = None) -> list[Sheet]:
         stamp = cells[column] if column < len(cells) else ""
         values = cells[:column] + cells[column + 1 :]
         is_data = looks_dated(stamp) and (not any(values) or any(is_number(v) or (v and is_missing(v)) for v in values))
-        is_data &= not (delimiter == " " and 2 * sum(not (is_number(v) or is_missing(v)) for v in values) > len(values))
+        is_data = is_data and (delimiter != " " or _is_numeric(values) or all(map(is_missing, values)))
         header = _header(waiting, cells, column, date_name) if is_data and waiting else None
         if not is_data or (not any(values) and header is None and (waiting or not sheets)):
             waiting.append((number, cells))
@@ -124,15 +135,22 @@ def _header(waiting: list[Row], first: list[str], column: int, date_name: str | 
         stamp = row[1][column].lower()
         if (stamp == date_name.lower() if date_name else DATE_NAMES.fullmatch(stamp)) and _width(row[1]) > 1:
             return row
-    if wide and wide[-1] == waiting[-1]:
-        cells = wide[-1][1]
+    # Otherwise the first of the rows of words just above the numbers: a row of units may follow it.
+    found = None
+    for row in reversed(waiting):
+        cells = row[1]
         names = [cell for k, cell in enumerate(cells) if cell and k != column]
-        words = sum(not (is_number(name) or is_missing(name)) for name in names)
-        if 2 * words > len(names) or (
-            names and not cells[column] and all(map(str.isdigit, names)) and len(waiting) == 1
-        ):
-            return wide[-1] if 2 * _width(cells) > _width(first) else None
-    return None
+        if found is None and all(map(is_missing, cells)):
+            continue
+        if row not in wide or not names or 2 * _width(cells) <= _width(first):
+            break
+        if not _is_numeric(names) or (not cells[column] and all(map(str.isdigit, names)) and len(waiting) == 1):
+            if found is not None and (len(cells) != len(found[1]) or row[0] + 1 < found[0] or not all(cells[1:])):
+                break
+            found = row
+        elif found is not None:
+            break
+    return found
 
 
 def _pass_over(sheet: Sheet, rows: list[Row], strict: bool) -> None:
@@ -140,8 +158,8 @@ def _pass_over(sheet: Sheet, rows: list[Row], strict: bool) -> None:
     for number, cells in rows:
         stamp = cells[sheet.date_column] if sheet.date_column < len(cells) else ""
         values = [cell for k, cell in enumerate(cells) if cell and k != sheet.date_column]
-        numeric = 2 * sum(map(is_number, values)) > len(values)
-        if looks_dated(stamp) or (numeric and (strict or is_missing(stamp) or re.search(r"\d", stamp))):
+        numeric = _is_numeric(values)
+        if looks_dated(stamp) or (numeric and (strict or is_missing(stamp) or re.search(r"[\d#]", stamp))):
             sheet.rows.append((number, cells))  # Reading its date or its numbers will name the fault.
         elif numeric:
             sheet.notes.append(f"Line {number}, {stamp[:40]!r}, has no date and was left out.")
@@ -151,6 +169,10 @@ def _nothing_found(rows: list[Row], column: int) -> InputError:
     number, cells = rows[0]
     if len(cells) > max(column, 1) and looks_dated(cells[column]):
         return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
+    if all(len(cells) < 2 for _, cells in rows):
+        return InputError("There is only one column. A table needs dates, and numbers beside them.")
+    if not any(any(map(is_number, cells)) for _, cells in rows):
+        return InputError("There are no rows of numbers.")
     seen = [cells[column] for _, cells in rows[1:] if column < len(cells)]
     example = f" (it has {seen[len(seen) // 2][:40]!r})" if seen else ""
     return InputError(
