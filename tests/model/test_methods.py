@@ -80,6 +80,11 @@ def test_random_economies_are_solved_with_honest_estimates(box, method):
     assert np.median([t.error / t.estimate for t in trials]) > 1e-3
 
 
+def test_a_layer_too_thin_for_both_meshes_still_shows_in_the_estimate():
+    found = trial(draw("usual", 181)[180])
+    assert 1e-7 < found.error < 3 * found.estimate
+
+
 @pytest.mark.parametrize("order", [6, 12, 30])
 def test_the_global_estimate_is_honest_at_any_order(solved, baseline, order):
     solution = solved(method="global", order=order)
