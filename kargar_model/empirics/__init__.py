@@ -13,6 +13,7 @@ if find_spec("statsmodels") is None:
     )
 
 from kargar_model.empirics.balance import aem_factor, balance_sheet, dealer_share, leverage, scaled_innovation
+from kargar_model.empirics.conversion import convert
 from kargar_model.empirics.curve import noise
 from kargar_model.empirics.cycles import leverage_cycles
 from kargar_model.empirics.dealers import dealer_model
@@ -24,7 +25,7 @@ from kargar_model.empirics.portfolios import beta_sorts, mimicking_portfolio
 from kargar_model.empirics.prediction import predict
 from kargar_model.empirics.pricing import two_pass
 from kargar_model.empirics.readers import read, read_bonds
-from kargar_model.empirics.series import convert, excess_returns
+from kargar_model.empirics.series import excess_returns
 from kargar_model.empirics.simulated import simulated_series
 from kargar_model.empirics.versus import model_against_data
 from kargar_model.errors import DataWarning

@@ -1,6 +1,7 @@
 """Series from balance sheets: leverage, the dealers' share, and the factors built on them."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
 from kargar_model.empirics.series import align, dated, frequency_of, require_independent, require_positive, single
-from kargar_model.errors import InputError
+from kargar_model.errors import DataWarning, InputError
 
 LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}
 """Z.1 codes, after the sector's two digits: total financial assets, and total and miscellaneous liabilities."""
@@ -18,10 +19,25 @@ _NEGATIVE_EQUITY = (
 )
 
 
-def z1_column(names: Any, sector: int, line: str, prefix: str = "FL") -> str | None:
-    """The name of a Z.1 series among `names`, as the Board or FRED writes it."""
+def is_z1(name: Any) -> bool:
+    return re.search(r"F[LU]\d{9}", str(name), re.IGNORECASE) is not None
+
+
+def z1_columns(names: Any, sector: int, line: str, prefix: str = "FL") -> list[str]:
+    """The names of a Z.1 series among `names`, as the Board or FRED writes them."""
     pattern = re.compile(rf"(?:.*[:/])?(?:BOGZ1)?{prefix}{sector:0>2}{LINES[line]}\.?Q?", re.IGNORECASE)
-    return next((name for name in names if pattern.fullmatch(str(name))), None)
+    return list(dict.fromkeys(name for name in names if pattern.fullmatch(str(name))))
+
+
+def _z1_series(z1: pd.DataFrame, sector: int, line: str, prefix: str) -> pd.Series:
+    """The series, which several tables may repeat."""
+    code, names = f"{prefix}{sector}{LINES[line]}", z1_columns(z1.columns, sector, line, prefix)
+    if not names:
+        raise InputError(f"The data have no series {code} (sector {sector}, {line}).")
+    first, *others = (single(series, "the Z.1 data") for _, series in z1[names].items())
+    if not all(first.equals(other) for other in others):
+        raise InputError(f"The data have different versions of {code}: {', '.join(names)}. Keep one vintage.")
+    return first
 
 
 def balance_sheet(
@@ -40,14 +56,13 @@ def balance_sheet(
     remove_breaks
         Rebuild each level from its first value and the unadjusted flows, whose codes begin with FU.
     """
-    if isinstance(z1, pd.DataFrame):
-        z1 = z1.loc[:, ~z1.columns.duplicated()]
-    frame, found = dated(z1, "the Z.1 data"), {}
+    frame, found = z1 if isinstance(z1, pd.DataFrame) else dated(z1, "the Z.1 data"), {}
     for line in list(LINES)[: 2 + bool(add_miscellaneous)]:
         for prefix in ("FL", "FU")[: 1 + bool(remove_breaks)]:
-            if (name := z1_column(frame.columns, sector, line, prefix)) is None:
-                raise InputError(f"The data have no series {prefix}{sector}{LINES[line]} (sector {sector}, {line}).")
-            found[f"{line} flow" if prefix == "FU" else line] = frame[name]
+            found[f"{line} flow" if prefix == "FU" else line] = _z1_series(frame, sector, line, prefix)
+    if len({"BOGZ1" in str(series.name).upper() for series in found.values()}) > 1:
+        message = f"Sector {sector} mixes FRED's series and the Board's. Its equity is wrong if their vintages differ."
+        warnings.warn(message, DataWarning, stacklevel=2)
     parts = align(found, 1).parts
     if remove_breaks:
         flows = {line: parts[f"{line} flow"] for line in LINES if line in parts}

@@ -129,7 +129,10 @@ def parse_dates(cells: Sequence[str], places: Sequence[str], day_first: bool | N
         )
     found = [each._replace(kind=kinds[0]) if each.kind == "part" else each for each in found]
     days = _days(found, cells, places, day_first)
-    return periods_of(days) if kinds[0] == "day" else _one_frequency(days, kinds[0][0].upper())
+    # Quarters and years are also dated by one of their months, and years by a quarter.
+    months = np.diff(np.unique(days.asfreq("M").asi8))
+    is_coarser = len(months) > 1 and months.min() in (3, 12) and not (months % months.min()).any()
+    return periods_of(days) if kinds[0] == "day" or is_coarser else _one_frequency(days, kinds[0][0].upper())
 
 
 def _spacing(days: pd.PeriodIndex) -> tuple[pd.PeriodIndex, np.ndarray]:

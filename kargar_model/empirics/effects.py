@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.empirics import figures
+from kargar_model.empirics.conversion import convert
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.empirics.series import (
     align,
-    convert,
     dated,
     frequency_of,
     require_independent,

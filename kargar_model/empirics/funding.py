@@ -9,13 +9,13 @@ import pandas as pd
 from kargar_model.empirics import figures
 from kargar_model.empirics import identification as model
 from kargar_model.empirics.bootstrap import bootstrap
+from kargar_model.empirics.conversion import convert
 from kargar_model.empirics.dates import name_dates
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.empirics.pricing import fit_fact, fit_of
 from kargar_model.empirics.series import (
     PER_YEAR,
     align,
-    convert,
     dated,
     describe_gaps,
     frequency_of,
@@ -119,8 +119,9 @@ def leverage_shocks(
         `parameters` (a_d, a_s, b_d, b_s), `signs_hold` and `failed_signs`; `impact` (A); `prices` (λ) and
         `annual_prices` (4λ); `betas`; `r2_uncentred`, `r2_adjusted`, `r2_centred`; `shocks`, and the
         `components` of the leverage innovation; `responses`; `kappa_sweep`; `raw_leverage_betas` and
-        `raw_leverage_price`. From the bootstrap: 95% `intervals`, `responses_low`, `responses_high`, and
-        `share_failing_signs`.
+        `raw_leverage_price`. From the bootstrap: 95% `intervals`, `responses_low`, `responses_high`,
+        `share_failing_signs`, and `r2_if_exact`: the 95% range of R² were the model exact, which is no
+        confidence interval.
     """
     kappa = checked_number("kappa", kappa, 1e-6, 1e6)
     draws, seed = whole_number("draws", draws, 0, 100_000), whole_number("seed", seed, 0, 2**64 - 1)
@@ -188,18 +189,20 @@ def leverage_shocks(
             *(year * price for price in values["raw_leverage_price"].values())
         ),
     }
-    labels = [*PARAMETERS, *(f"annual_price_{name}" for name in names), "r2_uncentred"]
-    table = pd.DataFrame({"estimate": [*parameters, *(year * prices), fit["r2_uncentred"]]}, labels)
+    labels = [*PARAMETERS, *(f"annual_price_{name}" for name in names)]
+    table = pd.DataFrame({"estimate": [*parameters, *(year * prices)]}, labels)
     if draws:
         found = bootstrap(dynamics, R.to_numpy(), fitted, kappa, draws, block, seed, progress)
         drawn = model.parameters_of(found.A)
-        statistics = np.column_stack([drawn, year * found.prices, found.r2])
+        statistics = np.column_stack([drawn, year * found.prices])
         intervals = pd.DataFrame(np.quantile(statistics, [0.025, 0.975], axis=0).T, labels, ["low", "high"])
         low, high = np.quantile(model.responses_of(found.slope, found.A, HORIZON), [0.025, 0.975], axis=0)
         failing = float((drawn <= 0).any(axis=1).mean())
-        values |= {"intervals": intervals, "share_failing_signs": failing}
+        if_exact = pd.Series(np.quantile(found.r2, [0.025, 0.975]), ["low", "high"])
+        values |= {"intervals": intervals, "share_failing_signs": failing, "r2_if_exact": if_exact}
         values |= {"responses_low": as_frame(low), "responses_high": as_frame(high)}
         facts["Bootstrap"] = f"{draws:,} draws, of which {failing:.1%} fail the signs; the 95% intervals use all"
+        facts["Uncentred R² were the model exact"] = "{:.3f} to {:.3f} in 95% of the draws".format(*if_exact)
         table = table.join(intervals)
     tables = {"Estimates": table, "Other values of kappa (all fit equally well)": values["kappa_sweep"]}
     series = shocks.join(values["components"].add_prefix("leverage_from_"))

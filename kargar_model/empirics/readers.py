@@ -19,7 +19,11 @@ from kargar_model.storage import PathLike
 from kargar_model.textfile import read_text
 
 MAX_BYTES = 200 * 2**20
-_FRENCH = re.compile(r"Kenneth R\. French|CRSP database|Missing data are indicated by -99")
+_FRENCH = re.compile(
+    r"^\W*(This file was created .* database|Missing data are indicated by -99\.99|Copyright \d{4} .*R\. French)",
+    re.MULTILINE,
+)
+"""The library's own notices. A mere mention of French or CRSP says nothing about a file's units."""
 _SPREADSHEET = "is a spreadsheet or a zip archive. Unpack it, or save it as CSV"
 _BINARY = {b"PK\x03\x04": _SPREADSHEET, b"\xd0\xcf\x11\xe0": _SPREADSHEET}
 BOND_COLUMNS = ("maturity", "coupon", "price")
@@ -75,6 +79,8 @@ def read(
         codes = [*([missing] if isinstance(missing, str) else missing), *(["-999"] if is_french else [])]
         frame = _numbers(sheet, names, cells, places, used, decimal, codes).set_axis(index)
         if is_french and (sheet is sheets[0] or re.search("return|factor", sheet.title, re.IGNORECASE)):
+            if len(frame) >= 24 and frame.abs().max(axis=None) < 1:
+                sheet.notes.append("No return reaches 1%. If they were decimals already, delete French's notices.")
             frame = frame / 100
             frame.attrs["units"] = "decimals (the file's percentages over 100)"
         frame = dated(frame, "the file")
@@ -93,7 +99,7 @@ def read_bonds(
 ) -> pd.DataFrame:
     """Bond quotes for `noise`, a row each: `date`, `maturity` (a date, or years left), `coupon` and `price`.
 
-    Other columns are ignored. The options are those of `read`.
+    Other columns, such as a CUSIP that tells two like bonds apart, are kept as text. The options are those of `read`.
     """
     path = Path(file).expanduser()
     text = _text(path)
@@ -114,7 +120,12 @@ def read_bonds(
     for note in sheet.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
     frame = frame.assign(date=days[: len(frame)], **({"maturity": days[len(frame) :]} if is_dated else {}))
-    return frame[["date", *BOND_COLUMNS]]
+    others = {
+        name: cells[:, k]
+        for k, name in enumerate(names)
+        if name and k != sheet.date_column and name.lower() not in ("date", *BOND_COLUMNS)
+    }
+    return frame[["date", *BOND_COLUMNS]].join(pd.DataFrame(others, frame.index))
 
 
 def _signature(path: Path) -> bytes:

@@ -1,4 +1,4 @@
-"""Checking dated series, bringing them to one frequency, and finding the sample that they share."""
+"""Checking dated series, and finding the sample that they share."""
 
 import warnings
 from collections.abc import Mapping
@@ -189,64 +189,6 @@ def require_independent(columns: pd.DataFrame, what: str) -> None:
     if (new < 1e-10).any():
         raise InputError(
             f"{columns.columns[(new < 1e-10).argmax()]} is constant, or a combination of the other {what}."
-        )
-
-
-def convert(data: Any, frequency: str, how: str) -> Any:
-    """A Series or DataFrame at a lower frequency. A period that the data do not cover becomes NaN.
-
-    Parameters
-    ----------
-    frequency
-        "weekly", "monthly", "quarterly" or "annual". A week belongs to the month of its Thursday.
-    how
-        "last" for levels, "mean", "sum", or "compound" for returns in decimals. An excess return named
-        like `Mkt-RF`, beside a column `RF`, is compounded with the bill rate, which is then taken off.
-    """
-    frame, order = dated(data, "the data"), list(FREQUENCIES)
-    how, frequency = one_of("how", how, ("last", "mean", "sum", "compound")), one_of("frequency", frequency, order)
-    old = frequency_of(frame.index)
-    if old == "numbered" or order.index(old) > order.index(frequency):
-        raise InputError(f"{frame.columns[0]} is {old}, and cannot be made {frequency}.")
-    if old != frequency:
-        excess = [name for name in frame if how == "compound" and "RF" in frame and str(name).endswith("-RF")]
-        for name in excess:
-            frame[name] += frame["RF"]
-        frame = _aggregate(frame, FREQUENCIES[frequency], how)
-        for name in excess:
-            frame[name] -= frame["RF"]
-    return frame.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else frame
-
-
-def _owners(index: pd.PeriodIndex, code: str) -> pd.PeriodIndex:
-    return (index.asfreq("D", "start") + 3 * (frequency_of(index) == "weekly")).asfreq(code)
-
-
-def _aggregate(frame: pd.DataFrame, code: str, how: str) -> pd.DataFrame:
-    if how == "compound":
-        _require_decimals(frame)
-    owners = _owners(frame.index, code)
-    first, last = owners[0].asfreq(frame.index.freq, "start"), owners[-1].asfreq(frame.index.freq, "end")
-    every = pd.period_range(first, last)
-    every = every[(_owners(every, code) >= owners[0]) & (_owners(every, code) <= owners[-1])]
-    full, owners = frame.reindex(every), _owners(every, code).rename("date")
-    covered = full.notna()
-    if frequency_of(every) == "daily":
-        # Weekends and holidays at a period's end count as covered; at its start, only for a sum over it.
-        by_period = full.groupby(owners)
-        full_or_near = by_period.ffill(limit=MAX_CLOSURE - 1)
-        covered = (full_or_near if how == "last" else full_or_near.fillna(by_period.bfill(limit=4))).notna()
-    groups = (1 + full if how == "compound" else full).groupby(owners)
-    values = groups.prod() - 1 if how == "compound" else groups.agg(how)
-    return values.where(covered.groupby(owners).last() if how == "last" else covered.groupby(owners).all())
-
-
-def _require_decimals(returns: pd.DataFrame) -> None:
-    if (below := returns < -1).any(axis=None):
-        name = below.any().idxmax()
-        raise InputError(
-            f"{name} is below -1 in {name_dates(returns.index[below[name]], 3)}, so it is not a return in decimals. "
-            "If it is in percent, divide it by 100 or name it in --percent."
         )
 
 

@@ -59,6 +59,31 @@ def test_commands_give_what_the_functions_do(data, economy):
     assert "\\toprule" in Path("t/prices-of-risk.tex").read_text()
 
 
+def test_data_outside_the_sample_do_not_shape_the_funding_index(data, economy):
+    economy = economy.assign(other=economy["funding"] + economy["d"] * np.linspace(0, 3, 120))
+    economy.to_csv("all.csv"), economy[:"2009"].to_csv("part.csv")
+    line = "--assets asset_* --leverage leverage --funding funding,other --draws 0 --json"
+    assert data(f"shocks all.csv --end 2009 {line}")["impact"] == data(f"shocks part.csv {line}")["impact"]
+
+
+def test_an_excess_return_and_its_bill_rate_have_one_unit(data):
+    Path("f.csv").write_text("date,Mkt-RF,RF\n1990-01,10,1\n1990-02,10,1\n1990-03,10,1\n")
+    line = "read f.csv --columns Mkt-RF --frequency quarterly --how compound --json --percent"
+    assert "both or neither" in data(f"{line} Mkt-RF", status=2)
+    assert data(f"{line} Mkt-RF,RF")["series"]["Mkt-RF"]["1990Q1"] == pytest.approx(1.11**3 - 1.01**3)
+
+
+def test_miscellaneous_liabilities_are_never_left_out_silently(data):
+    levels = 100 + np.random.default_rng(0).random(12)
+    lines = {"4090005": levels, "4190005": 90, "3190005": 5}
+    columns = {f"FL{sector}{line}.Q": value for sector in (66, 70) for line, value in lines.items()}
+    pd.DataFrame(
+        columns | {"A": levels + np.arange(12) % 3, "L": 90}, pd.period_range("1990Q1", "1992Q4", freq="Q")
+    ).to_csv("z.csv")
+    assert "Give --sector" in data("series z.csv --assets FL664090005.Q --liabilities FL664190005.Q", status=2)
+    assert "named column L" in data("series z.csv --assets A --liabilities L --json")["warnings"][0]
+
+
 def test_from_the_var_to_real_effects(data):
     weekly, shocks = treasury_market(400)
     weekly.to_csv("weekly.csv")

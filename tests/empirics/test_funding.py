@@ -103,12 +103,19 @@ def test_the_bootstrap_measures_the_sampling_spread():
     spread = pd.DataFrame([[*each.parameters, each.annual_prices["supply"]] for each in estimates]).std()
     ticks = []
     result = em.leverage_shocks(*funding_economy(400)[:3], draws=200, progress=lambda *tick: ticks.append(tick))
-    intervals = result.intervals.drop(["annual_price_demand", "r2_uncentred"])
+    intervals = result.intervals.drop("annual_price_demand")
     assert ((intervals["high"] - intervals["low"]) / 3.92).tolist() == pytest.approx(spread.tolist(), rel=0.35)
     assert (intervals["low"] < [0.6, 0.3, 5, 4, 2]).all() and (intervals["high"] > [0.6, 0.3, 5, 4, 2]).all()
     assert ticks[0] == (0, 200) and ticks[-1] == (200, 200)
     first, again, other = (em.leverage_shocks(*funding_economy(100)[:3], draws=9, seed=s).intervals for s in (1, 1, 2))
     assert first.equals(again) and not first.equals(other)
+
+
+def test_the_bootstrap_gives_no_confidence_interval_for_the_fit():
+    leverage, funding, returns, _ = funding_economy(143)
+    alphas = np.random.default_rng(0).normal(0, 1.2, returns.shape[1])
+    result = em.leverage_shocks(leverage, funding, returns + alphas, draws=40)
+    assert result.r2_uncentred < 0.9 < result.r2_if_exact["low"] and "r2_uncentred" not in result.intervals.index
 
 
 def test_blocks_and_the_bias_correction():

@@ -192,6 +192,39 @@ def test_the_publishers_layouts(read):
         assert em.balance_sheet(read(content))["leverage"].rename(str).to_dict() == {"1952Q4": 20, "1953Q1": 10}
 
 
+def test_only_frenchs_own_notices_change_the_units(read):
+    for source in ("Source: CRSP database", "Source: Kenneth R. French"):
+        assert read(f"date,r\n1990Q1,0.02\n1990Q2,0.03\n\n{source}\n")["r"].tolist() == [0.02, 0.03]
+    decimals = pd.DataFrame({"r": 0.02}, pd.period_range("1990-01", periods=24, freq="M")).to_csv()
+    with pytest.warns(em.DataWarning, match="decimals already"):
+        read(f"{FRENCH.splitlines()[0]}\n\n{decimals}")
+
+
+@pytest.mark.parametrize(
+    ("dates", "expected"),
+    [
+        ("1990-03 1990-06 1990-09 1991-03", "1990Q1 1990Q2 1990Q3 1991Q1"),
+        ("199001 199004 199007", "1990Q1 1990Q2 1990Q3"),
+        ("Dec-1990 Dec-1991 Dec-1992", "1990 1991 1992"),
+        ("1990Q4 1991Q4 1992Q4", "1990 1991 1992"),
+        ("1990-03 1990-06 1990-07", "1990-03 1990-06 1990-07"),
+    ],
+)
+def test_the_spacing_shows_a_lower_frequency_than_the_spelling(read, dates, expected):
+    frame = read("date,a\n" + "".join(f"{date},1.5\n" for date in dates.split()))
+    assert list(map(str, frame.dropna().index)) == expected.split()
+
+
+def test_vintages_of_the_z1_are_not_mixed_silently():
+    board = pd.DataFrame({"FL664090005.Q": 100.0, "FL664190005.Q": 95.0}, QUARTERS)
+    assert (em.balance_sheet(pd.concat([board, board], axis=1))["leverage"] == 20).all()
+    for other in (board + 1, pd.DataFrame({"BOGZ1FL664090005Q": 120.0}, QUARTERS)):
+        with pytest.raises(km.InputError, match="different versions of FL664090005"):
+            em.balance_sheet(pd.concat([board, other], axis=1))
+    with pytest.warns(em.DataWarning, match="mixes FRED's series and the Board's"):
+        em.balance_sheet(board.rename(columns={"FL664090005.Q": "BOGZ1FL664090005Q"}))
+
+
 def test_stocks_may_be_named_by_numbers(read):
     for corner in ("date", ""):
         assert list(read(f"{corner},10001,10002\n1990Q1,0.1,0.2\n1990Q2,0.3,0.1\n")) == ["10001", "10002"]
@@ -227,8 +260,22 @@ def test_a_period_that_is_not_covered_is_missing():
         em.convert(months, "weekly", "last")
 
 
+def test_holidays_cover_a_period_but_holes_and_early_ends_do_not():
+    def months(days, how="sum"):
+        return em.convert(days, "monthly", how).fillna(0).tolist()
+
+    days = pd.Series(1.0, pd.bdate_range("2024-01-02", "2024-03-28"))  # From New Year's Day to Good Friday.
+    assert months(days) == [22, 21, 20]
+    assert months(days.drop("2024-02-19")) == [22, 20, 20]
+    assert months(days.drop(days["2024-02-13":"2024-02-22"].index)) == [22, 0, 20]
+    assert months(days.drop(days["2024-02"].index), "last") == [1, 0, 1]
+    assert months(days[1:-1]) == [0, 21, 0] and months(days[1:-1], "last") == [1, 1, 0]
+    assert em.convert(days[:"2024-01-08"], "weekly", "sum").fillna(0).tolist() == [4, 0]
+    assert months(pd.Series(1.0, pd.date_range("2024-02-01", "2024-03-29"))) == [29, 0]
+
+
 def test_bond_quotes(read):
     quotes = read("Date;CUSIP;Maturity;Coupon;Price\n03.01.2000;91X;15.02.2004;4,75;98,5\n", em.read_bonds)
-    assert quotes.iloc[0].tolist() == [pd.Timestamp("2000-01-03"), pd.Timestamp("2004-02-15"), 4.75, 98.5]
+    assert quotes.iloc[0].tolist() == [pd.Timestamp("2000-01-03"), pd.Timestamp("2004-02-15"), 4.75, 98.5, "91X"]
     with pytest.raises(km.InputError, match="no column 'price'. Did you mean prices"):
         read("date,maturity,coupon,prices\n2000-01-03,4,4.75,98.5\n", em.read_bonds)

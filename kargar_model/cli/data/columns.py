@@ -61,6 +61,8 @@ class Data:
             # An excess return is compounded with the bill rate beside it.
             bill = ["RF"] * ("RF" in self.frames[file] and "RF" not in wanted)
             frame = self.frames[file][wanted + bill]
+            if how == "compound" and self.frequency not in (None, frequency_of(frame.index)):
+                self._require_units_of_bill(file, list(frame))
             parts[str(file)] = (frame if self.frequency is None else empirics.convert(frame, self.frequency, how))[
                 wanted
             ]
@@ -71,6 +73,12 @@ class Data:
         if len(columns) < len(keys):
             raise InputError(f"{spec!r} matches columns of one name in files of one name. Rename a file.")
         return pd.concat(columns, axis=1).sort_index()
+
+    def _require_units_of_bill(self, file: Path, names: list[str]) -> None:
+        divided = [] if self.percent is None else _matching(self.frames, self.percent)
+        for name in names:
+            if name.endswith("-RF") and "RF" in names and ((file, name) in divided) != ((file, "RF") in divided):
+                raise InputError(f"{name} is compounded with the RF beside it, so --percent must name both or neither.")
 
     def window(self, data: Any) -> Any:
         return between(data, self.start, self.end)

@@ -129,7 +129,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
     for path, content in contents.items():
         write_bytes(path, content)
     if common["json"]:
-        print(as_json(result.to_dict() | {"facts": result._facts, "warnings": messages}))
+        print(as_json(result.to_dict() | {"facts": data.facts() | result._facts, "warnings": messages}))
         return
     written = {"Wrote": ", ".join(map(str, contents))} if contents else {}
     print(as_text(result._summary()._replace(facts=data.facts() | result._facts | written)))

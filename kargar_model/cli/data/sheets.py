@@ -1,5 +1,6 @@
 """The data commands that read files and work on balance sheets."""
 
+import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from kargar_model.cli import options as o
 from kargar_model.cli.console import progress
 from kargar_model.cli.data.command import RiskFree, Seed, column, data_command
 from kargar_model.cli.job import read_input
-from kargar_model.errors import InputError
+from kargar_model.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from kargar_model.cli.data.columns import Data
@@ -31,16 +32,16 @@ Filter = Annotated[str, typer.Option(metavar="bk|hp", help="Baxter-King or Hodri
 
 
 def _has_sector(data: "Data", sector: int) -> bool:
-    from kargar_model.empirics.balance import z1_column
+    from kargar_model.empirics.balance import z1_columns
 
-    return z1_column(data.names, sector, "assets") is not None
+    return bool(z1_columns(data.names, sector, "assets"))
 
 
 def _sheet(
     data: "Data", assets: str | None, liabilities: str | None, sector: int, dates: Any = None, **z1: bool
 ) -> Any:
     """From the columns named or else a Z.1 sector's, within the sample and within `dates`."""
-    from kargar_model.empirics.balance import LINES, balance_sheet, sheet_of, z1_column
+    from kargar_model.empirics.balance import LINES, balance_sheet, is_z1, sheet_of, z1_columns
 
     def cut(series: Any) -> Any:
         return data.window(series) if dates is None else data.window(series).loc[dates[0] : dates[-1]]
@@ -48,15 +49,21 @@ def _sheet(
     if assets is not None and liabilities is not None:
         if z1.get("remove_breaks"):
             raise InputError("--remove-breaks needs a Z.1 sector, not named columns.")
-        return sheet_of(*(cut(data.one(spec, "last")) for spec in (assets, liabilities)))
+        owned, owed = (cut(data.one(spec, "last")) for spec in (assets, liabilities))
+        if z1.get("add_miscellaneous"):
+            reason = f"Miscellaneous liabilities count as equity in a Z.1 sector, not in the named column {owed.name}."
+            if is_z1(owed.name):
+                raise InputError(f"{reason} Give --sector or --bank-sector in place of the columns.")
+            warnings.warn(f"{reason} It is taken as it is.", DataWarning, stacklevel=2)
+        return sheet_of(owned, owed)
     if assets is not None or liabilities is not None:
         raise InputError("Name the columns of both assets and liabilities.")
     if not _has_sector(data, sector):
         raise InputError(
             f"The files have no Z.1 series of sector {sector}. Name the columns of assets and liabilities."
         )
-    found = [z1_column(data.names, sector, line, prefix) for line in LINES for prefix in ("FL", "FU")]
-    columns = [data.one(name, "sum" if "FU" in name.upper() else "last").rename(name) for name in found if name]
+    found = [name for line in LINES for prefix in ("FL", "FU") for name in z1_columns(data.names, sector, line, prefix)]
+    columns = [data.one(name, "sum" if "FU" in name.upper() else "last").rename(name) for name in found]
     return balance_sheet(cut(data.joined(*columns)), sector, **z1)
 
 
@@ -120,6 +127,7 @@ def series(
     The dealer share always counts miscellaneous liabilities in Z.1 data as equity.
     """
     from kargar_model import empirics
+    from kargar_model.empirics.balance import is_z1
 
     built, facts = [], {}
     if capital_ratio is None and "intermediary_capital_ratio" in data.names:
@@ -131,7 +139,9 @@ def series(
         built += [sheet, empirics.aem_factor(sheet["leverage"])]
         if bank_assets or bank_liabilities or (bank_sector != sector and _has_sector(data, bank_sector)):
             equities = (
-                _sheet(data, *each, add_miscellaneous=True, remove_breaks=remove_breaks)["equity"]
+                _sheet(data, *each, add_miscellaneous=any(map(is_z1, data.names)), remove_breaks=remove_breaks)[
+                    "equity"
+                ]
                 for each in ((assets, liabilities, sector), (bank_assets, bank_liabilities, bank_sector))
             )
             share = empirics.dealer_share(*equities)

@@ -32,7 +32,7 @@ def shocks(
     from kargar_model.empirics import funding_index, leverage_shocks
 
     measures = data.each(funding)
-    tightness = data.window(funding_index(*measures)) if len(measures) > 1 else data.level(funding)
+    tightness = funding_index(*map(data.window, measures)) if len(measures) > 1 else data.level(funding)
     inputs = data.level(leverage), tightness, assets_of(data, assets, excess, risk_free)
     third = data.excess(market, many=False)
     with progress() as bar:
