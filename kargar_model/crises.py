@@ -191,6 +191,8 @@ class Crisis(DatasetResult):
             ),
             "Solution's error": accuracy_fact(self.error_estimate, p.tolerance),
         }
+        if chances["reach_A"].sel(quarter=0).min() == 1:
+            facts["Note"] = "the dealers' margin binds from the start; for the chance of reaching it, raise x"
         tables = {"Mean response, by quarter": responses, "Chance that a margin has bound, by quarter": reach}
         data = {name: attrs[name] for name in ("shock", "state", "state_after_shock")}
         return Summary(

@@ -23,18 +23,22 @@ def accuracy_fact(error_estimate: float, tolerance: float) -> str:
     return f"{error_estimate:.1e}, {verdict} the tolerance of {tolerance:g}"
 
 
+def binding_side(solution: Solution, name: str) -> str | None:
+    """Whether a margin binds "left" or "right" of its boundary, if that describes it."""
+    if len(curves := solution._curves[name]) != 1:
+        return None
+    x, y = curves[0][:, curves[0].shape[1] // 2]
+    left, right = solution.at([0.9 * x, x + 0.1 * (1 - x)], y)[f"binding_{name}"]
+    return None if left == right else "left" if left else "right"
+
+
 def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
     curves = solution._curves[name]
     if not curves:
         return "binds everywhere" if binds_at_rest else "never binds"
     ends = "; and ".join(" to ".join(f"({x:.4f}, {y:.4f})" for x, y in curve.T[[0, -1]]) for curve in curves[:3])
-    side = "changes regime across the curves"
-    if len(curves) == 1:
-        x, y = curves[0][:, curves[0].shape[1] // 2]
-        left, right = solution.at([0.9 * x, x + 0.1 * (1 - x)], y)[f"binding_{name}"]
-        side = (
-            "binds on one side of the curve" if left == right else f"binds {'left' if left else 'right'} of the curve"
-        )
+    where = binding_side(solution, name)
+    side = f"binds {where} of the curve" if where else f"changes regime across the curve{'s' * (len(curves) > 1)}"
     return f"{side} from (x, y) = {ends}; {'binding' if binds_at_rest else 'slack'} at the steady state"
 
 

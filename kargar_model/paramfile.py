@@ -26,6 +26,12 @@ class ParameterFile:
     path: Path
     params: Params
     tasks: dict[str, Any]
+    overridden: frozenset[str]
+    """The keys that the command line set."""
+
+    def refuse_overrides(self, keys: Iterable[str], reason: str) -> None:
+        if unused := sorted(self.overridden.intersection(keys)):
+            raise InputError(f"Setting {', '.join(unused)} would have no effect: {reason}.")
 
 
 def presets() -> dict[str, Path]:
@@ -70,7 +76,7 @@ def read_file(
     """A file with `NAME=VALUE` settings applied. `check_tasks` adds its problems to the file's own."""
     path = locate(name)
     params, tasks = parse(read_text(path, MAX_FILE_BYTES), str(path), settings, check_tasks)
-    return ParameterFile(path, params, tasks)
+    return ParameterFile(path, params, tasks, frozenset(map(_key_of, settings)))
 
 
 def parse(
@@ -88,9 +94,9 @@ def parse(
     problems += [f"{place(key)}: {message}" for key, message in misplaced]
     overrides = {}
     for setting in settings:
-        key, equals, value = setting.partition("=")
+        _, equals, value = setting.partition("=")
         if equals:
-            overrides[canonical(key.rpartition(".")[2], SECTION_OF)] = value.strip().strip("\"'")
+            overrides[_key_of(setting)] = value.strip().strip("\"'")
         else:
             problems.append(f"--set {setting}: write it as NAME=VALUE, such as --set alpha_A=15.")
     values |= overrides
@@ -108,6 +114,10 @@ def parse(
 def canonical(word: str, names: Iterable[str]) -> str:
     """The name that `word` spells, in any letter case; otherwise `word` itself."""
     return next((name for name in names if name.lower() == word.strip().lower()), word)
+
+
+def _key_of(setting: str) -> str:
+    return canonical(setting.partition("=")[0].rpartition(".")[2], SECTION_OF)
 
 
 def _flatten(document: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], list[tuple[str, str]]]:

@@ -1,7 +1,6 @@
 """A result as one self-contained HTML page, and its figures and tables as files for a paper."""
 
 import base64
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from kargar_model.errors import InputError
 from kargar_model.params import SECTIONS
 from kargar_model.storage import PathLike, check_writable, write_bytes
 from kargar_model.summary import format_cell
+from kargar_model.tables import table_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,33 +43,17 @@ def make_folder(path: PathLike) -> Path:
     return folder
 
 
-def as_csv(table: "pd.DataFrame") -> bytes:
-    """At full precision. A label that a spreadsheet would run as a formula gets an apostrophe in front."""
-
-    def inert(label: Any) -> Any:
-        return f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
-
-    return str(table.rename(index=inert, columns=inert).to_csv()).encode()
-
-
-def table_files(table: "pd.DataFrame", title: str) -> dict[str, bytes]:
-    """By file name: the table as CSV, and as a LaTeX tabular for the booktabs package."""
-    stem = re.sub(r"[^a-z0-9]+", "-", title.split(" (")[0].lower().replace("'", "").replace(".", "")).strip("-")
-    shown = table.map(format_cell).rename_axis(index=[name and name.replace("_", " ") for name in table.index.names])
-    latex = shown.to_latex(escape=True, column_format="l" * table.index.nlevels + "r" * table.shape[1], multirow=False)
-    return {f"{stem}.csv": as_csv(table), f"{stem}.tex": latex.encode()}
-
-
-def export_table(table: "pd.DataFrame", folder: Path, title: str) -> None:
-    for name, content in table_files(table, title).items():
-        write_bytes(folder / name, content)
-
-
 def report(result: Any, path: PathLike, *, export: PathLike | None = None) -> None:
     """Write one HTML page with a result's parameters, accuracy, tables and figures.
 
-    With `export`, that folder also receives each figure as PDF and PNG, and each table as CSV and LaTeX.
+    With `export`, that folder also receives each figure as PDF and PNG, and each table as CSV and LaTeX,
+    under names that begin with the page's. Existing files are replaced.
     """
+    for file, content in report_files(result, Path(path), export).items():
+        write_bytes(file, content)
+
+
+def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path, bytes]:
     from kargar_model.figures.style import render
     from kargar_model.files import as_result
 
@@ -77,19 +61,18 @@ def report(result: Any, path: PathLike, *, export: PathLike | None = None) -> No
     check_writable(path)
     folder = None if export is None else make_folder(export)
     summary, tables, figures = result._summary(), result._report_tables(), []
+    exported: dict[str, bytes] = {}
     for name, (caption, draw) in result._figures().items():
         files = render(draw, ("png", "pdf") if folder else ("png",), 300 if folder else 200)
         figures.append((caption, base64.b64encode(files["png"]).decode()))
-        if folder:
-            for suffix, content in files.items():
-                write_bytes(folder / f"{name}.{suffix}", content)
-    if folder:
-        for title, table in tables.items():
-            export_table(table, folder, title)
+        exported |= {f"{name}.{suffix}": content for suffix, content in files.items()}
+    for title, table in tables.items() if folder else ():
+        exported |= table_files(table, title, of_model=True)
     values = result.params.model_dump(exclude_none=True)
     sections = {section: {key: values[key] for key in keys if key in values} for section, keys in SECTIONS.items()}
     page = _TEMPLATES.get_template("report.html").render(
         title=summary.title, facts=summary.facts, tables=tables, warnings=result._report_warnings(),
         figures=figures, sections=sections, version=__version__,
     )  # fmt: skip
-    write_bytes(path, page.encode())
+    beside = {folder / f"{path.stem}-{name}": content for name, content in exported.items()} if folder else {}
+    return {path: page.encode()} | beside

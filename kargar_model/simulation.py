@@ -172,7 +172,7 @@ def run_facts(result: DatasetResult) -> dict[str, str]:
     p = result.params
     return {
         "Paths": (
-            f"{p.paths:,} of {p.quarters:,} quarters, seed {p.seed}, burn-in {p.burn_in:,}, "
+            f"{p.paths:,} × {p.quarters:,} quarters, seed {p.seed}, burn-in {p.burn_in:,}, "
             f"{p.steps_per_quarter} step(s) a quarter"
         ),
         "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),

@@ -208,11 +208,15 @@ class Solution(Result):
         x: float | None = None,
         y: float | None = None,
         ax: "Axes | None" = None,
+        **line: Any,
     ) -> "Axes":
-        """A map of a quantity over the square or, with `x` or `y` held fixed, a slice through it."""
+        """A map of a quantity over the square or, with `x` or `y` held fixed, a slice through it.
+
+        Further keywords, such as `label` and `color`, style the slice's line.
+        """
         from kargar_model.figures.states import plot_quantity
 
-        return plot_quantity(self, quantity, x, y, ax)
+        return plot_quantity(self, quantity, x, y, ax, line)
 
     def _report_warnings(self) -> tuple[str, ...]:
         try:

@@ -22,6 +22,7 @@ MAX_RESULT_BYTES = 4 * 2**30
 PathLike: TypeAlias = str | os.PathLike[str]
 Groups: TypeAlias = "Mapping[str, xr.Dataset]"
 """Datasets by HDF5 group path; "/" is the root."""
+_FAMILIAR_ENDINGS = ".csv .dta .h5 .html .json .mat .pdf .png .tex .toml .txt .xls .xlsx"
 
 
 def task_toml(task: Mapping[str, Any] | None) -> str:
@@ -69,6 +70,12 @@ def check_writable(path: PathLike) -> None:
         scratch.write_bytes(b"0")
         with suppress(FileNotFoundError):
             target.stat()  # Finds a name that is too long.
+
+
+def check_ending(path: Path, kind: str, *endings: str) -> None:
+    """Refuse a name that promises another format."""
+    if path.suffix.lower() in _FAMILIAR_ENDINGS.split() and path.suffix.lower() not in endings:
+        raise InputError(f"{path}: this output is {kind}, so give it a name ending in {endings[0]}.")
 
 
 def write_bytes(path: PathLike, data: bytes | memoryview) -> None:

@@ -16,7 +16,8 @@ from matplotlib.axes import Axes
 import kargar_model as km
 from kargar_model.figures.states import slices
 from kargar_model.figures.style import COLOURS, DASHES, axes_for, render, single
-from kargar_model.reports import export_table, make_folder
+from kargar_model.reports import make_folder
+from kargar_model.tables import table_files
 
 X = np.linspace(0, 1, 401)
 DELEVERAGING = 0.47
@@ -71,7 +72,8 @@ def main(out: Path, paths: int) -> pd.DataFrame:
     for name, solution in solutions.items():
         table[name] = computed(solution, comparisons[name])
         table[f"{name} verdict"] = np.where((table[name] / table["published"] - 1).abs() <= CLOSE, "close", "MISS")
-    export_table(table, folder, "Published against computed")
+    for name, content in table_files(table, "Published against computed").items():
+        (folder / name).write_bytes(content)
     return table
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.summary import as_json, as_text
+from kargar_model.params import MODEL_KEYS, Params
+from kargar_model.summary import as_json, as_text, format_cell
 
 if TYPE_CHECKING:
     from kargar_model.result import Result
@@ -89,4 +90,8 @@ def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
         )
         return
     labels = {"params_file": "Parameters", "out": "Result file", "params_out": "Fitted parameters"}
-    print(as_text(summary._replace(facts={labels[key]: str(path) for key, path in files.items()} | summary.facts)))
+    facts = {labels[key]: str(path) for key, path in files.items()}
+    values, baseline = result.params.model_dump(), Params().model_dump()
+    changes = [f"{key} = {format_cell(values[key])}" for key in MODEL_KEYS if values[key] != baseline[key]]
+    facts["Changes from baseline"] = ", ".join(changes) or "none"
+    print(as_text(summary._replace(facts=facts | summary.facts | {"Units": "rates are decimals per year"})))

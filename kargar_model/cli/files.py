@@ -10,7 +10,7 @@ from kargar_model.cli.console import note, present, progress
 from kargar_model.errors import InputError
 from kargar_model.paramfile import presets
 from kargar_model.params import suggestion
-from kargar_model.storage import check_writable, read_header, write_bytes
+from kargar_model.storage import check_ending, check_writable, read_header, write_bytes
 
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result file.")]
 _SIGNATURE = "· kargar-model</title>".encode()
@@ -30,7 +30,7 @@ def init(
         return
     name = preset.removesuffix(".toml")
     if name not in presets():
-        raise InputError(f"There is no preset {name!r}. {suggestion(name, presets())}")
+        raise InputError(f"There is no preset {name!r}. {suggestion(name, presets())} To name the file, give --out.")
     out, content = (out or Path(f"{name}.toml")).expanduser(), presets()[name].read_bytes()
     check_writable(out)
     if out.exists() and not force and out.read_bytes() != content:
@@ -52,7 +52,9 @@ def report(
     export: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also write figures as PDF and PNG, tables as CSV and LaTeX.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a file that is not a report.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace exports that differ, or a page that is no report.")
+    ] = False,
     debug: o.Debug = False,
 ) -> None:
     """Write one HTML page of a result's figures and tables."""
@@ -64,13 +66,21 @@ def report(
             is_report = _SIGNATURE in stream.read(1000)
         if out.samefile(file.expanduser()) or not (force or is_report):
             raise InputError(f"{out} exists and is not a report. Choose another --out.")
+    check_ending(out, "an HTML page (--export gives PDF figures)", ".html")
     from kargar_model.files import load_result
-    from kargar_model.reports import report as write_report
+    from kargar_model.reports import report_files
 
     result = load_result(file)
     with progress() as bar:
         bar.stage("Drawing the figures")
-        write_report(result, out, export=export)
+        contents = report_files(result, out, export)
+    exported = [path for path in contents if path != out]
+    for path in exported:
+        check_writable(path)
+        if path.exists() and not force and path.read_bytes() != contents[path]:
+            raise InputError(f"{path} exists and differs. Choose another folder, or give --force to replace it.")
+    for path, content in contents.items():
+        write_bytes(path, content)
     for message in result.warnings:
         note(f"Warning: {message}")
-    print(f"Wrote {out}" + (f", and the figures and tables in {export}" if export else ""))
+    print(f"Wrote {out}", *exported, sep="\n      ")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kargar_model.cli.console import present
 from kargar_model.errors import InputError
 from kargar_model.paramfile import ParameterFile, TaskCheck, read_file
-from kargar_model.storage import check_writable, read_header, task_toml
+from kargar_model.storage import check_ending, check_writable, read_header, task_toml
 
 if TYPE_CHECKING:
     from kargar_model.result import Result
@@ -43,6 +43,7 @@ class Job:
         check_writable(out)
         if out.exists() and os.path.exists(file.path) and out.samefile(file.path):
             raise InputError(f"{out} is the parameter file itself. Choose another --out.")
+        check_ending(out, "HDF5", ".h5")
         if out.exists() and not force:
             try:
                 old = read_header(out)

@@ -104,8 +104,8 @@ def crisis(
     shock: Annotated[float, typer.Option(help="In annual standard deviations of the endowment.")] = -2.0,
     x: o.StartX = None,
     y: o.StartY = None,
-    quarters: Annotated[int, typer.Option(help="The horizon.")] = 40,
-    paths: Annotated[int, typer.Option(help="How many paths.")] = 10_000,
+    quarters: Annotated[int | None, typer.Option(help="The horizon; by default 40.")] = None,
+    paths: Annotated[int | None, typer.Option(help="How many paths; by default 10,000.")] = None,
     seed: o.Seed = None,
     json: o.Json = False,
     force: o.Force = False,
@@ -113,8 +113,14 @@ def crisis(
 ) -> None:
     """Trace the response to a shock, and the chance that a margin binds."""
     file = read_input(params, settings, seed=seed, start_x=x, start_y=y)
+    file.refuse_overrides(("burn_in", "keep_paths", "steps_per_quarter"), "a crisis experiment fixes it")
     from kargar_model.crises import crisis_params, crisis_task, run_crisis
 
+    # The file's own sizes are meant for long simulations.
+    if quarters is None:
+        quarters = file.params.quarters if "quarters" in file.overridden else 40
+    if paths is None:
+        paths = file.params.paths if "paths" in file.overridden else 10_000
     file = replace(file, params=crisis_params(file.params, shock, quarters=quarters, paths=paths))
     job = Job.start(file, "crisis", "crisis", out, force, crisis_task(shock))
     with progress() as bar:
@@ -163,8 +169,8 @@ def calibrate(
     job = Job.start(file, "calibrate", "calibration", out, force, spec.task)
     fitted = job.out.with_suffix(".toml")
     check_writable(fitted)
-    if fitted == job.out or (fitted.exists() and fitted.samefile(file.path)):
-        raise InputError(f"The fitted parameters would overwrite {fitted}. Choose another --out, ending in .h5.")
+    if fitted.exists() and fitted.samefile(file.path):
+        raise InputError(f"The fitted parameters would overwrite {fitted}. Choose another --out.")
     if fitted.exists() and not force and not _was_written_with(fitted, job.out):
         raise InputError(
             f"{fitted} exists, and would be replaced by the fitted parameters. Choose another --out, or give --force."

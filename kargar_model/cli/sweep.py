@@ -51,6 +51,7 @@ def sweep(
         tolerance=tolerance,
     )
     grid = make_grid(file.params, file.tasks["sweep"], compare)
+    file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
     if shard and merge:
         raise InputError("Give --shard for each part first, and then --merge alone.")
     index, count = parse_shard(shard) if shard is not None else (0, 1)

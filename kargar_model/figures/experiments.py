@@ -71,6 +71,8 @@ def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
     ax.bar_label(bars, fmt="{:+.1f}", padding=2)
     ax.axvline(0, color="0.4", lw=0.7)
     ax.margins(x=0.15)
+    if changes.abs().max() < 0.005:  # Rounding errors must not fill the axis.
+        ax.set_xlim(-1, 1)
     ax.yaxis.set_inverted(True)
     ax.set_xlabel(label)
     return ax

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from kargar_model.describe import binding_side
 from kargar_model.errors import InputError, SolveError
 from kargar_model.figures.style import (
     COLOURS,
@@ -21,6 +24,7 @@ from kargar_model.figures.style import (
     single,
     titled,
 )
+from kargar_model.params import checked_number
 from kargar_model.quantities import QUANTITIES, attributes
 from kargar_model.result import Figures
 from kargar_model.solution import Solution
@@ -42,6 +46,8 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
 
     edge = [withStroke(linewidth=2.2, foreground="black" if colour == "white" else "white")]
     for name, who, dashes in (("A", "Dealers'", "-"), ("B", "Banks'", "--")):
+        side = binding_side(solution, name)
+        label = f"{who} margin " + (f"binds to the {side}" if side else "starts to bind")
         for number, curve in enumerate(solution._curves[name]):
             ax.plot(
                 *curve,
@@ -49,7 +55,7 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
                 color=colour,
                 lw=1.1,
                 path_effects=edge,
-                label=None if number else f"{who} margin starts to bind",
+                label=None if number else label,
             )
     if density is not None:
         accent = COLOURS[1] if colour == "white" else COLOURS[0]
@@ -87,12 +93,24 @@ def draw_slice(
             lw=0,
             zorder=0,
             label="Dealers' margin binds",
+            gid="binding",
         )
     ax.set(xlim=(0, 1), xlabel=display(attributes("x" if x is None else "y"))[1], ylabel=label)
 
 
-def plot_quantity(solution: Solution, quantity: str, x: float | None, y: float | None, ax: Axes | None) -> Axes:
+def _held(name: str, value: Any) -> float:
+    if np.ndim(value):
+        raise InputError(f"{name} = {value!r}: a slice holds one value. For more, plot each on the same Axes.")
+    return checked_number(name, value, 0, 1)
+
+
+def plot_quantity(
+    solution: Solution, quantity: str, x: float | None, y: float | None, ax: Axes | None, line: dict[str, Any]
+) -> Axes:
     check_choice(quantity, QUANTITIES)
+    x, y = (None if value is None else _held(name, value) for name, value in (("x", x), ("y", y)))
+    if line and x is None and y is None:
+        raise InputError(f"{', '.join(line)}: such keywords style a slice, so hold x or y fixed.")
     if x is not None and y is not None:
         raise InputError("Hold either x or y fixed for a slice, or neither for a map.")
     ax = axes_for(ax)
@@ -104,7 +122,11 @@ def plot_quantity(solution: Solution, quantity: str, x: float | None, y: float |
     else:
         drawn = len(ax.lines)
         label = f"$y$ = {y:.3g}" if x is None else f"$x$ = {x:.3g}"
-        draw_slice(ax, solution, quantity, x, y, not drawn, color=COLOURS[drawn % 6], ls=DASHES[drawn % 4], label=label)
+        style = {"color": COLOURS[drawn % 6], "linestyle": DASHES[drawn % 4], "label": label}
+        for shading in [each for each in ax.collections if each.get_gid() == "binding"]:
+            shading.remove()  # It would be true of the first slice only.
+        draw_slice(ax, solution, quantity, x, y, not drawn, **style | normalize_kwargs(line, Line2D))
+        ax.legend(frameon=False)
     return ax
 
 
@@ -118,7 +140,7 @@ def slices(economies: dict[str, Solution], along: str) -> Figure:
             draw_slice(axes_for(ax), solution, quantity, x, y, not k, color=COLOURS[k], ls=DASHES[k], label=name)
         ax.axvline(getattr(rest, along), color="0.4", lw=0.7, ls=":", label="Steady state")
         titled(ax, attributes(quantity))
-        ax.set_xlabel(f"${along}$")
+        ax.set_xlabel(f"$x$, at $y$ = {rest.y:.3f}" if along == "x" else f"$y$, at $x$ = {rest.x:.3f}")
     shared_legend(figure, axes[0])
     return figure
 
@@ -148,6 +170,8 @@ def solution_figures(solution: Solution) -> Figures:
             draw_map(ax, 100 * values[quantity], "% per annual s.d. of the shock", cmap="PuOr", norm=CenteredNorm())
             if values[quantity].min() < -1e-6 and values[quantity].max() > 1e-6:
                 ax.contourf(AXIS, AXIS, values[quantity].T, [1e-6, np.inf], colors="none", hatches=["...."])
+                if not axes[0].patches:
+                    axes[0].fill([], [], fill=False, hatch="....", lw=0, label="Procyclical")
             overlay(ax, solution, density(), "black")
             ax.set_title(f"Response of {QUANTITIES[quantity][0].lower()}")
             _label_states(ax, short=False)
@@ -161,6 +185,8 @@ def solution_figures(solution: Solution) -> Figures:
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         overlay(ax, solution, colour="black")
         ax.set(**limits)
+        for curve in [each for each in ax.lines if not ax.viewLim.count_contains(each.get_xydata())]:
+            curve.remove()
         _label_states(ax, short=False)
         ax.legend(frameon=False)
 
@@ -169,7 +195,7 @@ def solution_figures(solution: Solution) -> Figures:
         "against-x": ("Against x, with y at its steady state.", lambda: slices({"Equilibrium": solution}, "x")),
         "against-y": ("Against y, with x at its steady state.", lambda: slices({"Equilibrium": solution}, "y")),
         "cyclicality": (
-            "How leverage moves with a good shock: procyclical where positive (purple, dotted).",
+            "How leverage moves with a good shock: procyclical where positive.",
             cyclicality,
         ),
     }

@@ -85,7 +85,8 @@ def shared_legend(figure: Figure, ax: Axes) -> None:
             legend.remove()
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(handles), 4), frameon=False)
+        columns = 2 if len(labels) > 3 and sum(map(len, labels[:4])) > 70 else min(len(labels), 4)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def render(draw: Callable[[], Figure], formats: Iterable[str], dpi: int = 200) -> dict[str, bytes]:
@@ -96,6 +97,7 @@ def render(draw: Callable[[], Figure], formats: Iterable[str], dpi: int = 200) -
         figure = draw()
         for name in formats:
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=name, dpi=dpi)
+            # With no date in it, the same figure is the same file.
+            figure.savefig(buffer, format=name, dpi=dpi, metadata={"CreationDate": None} if name == "pdf" else None)
             files[name] = buffer.getvalue()
     return files

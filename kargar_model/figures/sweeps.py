@@ -1,4 +1,4 @@
-"""Figures of a sweep: lines and heat maps. Points with no solution are left blank."""
+"""Figures of a sweep: lines and heat maps."""
 
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from kargar_model.figures.style import DASHES, axes_for, check_choice, display, 
 from kargar_model.result import Figures
 
 MAX_LINES = 6
+MAX_TICKS = 7
 
 
 def _positions(values: xr.DataArray) -> Any:
@@ -43,6 +44,9 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
     if kind not in ("lines", "heatmap")[: len(dims)]:
         raise InputError(f"kind = {kind!r}: it must be 'lines' or, with two free axes, 'heatmap'.")
 
+    status = data["status"].sel(fixed).squeeze([name for name in data["status"].sel(fixed).dims if name not in dims])
+    status = status.sortby(dims).transpose(*dims)
+
     ax, across = axes_for(ax), _positions(values[dims[0]])
     ax.set_xlabel(symbol(dims[0]))
     if kind == "heatmap":
@@ -51,13 +55,16 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
         )
         ax.figure.colorbar(mesh, ax=ax, label=label)
         ax.set_ylabel(symbol(dims[1]))
+        for axis, name in zip((ax.xaxis, ax.yaxis), dims, strict=True):
+            if values.sizes[name] <= MAX_TICKS and isinstance(ticks := _positions(values[name]), np.ndarray):
+                axis.set_ticks(ticks, [f"{tick:.4g}" for tick in ticks])
         return ax
     rows = values.values.reshape(len(across), -1).T
     shown = np.unique(np.linspace(0, len(rows) - 1, MAX_LINES).round().astype(int))
     for k, (row, colour) in enumerate(
         zip(shown, mpl.colormaps["viridis"](np.linspace(0.05, 0.85, len(shown))), strict=True)
     ):
-        name = f"{symbol(dims[1])} = {values[dims[1]].values[row]}".removesuffix(".0") if len(dims) == 2 else None
+        entry = f"{symbol(dims[1])} = {values[dims[1]].values[row]}".removesuffix(".0") if len(dims) == 2 else None
         ax.plot(
             across,
             rows[row],
@@ -65,12 +72,21 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
             ls="none" if dims[0] == "point" else DASHES[k % 4],
             marker="o",
             ms=2.5,
-            label=name,
+            label=entry,
         )
+    _mark_doubts(ax, np.asarray(across), rows[shown], status.values.reshape(len(across), -1).T[shown])
     ax.set_ylabel(label)
-    if len(dims) == 2:
+    if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax
+
+
+def _mark_doubts(ax: Axes, across: np.ndarray, rows: np.ndarray, status: np.ndarray) -> None:
+    if (short := status == "inaccurate").any():
+        ax.plot(across[short.nonzero()[1]], rows[short], "o", color="0.2", mfc="none", label="Short of the tolerance")
+    if (failed := (status == "failed").any(axis=0)).any():
+        at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(across[failed], np.zeros(failed.sum()), "x", color="0.2", label="No solution", **at_foot)
 
 
 def sweep_figures(data: xr.Dataset) -> Figures:

@@ -201,7 +201,14 @@ class Sweep(DatasetResult):
             "status": statuses,
             "causes": causes,
         }
-        return Summary("Sweep", facts, {"Range over the points": ranges}, content | {"ranges": ranges.to_dict("index")})
+        tables = {"Range over the points": ranges}
+        if statuses["solved"] < data["status"].size:
+            doubtful = self.to_pandas().query("status != 'solved'")
+            swept = self._swept if "point" in data.dims else []
+            tables["Points not fully solved"] = doubtful[
+                [*swept, "status", "cause", "error_estimate", "long_run_error"]
+            ]
+        return Summary("Sweep", facts, tables, content | {"ranges": ranges.to_dict("index")})
 
     def _report_tables(self) -> dict[str, pd.DataFrame]:
         return self._summary().tables | {"Every point": self.to_pandas().drop(columns="message")}

@@ -69,6 +69,9 @@ def test_flags_and_settings_reach_the_stored_parameters(kargar):
         ("sweep --params grid --workers 2 --scheduler tcp://127.0.0.1:1", 2, "only one of"),
         ("calibrate --params baseline", 2, "calibrate.free"),
         ("deleverage --params baseline --share 47", 2, "0.47"),
+        ("solve --params baseline --out result.csv", 2, "ending in .h5"),
+        ("sweep --params grid --set alpha_a=12", 2, "alpha_A would have no effect"),
+        ("crisis --params baseline --set burn_in=4", 2, "burn_in would have no effect"),
         ("show nothing.h5", 2, "Cannot read"),
         ("init baselin", 2, "Did you mean baseline"),
     ],
@@ -111,6 +114,14 @@ def test_show_repeats_what_each_command_said(kargar, arguments, key):
     said = json.loads(kargar(*arguments.split(), "--params", "baseline", "--json").stdout)
     assert said.pop("params_file").endswith("baseline.toml") and said["out"] == f"baseline-{arguments.split()[0]}.h5"
     assert json.loads(kargar("show", said["out"], "--json").stdout) == said and said[key]
+
+
+def test_a_crisis_takes_its_sizes_from_settings_and_flags(kargar):
+    shown = kargar(
+        *["crisis", "--params", "tight_margin", "--set", "quarters=8", "--set", "paths=50", "--paths", "60"]
+    ).stdout
+    stored = km.load("tight_margin-crisis.h5").params
+    assert (stored.quarters, stored.paths) == (8, 60) and "alpha_A = 15" in shown and "binds from the start" in shown
 
 
 def test_init_writes_a_preset_and_keeps_an_edited_file(kargar):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import kargar_model as km
 from kargar_model.files import load_result
+from kargar_model.tables import as_latex
 
 STORED = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
 
@@ -64,10 +65,46 @@ def test_exported_tables_keep_full_precision_and_text_stays_text(baseline, tmp_p
         "&lt;script&gt;" in (tmp_path / "page.html").read_text(encoding="utf-8")
         and "<script" not in marked._repr_html_()
     )
-    table = pd.read_csv(tmp_path / "long-run-moments.csv", index_col=0)
+    table = pd.read_csv(tmp_path / "page-long-run-moments.csv", index_col=0)
     pd.testing.assert_frame_equal(table, baseline.long_run(), rtol=1e-14, atol=1e-18)
 
 
 def test_a_report_does_not_replace_other_files(kargar):
     Path("page.html").write_text("mine")
     assert kargar("report", STORED[0], "--out", "page.html").returncode == 2 and Path("page.html").read_text() == "mine"
+
+
+def test_exports_are_named_after_the_page_and_edits_are_kept(kargar):
+    stored = next(path for path in STORED if load_result(path).kind == "deleveraging")
+    command = ("report", stored, "--out", "cut.html", "--export", "paper")
+    assert kargar(*command).returncode == 0 and "cut-changes.pdf" in kargar(*command).stdout
+    table = Path("paper/cut-before-and-after.tex")
+    assert "Risk premium &" in table.read_text() and "Change is relative. Rates are" in table.read_text()
+    table.write_text("edited")
+    assert "--force" in kargar(*command).stderr and table.read_text() == "edited"
+    assert kargar(*command, "--force").returncode == 0 and table.read_text() != "edited"
+    assert "ending in .html" in kargar("report", stored, "--out", "paper.pdf").stderr
+
+
+def test_latex_numbers():
+    table = pd.DataFrame({"a_b": [-0.123456, 1.7e-17, 2.5e-6, np.nan, np.inf], "c": "5%"}, [9.0] * 5)
+    rows = as_latex(table).decode().splitlines()
+    assert rows[2] == r" & a\_b & c \\"
+    numbers = ["$-0.1235$", "$0$", r"$2.5 \times 10^{-6}$", "--", r"$\infty$"]
+    assert rows[4:9] == [rf"9 & {number} & 5\% \\" for number in numbers]
+
+
+def test_a_second_slice_removes_the_first_ones_shading(baseline, solved):
+    ax = baseline.plot(y=0.6, ax=Figure().subplots(), label="Loose")
+    assert len(ax.collections) == 1
+    solved("tight_margin").plot(y=0.6, ax=ax, label="Tight", ls=":", c="red")
+    assert not ax.collections and [text.get_text() for text in ax.get_legend().texts] == ["Loose", "Tight"]
+    with pytest.raises(km.InputError, match="holds one value"):
+        baseline.plot(y=[0.2, 0.6])
+
+
+def test_a_sweep_shows_the_points_that_failed():
+    with pytest.warns(km.AccuracyWarning, match="1 of 2 points"):
+        result = km.sweep(km.load_params("no_margin"), {"alpha_A": [40, 0], "psi_C": [1.5]})
+    marks = {line.get_label(): line.get_xdata() for line in result.plot(ax=Figure().subplots()).lines}
+    assert list(marks["No solution"]) == [40] and "failed" in repr(result).split("not fully solved")[1]

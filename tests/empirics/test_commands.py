@@ -66,6 +66,15 @@ def test_data_outside_the_sample_do_not_shape_the_funding_index(data, economy):
     assert data(f"shocks all.csv --end 2009 {line}")["impact"] == data(f"shocks part.csv {line}")["impact"]
 
 
+def test_a_bill_rate_forgotten_or_taken_twice_is_pointed_out(data, economy):
+    economy.rename(columns={"asset_0": "Mkt-RF"}).to_csv("named.csv")
+    line = "predict named.csv --predictor d --json --returns"
+    assert "give --risk-free rf" in data(f"{line} asset_1")["warnings"][0]
+    twice = data(f"{line} Mkt-RF --risk-free rf")
+    assert "excess return already" in twice["warnings"][0] and twice["facts"]["Bill rate taken off"] == "rf"
+    assert not data(f"{line} Mkt-RF")["warnings"]
+
+
 def test_an_excess_return_and_its_bill_rate_have_one_unit(data):
     Path("f.csv").write_text("date,Mkt-RF,RF\n1990-01,10,1\n1990-02,10,1\n1990-03,10,1\n")
     line = "read f.csv --columns Mkt-RF --frequency quarterly --how compound --json --percent"

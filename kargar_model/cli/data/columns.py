@@ -1,5 +1,7 @@
 """Choosing columns from a command's data files."""
 
+import re
+import warnings
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -11,10 +13,11 @@ import pandas as pd
 from kargar_model import empirics
 from kargar_model.empirics.dates import FREQUENCIES, label
 from kargar_model.empirics.series import between, frequency_of, one_of, same_frequency
-from kargar_model.errors import InputError
+from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 
 Key = tuple[Path, str]
+_NAMED_AS_EXCESS = re.compile(r"[-_]rf$|excess", re.IGNORECASE)
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Data:
     end: str | None = None
     written: dict[Path, bytes] = field(default_factory=dict)
     """Further files for the command to write."""
+    _bill_fact: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def frames(self) -> dict[Path, pd.DataFrame]:
@@ -93,11 +97,26 @@ class Data:
     def level(self, spec: str | None) -> pd.Series | None:
         return None if spec is None else self.window(self.one(spec, "last"))
 
-    def excess(self, spec: str | None, risk_free: str | None = None, many: bool = True) -> Any:
+    def excess(self, spec: str | None, many: bool = True) -> Any:
+        """Excess returns or factors as they are, over all their dates."""
+        return None if spec is None else self.pick(spec, "compound") if many else self.one(spec, "compound")
+
+    def returns(self, spec: str | None, risk_free: str | None, many: bool = True) -> Any:
         """Returns over all their dates, less the bill's if that is named."""
         if spec is None:
             return None
-        returns = self.pick(spec, "compound") if many else self.one(spec, "compound")
+        returns = self.excess(spec, many)
+        for file, name in _matching(self.frames, spec):
+            bill = next((other for other in self.frames[file] if other.lower() == "rf"), None)
+            if risk_free is not None and _NAMED_AS_EXCESS.search(name):
+                doubt = f"{name} looks like an excess return already, yet {risk_free} is taken off it."
+            elif risk_free is None and bill is not None and not _NAMED_AS_EXCESS.search(name):
+                doubt = f"{name} is taken as an excess return. If it includes the bill rate, give --risk-free {bill}."
+            else:
+                continue
+            warnings.warn(doubt, DataWarning, stacklevel=2)
+            break
+        self._bill_fact["Bill rate taken off"] = risk_free or "none: the returns are taken as excess returns"
         return returns if risk_free is None else empirics.excess_returns(returns, self.one(risk_free, "compound"))
 
     def joined(self, *parts: pd.DataFrame | pd.Series | None) -> pd.DataFrame:
@@ -112,7 +131,7 @@ class Data:
             f"File {k}": f"{file}: {frequency_of(frame.index)}, {label(frame.index[0])} to {label(frame.index[-1])}"
             + (f", in {frame.attrs['units']}" if "units" in frame.attrs else "")
             for k, (file, frame) in enumerate(vars(self).get("frames", {}).items(), 1)
-        }
+        } | self._bill_fact
 
 
 def _matching(frames: dict[Path, pd.DataFrame], spec: str) -> list[Key]:

@@ -11,7 +11,7 @@ import typer
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.storage import check_writable, write_bytes
+from kargar_model.storage import check_ending, check_writable, write_bytes
 from kargar_model.summary import as_json, as_text
 
 if TYPE_CHECKING:
@@ -98,6 +98,8 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
     further = [value.expanduser() for value in own.values() if isinstance(value, Path)]
     if "figure" in paths and paths["figure"].suffix[1:].lower() not in FIGURE_FORMATS:
         raise InputError(f"--figure {paths['figure']}: the name must end in .png, .pdf or .svg.")
+    for path in [*further, *([paths["out"]] if "out" in paths else [])]:
+        check_ending(path, "CSV", ".csv", ".txt")
     outputs = [*paths.values(), *further]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("Two outputs have the same name.")
@@ -107,7 +109,8 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
         from kargar_model.cli.data.columns import Data
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from error
-    from kargar_model.reports import make_folder, table_files
+    from kargar_model.reports import make_folder
+    from kargar_model.tables import table_files
 
     folder = common["export"] and make_folder(common["export"])
     reading = {name: common[name] for name in READING} | {"missing": common["missing"] or ()}
@@ -137,7 +140,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
 
 def series_csv(series: Any) -> bytes:
     from kargar_model.empirics.dates import label
-    from kargar_model.reports import as_csv
+    from kargar_model.tables import as_csv
 
     return as_csv(series.rename(index=label).rename_axis("date"))
 

@@ -18,7 +18,7 @@ Factor = Annotated[str, column("The factor.")]
 
 
 def assets_of(data: "Data", assets: str, excess: str | None, risk_free: str | None) -> Any:
-    return data.window(data.joined(data.excess(assets, risk_free), data.excess(excess)))
+    return data.window(data.joined(data.returns(assets, risk_free), data.excess(excess)))
 
 
 @data_command(without=("out",))
@@ -59,7 +59,7 @@ def predict(
     if ends and (len(ends) > 2 or not all(ends)):
         raise InputError(f"--omit {omit}: give the first and last date, such as 2007..2009.")
     return empirics.predict(
-        data.excess(returns, risk_free, many=False),
+        data.returns(returns, risk_free, many=False),
         data.one(predictor, "last"),
         None if controls is None else data.pick(controls, "last"),
         horizon=horizon,
@@ -111,7 +111,7 @@ def mimic(
     return mimicking_portfolio(
         data.excess(factor, many=False),
         assets_of(data, assets, excess, risk_free),
-        bonds=None if bonds is None else data.window(data.excess(bonds, risk_free)),
+        bonds=None if bonds is None else data.window(data.returns(bonds, risk_free)),
         rivals=data.excess(rivals),
         allow_gaps=allow_gaps,
     )

@@ -222,7 +222,7 @@ def compare(
     if share is not None:
         parts += [
             data.one(share, "last").rename("dealer_share"),
-            data.excess(returns, risk_free, False).rename("excess_return"),
+            data.returns(returns, risk_free, False).rename("excess_return"),
         ]
     if data.files and not parts:
         raise InputError("The files have no Z.1 dealers. Name --assets and --liabilities, or --share and --returns.")

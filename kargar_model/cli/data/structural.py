@@ -84,7 +84,7 @@ def liquidity(
     from kargar_model.empirics import liquidity_shocks
 
     levels = data.level(noise), data.level(positions)
-    others = {"vix": data.level(vix), "move": data.level(move), "returns": data.excess(returns, risk_free, many=False)}
+    others = {"vix": data.level(vix), "move": data.level(move), "returns": data.returns(returns, risk_free, many=False)}
     with progress() as bar:
         bar.stage("Drawing")
         result = liquidity_shocks(
