@@ -104,10 +104,10 @@ def inspect(economy: Economy, field: Field) -> Inspection:
 
 
 def _time_weight(economy: Economy, field: Field, sample: Sample) -> Array:
-    """Discounts the residual near the two places where the equations divide by a distance.
+    """Discounts the residual near the places where the equations divide by a distance.
 
-    They are a fan's apex, and x = 0 under exact entry. The state leaves either in a time
-    proportional to that distance, so only the product has any effect on the solution.
+    They are a fan's apex, x = 0 under exact entry, and the corner owned by a type whose leverage is limited
+    to 1. The state leaves each in a time proportional to that distance, so only the product has any effect.
     """
     weight = np.ones_like(sample.x)
     if economy.exact_entry:
@@ -115,4 +115,7 @@ def _time_weight(economy: Economy, field: Field, sample: Sample) -> Array:
     if field.layout.corner is not None:
         apex = field.layout.orientation.to_square(1.0, 1.0)
         weight = weight * np.minimum(1, np.abs(sample.x - apex[0]) + np.abs(sample.y - apex[1]))
+    for i, share in enumerate((sample.y, 1 - sample.y)):
+        if max(economy.alpha[i] * economy.sigma_D, 1 / economy.max_leverage[i]) > 1 - 1e-9:
+            weight = weight * (1 - sample.x * share)
     return weight

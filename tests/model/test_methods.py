@@ -60,6 +60,7 @@ def test_a_margin_that_always_binds(solved):
     q = solution.at(*np.random.default_rng(0).uniform(size=(2, 100)))
     assert q["binding_A"].all() and q["leverage_A"] == pytest.approx(1)
     assert solution.free_boundary().empty and solution.error_estimate < 1e-3
+    assert error_against(solution, much_finer(solution)) < 3 * solution.error_estimate
 
 
 def test_boundaries_that_cross_fall_back_on_a_global_solution_and_say_so(tmp_path):
