@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_PATH_QUARTERS = 5_000_000
+QUARTERS, PATHS = 40, 10_000
 MAX_HORIZON = 1000
 STEPS = 4
 BANDS = {"p05": 0.05, "p16": 0.16, "median": 0.5, "p84": 0.84, "p95": 0.95}
@@ -45,8 +46,8 @@ def crisis(
     *,
     state: tuple[float, float] | None = None,
     shock: float = -2.0,
-    quarters: int = 40,
-    paths: int = 10_000,
+    quarters: int = QUARTERS,
+    paths: int = PATHS,
     seed: int | None = None,
 ) -> "Crisis":
     """Follow the economy from a state, with and without a shock at time 0, on the same later shocks.

@@ -63,7 +63,7 @@ class Result(ABC):
         return self
 
     def __repr__(self) -> str:
-        return "\n\n".join([as_text(self._summary()), *(f"Warning: {message}" for message in self.warnings)])
+        return as_text(self._summary(), self.warnings)
 
     def _repr_html_(self) -> str:
         from kargar_model.reports import summary_html

@@ -24,13 +24,13 @@ def format_cell(value: Any) -> str:
     return str(value)
 
 
-def as_text(summary: Summary) -> str:
+def as_text(summary: Summary, warnings: tuple[str, ...] = ()) -> str:
     width = max(map(len, summary.facts), default=0)
     parts = ["\n".join([summary.title, *(f"  {label:<{width}}  {text}" for label, text in summary.facts.items())])]
     for title, table in summary.tables.items():
         rows = table.map(format_cell).to_string(index_names=False, max_rows=60).splitlines()
         parts.append("\n".join([title, *(f"  {row}" for row in rows)]))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, *(f"Warning: {message}" for message in warnings)])
 
 
 def as_json(data: Any) -> str:

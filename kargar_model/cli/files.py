@@ -16,6 +16,12 @@ ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result 
 _SIGNATURE = "· kargar-model</title>".encode()
 
 
+def _check_keeps_edits(path: Path, content: bytes, force: bool, option: str) -> None:
+    check_writable(path)
+    if path.exists() and not force and path.read_bytes() != content:
+        raise InputError(f"{path} exists and differs. Choose another {option}, or give --force to replace it.")
+
+
 def init(
     preset: Annotated[str, typer.Argument(help="The preset to start from.")] = "baseline",
     out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="By default, the preset's name.")] = None,
@@ -32,9 +38,7 @@ def init(
     if name not in presets():
         raise InputError(f"There is no preset {name!r}. {suggestion(name, presets())} To name the file, give --out.")
     out, content = (out or Path(f"{name}.toml")).expanduser(), presets()[name].read_bytes()
-    check_writable(out)
-    if out.exists() and not force and out.read_bytes() != content:
-        raise InputError(f"{out} exists. Choose another --out, or give --force to replace it.")
+    _check_keeps_edits(out, content, force, "--out")
     write_bytes(out, content)
     print(f"Wrote {out}")
 
@@ -76,9 +80,7 @@ def report(
         contents = report_files(result, out, export)
     exported = [path for path in contents if path != out]
     for path in exported:
-        check_writable(path)
-        if path.exists() and not force and path.read_bytes() != contents[path]:
-            raise InputError(f"{path} exists and differs. Choose another folder, or give --force to replace it.")
+        _check_keeps_edits(path, contents[path], force, "folder")
     for path, content in contents.items():
         write_bytes(path, content)
     for message in result.warnings:

@@ -114,13 +114,13 @@ def crisis(
     """Trace the response to a shock, and the chance that a margin binds."""
     file = read_input(params, settings, seed=seed, start_x=x, start_y=y)
     file.refuse_overrides(("burn_in", "keep_paths", "steps_per_quarter"), "a crisis experiment fixes it")
-    from kargar_model.crises import crisis_params, crisis_task, run_crisis
+    from kargar_model.crises import PATHS, QUARTERS, crisis_params, crisis_task, run_crisis
 
     # The file's own sizes are meant for long simulations.
     if quarters is None:
-        quarters = file.params.quarters if "quarters" in file.overridden else 40
+        quarters = file.params.quarters if "quarters" in file.overridden else QUARTERS
     if paths is None:
-        paths = file.params.paths if "paths" in file.overridden else 10_000
+        paths = file.params.paths if "paths" in file.overridden else PATHS
     file = replace(file, params=crisis_params(file.params, shock, quarters=quarters, paths=paths))
     job = Job.start(file, "crisis", "crisis", out, force, crisis_task(shock))
     with progress() as bar:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from kargar_model.empirics.series import align, dated, frequency_of, require_independent, require_positive, single
+from kargar_model.empirics.series import align, dated, require_independent, require_positive, require_quarterly, single
 from kargar_model.errors import DataWarning, InputError
 
 LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}
@@ -115,10 +115,3 @@ def aem_factor(leverage: pd.Series) -> pd.Series:
     require_positive(level, "Leverage")
     change = np.log(level).diff().iloc[1:]
     return (change - change.groupby(np.arange(len(change)) % 4).transform("mean")).rename("aem_factor")
-
-
-def require_quarterly(index: pd.Index, what: str) -> None:
-    if frequency_of(index) not in ("quarterly", "numbered"):
-        raise InputError(
-            f"{what} needs quarterly data, and these are {frequency_of(index)}. Give --frequency quarterly."
-        )

@@ -12,6 +12,7 @@ from kargar_model.empirics.identification import (
     cross_section,
     fit_var,
     impact_matrix,
+    mean_over_dates,
 )
 
 INNER_DRAWS = 100
@@ -64,13 +65,6 @@ def corrected(innovations: np.ndarray, inner: np.ndarray) -> np.ndarray:
     return np.asarray((new @ np.linalg.solve(old, innovations.mT)).mT)
 
 
-def _mean_over_dates(values: np.ndarray) -> np.ndarray:
-    known = ~np.isnan(values)
-    return np.asarray(
-        np.where(known, values, 0).sum(axis=-2, keepdims=True) / known.sum(axis=-2, keepdims=True).clip(1)
-    )
-
-
 def bootstrap(
     dynamics: Dynamics,
     returns: np.ndarray,
@@ -100,8 +94,8 @@ def bootstrap(
         innovations = corrected(outer.innovations, covariance(_refit(outer.slope[:, None], again).innovations))
 
         moves = innovations @ betas + residuals[dates]
-        means = _mean_over_dates(returns[dates]) - fitted.means + fitted.covariances @ fitted.C
-        found = cross_section(moves - _mean_over_dates(moves) + means, innovations)
+        means = mean_over_dates(returns[dates]) - fitted.means + fitted.covariances @ fitted.C
+        found = cross_section(moves - mean_over_dates(moves) + means, innovations)
         A = impact_matrix(covariance(innovations), found.C, kappa)
         errors = found.means - (found.covariances @ found.C[..., None])[..., 0]
         r2 = 1 - (errors**2).sum(axis=-1) / (found.means**2).sum(axis=-1)

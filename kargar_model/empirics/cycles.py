@@ -9,9 +9,9 @@ from statsmodels.tsa.filters.bk_filter import bkfilter
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 from kargar_model.empirics import figures
-from kargar_model.empirics.balance import require_quarterly, sheet_of
+from kargar_model.empirics.balance import sheet_of
 from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.series import align, one_of, require_positive, single, span
+from kargar_model.empirics.series import align, one_of, require_positive, require_quarterly, single, span
 
 FILTERS = {"bk": "Baxter-King, 6 to 32 quarters, 12 leads and lags", "hp": "Hodrick-Prescott, smoothing 1,600"}
 TRIMMED = {"bk": 12, "hp": 0}

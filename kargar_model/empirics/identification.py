@@ -37,11 +37,19 @@ class CrossSection(NamedTuple):
     C: np.ndarray
 
 
+def mean_over_dates(values: np.ndarray) -> np.ndarray:
+    """Each column's mean over the dates where it is not NaN: shape (..., 1, columns)."""
+    known = ~np.isnan(values)
+    return np.asarray(
+        np.where(known, values, 0).sum(axis=-2, keepdims=True) / known.sum(axis=-2, keepdims=True).clip(1)
+    )
+
+
 def cross_section(returns: np.ndarray, innovations: np.ndarray) -> CrossSection:
     """Mean returns on their covariances with the innovations, each asset over the dates where it is not NaN."""
     known = ~np.isnan(returns)
     counts = known.sum(axis=-2).clip(1)
-    means = np.where(known, returns, 0).sum(axis=-2) / counts
+    means = mean_over_dates(returns)[..., 0, :]
     covariances = np.where(known, returns - means[..., None, :], 0).mT @ innovations / counts[..., None]
     return CrossSection(means, covariances, (np.linalg.pinv(covariances) @ means[..., None])[..., 0])
 

@@ -14,7 +14,6 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 from kargar_model.empirics import figures
-from kargar_model.empirics.balance import require_quarterly
 from kargar_model.empirics.cycles import cycle_of
 from kargar_model.empirics.dates import name_dates
 from kargar_model.empirics.estimates import Estimates
@@ -26,6 +25,7 @@ from kargar_model.empirics.series import (
     frequency_of,
     gaps_in,
     require_independent,
+    require_quarterly,
     same_frequency,
     single,
     whole_number,

@@ -12,7 +12,7 @@ import pandas as pd
 from kargar_model.empirics.cells import as_numbers, sentinels_in
 from kargar_model.empirics.dates import name_dates, parse_dates, parse_days, spell
 from kargar_model.empirics.series import dated
-from kargar_model.empirics.sheets import Sheet, find_sheets
+from kargar_model.empirics.sheets import Sheet, find_sheets, width_of
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 from kargar_model.storage import PathLike
@@ -165,7 +165,7 @@ def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
     """The columns' names, the cells (rows, columns), and each row's place in the file."""
     names = [" ".join(name.split()) for name in sheet.header]
     width = len(names)
-    named = max(k for k, name in enumerate(names) if name) + 1
+    named = width_of(names)
     for number, cells in sheet.rows:
         if any(cells[max(named, sheet.date_column + 1) :]) or (1 < len(cells) < named):
             hint = " A decimal comma needs quotes, or semicolons between cells." * (

@@ -176,6 +176,13 @@ def align(parts: Mapping[str, Any], least: int, allow_gaps: bool | None = None) 
     return Aligned({role: part.loc[shared.index] for role, part in parts.items()}, facts)
 
 
+def require_quarterly(index: pd.Index, what: str) -> None:
+    if frequency_of(index) not in ("quarterly", "numbered"):
+        raise InputError(
+            f"{what} needs quarterly data, and these are {frequency_of(index)}. Give --frequency quarterly."
+        )
+
+
 def require_positive(series: pd.Series, what: str, advice: str = "") -> None:
     if len(dates := series.index[series <= 0]):
         raise InputError(f"{what} is not positive on {len(dates)} dates: {name_dates(dates)}. {advice}".strip())

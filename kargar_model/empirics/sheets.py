@@ -54,12 +54,14 @@ def _is_numeric(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, filled)) > len(filled)
 
 
+def _is_prose(values: list[str], delimiter: str) -> bool:
+    """Prose splits at spaces too, and may mention a date. `values` are the cells beside it."""
+    return delimiter == " " and not _is_numeric(values) and not all(map(is_missing, values))
+
+
 def _could_be_data(cells: list[str], delimiter: str) -> bool:
-    """Prose splits at spaces too, and may mention a date."""
     others = [cell for cell in cells[:8] if not looks_dated(cell)]
-    return len(others) < len(cells[:8]) > 1 and (
-        delimiter != " " or _is_numeric(others) or all(map(is_missing, others))
-    )
+    return len(others) < len(cells[:8]) > 1 and not _is_prose(others, delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -84,7 +86,8 @@ def _date_column(rows: list[Row], name: str | None) -> int:
     return next((k for k in named if k in candidates), (named or candidates or [0])[0])
 
 
-def _width(cells: list[str]) -> int:
+def width_of(cells: list[str]) -> int:
+    """How many cells a row has, less the empty ones at its end."""
     return max(k for k, cell in enumerate(cells) if cell) + 1
 
 
@@ -103,7 +106,7 @@ def find_sheets(text: str, date_name: str | None = None) -> list[Sheet]:
         stamp = cells[column] if column < len(cells) else ""
         values = cells[:column] + cells[column + 1 :]
         is_data = looks_dated(stamp) and (not any(values) or any(is_number(v) or (v and is_missing(v)) for v in values))
-        is_data = is_data and (delimiter != " " or _is_numeric(values) or all(map(is_missing, values)))
+        is_data = is_data and not _is_prose(values, delimiter)
         header = _header(waiting, cells, column, date_name) if is_data and waiting else None
         if not is_data or (not any(values) and header is None and (waiting or not sheets)):
             waiting.append((number, cells))
@@ -133,7 +136,7 @@ def _header(waiting: list[Row], first: list[str], column: int, date_name: str | 
     wide = [row for row in waiting if len(row[1]) > max(column, 1) and not looks_dated(row[1][column])]
     for row in reversed(wide):
         stamp = row[1][column].lower()
-        if (stamp == date_name.lower() if date_name else DATE_NAMES.fullmatch(stamp)) and _width(row[1]) > 1:
+        if (stamp == date_name.lower() if date_name else DATE_NAMES.fullmatch(stamp)) and width_of(row[1]) > 1:
             return row
     # Otherwise the first of the rows of words just above the numbers: a row of units may follow it.
     found = None
@@ -142,7 +145,7 @@ def _header(waiting: list[Row], first: list[str], column: int, date_name: str | 
         names = [cell for k, cell in enumerate(cells) if cell and k != column]
         if found is None and all(map(is_missing, cells)):
             continue
-        if row not in wide or not names or 2 * _width(cells) <= _width(first):
+        if row not in wide or not names or 2 * width_of(cells) <= width_of(first):
             break
         if not _is_numeric(names) or (not cells[column] and all(map(str.isdigit, names)) and len(waiting) == 1):
             if found is not None and (len(cells) != len(found[1]) or row[0] + 1 < found[0] or not all(cells[1:])):

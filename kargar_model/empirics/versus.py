@@ -9,7 +9,7 @@ import pandas as pd
 from kargar_model.empirics import cycles, figures
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.empirics.prediction import predict
-from kargar_model.empirics.series import between, dated, frequency_of, one_of, whole_number
+from kargar_model.empirics.series import between, dated, one_of, require_quarterly, whole_number
 from kargar_model.empirics.simulated import simulated_arrays
 from kargar_model.errors import InputError
 from kargar_model.params import MAX_KEPT_QUARTERS
@@ -38,8 +38,7 @@ def _statistics(sector: str, found: dict[str, np.ndarray]) -> dict[str, np.ndarr
 
 def _observe(data: pd.DataFrame, filter: str, horizon: int, start: Any, end: Any) -> Observed:
     observed = Observed({}, {}, {})
-    if frequency_of(data.index) not in ("quarterly", "numbered"):
-        raise InputError(f"The model is compared with quarterly data, and these are {frequency_of(data.index)}.")
+    require_quarterly(data.index, "The comparison with the model")
     groups = {sector: [f"{sector}_assets", f"{sector}_liabilities", "gdp"] for sector in SECTORS}
     groups[SLOPE] = ["dealer_share", "excess_return"]
     for group, needed in groups.items():

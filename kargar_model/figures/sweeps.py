@@ -27,7 +27,7 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
     check_choice(variable, [name for name, values in data.data_vars.items() if values.dtype.kind == "f"])
     scale, label = display(data[variable].attrs)
     try:
-        values = scale * data[variable].sel(fixed)
+        values = scale * data.set_coords("status")[variable].sel(fixed)
     except (KeyError, ValueError) as error:
         raise InputError(
             f"The sweep has no points at {fixed}. Its axes are {', '.join(map(str, data[variable].dims))}."
@@ -43,9 +43,6 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
     kind = kind or ("heatmap" if len(dims) == 2 and values.shape[1] > MAX_LINES else "lines")
     if kind not in ("lines", "heatmap")[: len(dims)]:
         raise InputError(f"kind = {kind!r}: it must be 'lines' or, with two free axes, 'heatmap'.")
-
-    status = data["status"].sel(fixed).squeeze([name for name in data["status"].sel(fixed).dims if name not in dims])
-    status = status.sortby(dims).transpose(*dims)
 
     ax, across = axes_for(ax), _positions(values[dims[0]])
     ax.set_xlabel(symbol(dims[0]))
@@ -74,7 +71,7 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
             ms=2.5,
             label=entry,
         )
-    _mark_doubts(ax, np.asarray(across), rows[shown], status.values.reshape(len(across), -1).T[shown])
+    _mark_doubts(ax, np.asarray(across), rows[shown], values["status"].values.reshape(len(across), -1).T[shown])
     ax.set_ylabel(label)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)

@@ -118,7 +118,7 @@ def test_show_repeats_what_each_command_said(kargar, arguments, key):
 
 def test_a_crisis_takes_its_sizes_from_settings_and_flags(kargar):
     shown = kargar(
-        *["crisis", "--params", "tight_margin", "--set", "quarters=8", "--set", "paths=50", "--paths", "60"]
+        "crisis", "--params", "tight_margin", "--set", "quarters=8", "--set", "paths=50", "--paths", 60
     ).stdout
     stored = km.load("tight_margin-crisis.h5").params
     assert (stored.quarters, stored.paths) == (8, 60) and "alpha_A = 15" in shown and "binds from the start" in shown

@@ -138,10 +138,9 @@ def series(
         )
         built += [sheet, empirics.aem_factor(sheet["leverage"])]
         if bank_assets or bank_liabilities or (bank_sector != sector and _has_sector(data, bank_sector)):
+            has_z1 = any(map(is_z1, data.names))
             equities = (
-                _sheet(data, *each, add_miscellaneous=any(map(is_z1, data.names)), remove_breaks=remove_breaks)[
-                    "equity"
-                ]
+                _sheet(data, *each, add_miscellaneous=has_z1, remove_breaks=remove_breaks)["equity"]
                 for each in ((assets, liabilities, sector), (bank_assets, bank_liabilities, bank_sector))
             )
             share = empirics.dealer_share(*equities)
