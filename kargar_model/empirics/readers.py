@@ -76,7 +76,7 @@ def read(
         if index.has_duplicates:
             again = places[index.duplicated().argmax()].lower()
             raise InputError(f"Duplicate dates: {name_dates(index[index.duplicated()])} (first on {again}).")
-        codes = [*([missing] if isinstance(missing, str) else missing), *(["-999"] if is_french else [])]
+        codes = _codes(missing) + (["-999"] if is_french else [])
         frame = _numbers(sheet, names, cells, places, used, decimal, codes).set_axis(index)
         if is_french and (sheet is sheets[0] or re.search("return|factor", sheet.title, re.IGNORECASE)):
             if len(frame) >= 24 and frame.abs().max(axis=None) < 1:
@@ -114,7 +114,7 @@ def read_bonds(
         is_dated = (first := spell(maturity[0])) is not None and first.kind in ("day", "either")
         numeric = BOND_COLUMNS[is_dated:]
         ignored = {k for k, name in enumerate(lowered) if name not in numeric}
-        frame = _numbers(sheet, lowered, cells, places, ignored, decimal, list(missing), needed=True)
+        frame = _numbers(sheet, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
         stamps = [*cells[:, sheet.date_column], *(maturity if is_dated else ())]
         days = parse_days(stamps, places * (1 + is_dated), day_first).to_timestamp()
     for note in sheet.notes:
@@ -126,6 +126,10 @@ def read_bonds(
         if name and k != sheet.date_column and name.lower() not in ("date", *BOND_COLUMNS)
     }
     return frame[["date", *BOND_COLUMNS]].join(pd.DataFrame(others, frame.index))
+
+
+def _codes(missing: Collection[str | float]) -> list[str]:
+    return [missing] if isinstance(missing, str) else list(map(str, missing))
 
 
 def _signature(path: Path) -> bytes:
@@ -194,7 +198,7 @@ def _numbers(
     places: list[str],
     used: set[int],
     decimal: str | None,
-    missing: list[str | float],
+    missing: list[str],
     needed: bool = False,
 ) -> pd.DataFrame:
     """The columns that are not `used`. Unless all are `needed`, one that holds only text is left out."""
@@ -206,7 +210,7 @@ def _numbers(
     def place(row: int, column: int) -> str:
         return f"{places[row].lower()}, column {names[column]}"
 
-    values, wrong = as_numbers(cells, place, decimal, list(map(str, missing)), sheet.delimiter)
+    values, wrong = as_numbers(cells, place, decimal, missing, sheet.delimiter)
     columns: dict[str, np.ndarray] = {}
     for k, (name, column) in enumerate(zip(names, values.T, strict=True)):
         if wrong[:, k].any() and np.isnan(column).all() and not needed:

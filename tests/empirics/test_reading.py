@@ -274,6 +274,12 @@ def test_holidays_cover_a_period_but_holes_and_early_ends_do_not():
     assert months(pd.Series(1.0, pd.date_range("2024-02-01", "2024-03-29"))) == [29, 0]
 
 
+@pytest.mark.parametrize("reader", [em.read, em.read_bonds])
+def test_one_missing_code_may_be_given_as_text(read, reader):
+    frame = read("date,maturity,coupon,price\n2000-01-03,4,9,98.5\n2000-01-04,4,9,999\n", reader, missing="999")
+    assert frame["coupon"].tolist() == [9, 9] and frame["price"].isna().tolist() == [False, True]
+
+
 def test_bond_quotes(read):
     quotes = read("Date;CUSIP;Maturity;Coupon;Price\n03.01.2000;91X;15.02.2004;4,75;98,5\n", em.read_bonds)
     assert quotes.iloc[0].tolist() == [pd.Timestamp("2000-01-03"), pd.Timestamp("2004-02-15"), 4.75, 98.5, "91X"]
