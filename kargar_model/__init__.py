@@ -7,6 +7,7 @@ They are imported on first use, so that importing the package is quick and loads
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from kargar_model._engine_check import load_engine
 from kargar_model._version import __version__
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
@@ -81,6 +82,8 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+load_engine()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from kargar_model.errors import InputError
+from solvers.runtime import refuse_forked_process
 
 
 def find_devices(kind: str) -> list[Any]:
@@ -11,6 +12,7 @@ def find_devices(kind: str) -> list[Any]:
         raise InputError(f"device = {kind!r}: it must be 'cpu' or 'gpu'.")
     import jax
 
+    refuse_forked_process()
     try:
         return list(jax.local_devices(backend=kind))
     except RuntimeError as error:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple
 
+from kargar_model._version import code_digest
 from kargar_model.economy import Economy
 from kargar_model.portfolio import Slopes, binding_in, choose_regime, clear_market, switch_between
 from solvers.backend import Array
@@ -161,5 +162,5 @@ def _choose(xp: ModuleType, parameters: Array, x: Array, y: Array, h: Array) -> 
     return choose_regime(xp, p, slopes_of(xp, p, x, y, h))
 
 
-KERNEL = Kernel(3, _equations, _choose)
+KERNEL = Kernel(3, _equations, _choose, identity=code_digest())
 """The model as the collocation solver sees it."""

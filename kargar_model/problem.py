@@ -13,6 +13,7 @@ from solvers.field import Field
 from solvers.grid import make_grid
 from solvers.layout import Layout, whole_square
 from solvers.newton import NewtonResult, march, newton
+from solvers.runtime import own_jax_settings
 from solvers.system import System
 
 FINAL = 1e-13
@@ -48,7 +49,7 @@ class Problem:
 
         from solvers.batch import newton_batch
 
-        with jax.enable_x64(True):
+        with own_jax_settings(jax.config.values["jax_default_device"]):
             batch = newton_batch(KERNEL, system.grid, system.parameters[None], start[None], tolerance, max_steps)
         return NewtonResult(*(np.asarray(part)[0] for part in batch))
 

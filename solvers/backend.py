@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from solvers.runtime import one_blas_thread
+
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a JAX tracer."""
 
@@ -80,14 +82,6 @@ def device() -> Backend:
     )
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 (the controller sees only libraries that are loaded)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 @contextmanager
 def quiet_numerics() -> Iterator[None]:
     """Run host linear algebra on one thread, without floating-point warnings.
@@ -95,5 +89,5 @@ def quiet_numerics() -> Iterator[None]:
     NumPy, SciPy and XLA each keep a pool of spinning threads, which on matrices of this size slow
     one another down. Overflow in a trial step is expected, and is caught by checking the result.
     """
-    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with one_blas_thread, np.errstate(all="ignore"):
         yield

@@ -1,13 +1,14 @@
 """The pointwise part of a collocation system, and its derivatives by autodiff."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.backend import Array, Backend
 from solvers.jets import map_weights, to_patch_weights, to_physical
+from solvers.programs import Program
+from solvers.runtime import own_jax_settings
 
 CHUNK = 128
 """The host differentiates this many points a call, so that one compilation serves every mesh."""
@@ -49,10 +50,17 @@ class Kernel:
     elsewhere. The outputs are each field's residual, or its slope across the seam, then the switch.
     """
 
-    def __init__(self, fields: int, equations: Callable[..., Any], choose: Callable[..., Array] | None = None) -> None:
+    def __init__(
+        self,
+        fields: int,
+        equations: Callable[..., Any],
+        choose: Callable[..., Array] | None = None,
+        identity: str | None = None,
+    ) -> None:
         self.fields = fields
         self._equations = equations
         self._choose = choose
+        self._compiled = Program(self._differentiate, identity)
 
     def localise(
         self, backend: Backend, parameters: Array, jets: Array, map_jets: Array, tags: Array, choose: bool
@@ -116,21 +124,13 @@ class Kernel:
 
     @property
     def is_compiled(self) -> bool:
-        return "_compiled" in vars(self)
-
-    @cached_property
-    def _compiled(self) -> Callable[..., Any]:
-        import jax
-
-        return jax.jit(self._differentiate)
+        return len(self._compiled) > 0
 
 
 def in_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Array) -> Array:
     """`function(parameters, *arrays)`, stacked, in float64 and in pieces of one size along the last axis."""
-    import jax
-
     size = arrays[0].shape[-1]
     pieces = np.minimum(np.arange(-(-size // CHUNK) * CHUNK), size - 1).reshape(-1, CHUNK)
-    with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
+    with own_jax_settings():
         results = [function(parameters, *(array.take(piece, axis=-1) for array in arrays)) for piece in pieces]
     return np.concatenate([np.array([np.asarray(part) for part in result]) for result in results], axis=-1)[..., :size]

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import sys
 import warnings
 from typing import Annotated
@@ -49,22 +48,6 @@ def kargar_application() -> typer.Typer:
     return application
 
 
-def _use_compilation_cache() -> None:
-    """Point JAX, and any workers started later, at the user's cache folder if it can be written."""
-    import platformdirs
-
-    try:
-        folder = platformdirs.user_cache_path("kargar-model") / "jax"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-    # An entry that another command is still writing costs a compilation and nothing else.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-
-
 def _collect_less_garbage() -> None:
     """Scanning the libraries' objects, as they load and again at exit, takes a third of a short command."""
     gc.set_threshold(200_000)
@@ -73,7 +56,6 @@ def _collect_less_garbage() -> None:
 
 def _run(application: typer.Typer) -> None:
     _collect_less_garbage()
-    _use_compilation_cache()
     warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

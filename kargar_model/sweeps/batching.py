@@ -19,6 +19,7 @@ from solvers.batch import MEMORY, neighbour_batch
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.linear import factorise
+from solvers.runtime import own_jax_settings
 
 RUNGS = ((10, 16), (12, 20), (15, 24), (18, 30), (23, 38))
 """The sizes, along and across the bands, of the fitted meshes used in batches. Every new set of array
@@ -71,12 +72,12 @@ class Batcher:
         factors = factorise(system.jacobian(system.evaluate(guide.vector)))
         size = self.size_for(guide.layout.size, -(-len(starts) // len(devices)))
         batches = np.minimum(np.arange(-(-len(starts) // size) * size), len(starts) - 1).reshape(-1, size)
-        with jax.enable_x64(True):
+        with own_jax_settings():
             shared = [jax.device_put((system.grid, factors), device) for device in devices[: len(batches)]]
 
         def run(number: int) -> list[Field | None]:
             batch, on_device = batches[number], shared[number % len(shared)]
-            with jax.enable_x64(True):
+            with own_jax_settings(devices[number % len(shared)]):
                 result = jax.device_get(
                     neighbour_batch(KERNEL, *on_device, parameters[batch], starts[batch], tolerance)
                 )

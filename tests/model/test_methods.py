@@ -154,4 +154,4 @@ def test_newton_runs_wholly_on_a_device_under_vmap():
 
 def test_changing_parameters_or_sizes_never_recompiles(baseline):
     km.solve(km.Params(gamma_A=2.2, psi_B=1, entry="exact", alpha_B=0, max_leverage_B=9), order=17)
-    assert KERNEL._compiled._cache_size() == 1
+    assert len(KERNEL._compiled) == 1

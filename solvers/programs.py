@@ -1,0 +1,161 @@
+"""Compiled programs that are kept between runs, and that leave the user's JAX as it was.
+
+JAX's own persistent cache is a global setting, has to trace a function before it can look it up,
+and never repairs a damaged entry. So executables are stored here instead, under a key that is known
+without tracing. Nothing here is needed for a right answer: any trouble with the folder costs a
+compilation and no more.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import secrets
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from solvers.runtime import cpu_device, own_jax_settings
+
+MAX_CACHE_BYTES = 2**30
+"""Past this, the programs that were used longest ago are deleted."""
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def cache_folder() -> Path:
+    """Inside JAX_COMPILATION_CACHE_DIR if that is set, and otherwise in the user's cache folder."""
+    if chosen := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        return Path(chosen).expanduser() / "programs"
+    import platformdirs
+
+    return platformdirs.user_cache_path("kargar-model") / "programs"
+
+
+@cache
+def _processor() -> str:
+    """Machine code suits one kind of processor, and a cluster's nodes may share a home folder."""
+    features = ""
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{platform.machine()} {features or platform.node()}"
+
+
+class Program:
+    """`function`, compiled in double precision once for each device and set of array shapes.
+
+    `identity` must change whenever the function's code does. Without one, the function is traced in
+    every process, and the traced program serves as its identity.
+    """
+
+    def __init__(self, function: Callable[..., Any], identity: str | None = None) -> None:
+        self._function = function
+        self._identity = identity
+        self._executables: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        """How many executables this process holds."""
+        return len(self._executables)
+
+    def __call__(self, *arguments: Any, device: Any = None) -> Any:
+        with own_jax_settings(device):
+            return self.executable(*arguments, device=device)(*arguments)
+
+    def is_ready(self, *arguments: Any, device: Any = None) -> bool:
+        """Whether a call with arguments of these shapes would need no compilation."""
+        signature = _signature(arguments, device or cpu_device())
+        if signature in self._executables:
+            return True
+        return self._identity is not None and os.path.exists(_path(self._identity, signature))
+
+    def executable(self, *arguments: Any, device: Any = None) -> Callable[..., Any]:
+        """The compiled function for arguments of these shapes. Call it under `own_jax_settings`."""
+        device = device or cpu_device()
+        signature = _signature(arguments, device)
+        with self._lock:
+            if signature not in self._executables:
+                with own_jax_settings(device):
+                    self._executables[signature] = self._load_or_compile(arguments, signature, device)
+        found: Callable[..., Any] = self._executables[signature]
+        return found
+
+    def _load_or_compile(self, arguments: tuple[Any, ...], signature: Any, device: Any) -> Any:
+        import jax
+
+        def lower() -> Any:
+            return jax.jit(self._function).lower(*arguments)
+
+        lowered = lower() if self._identity is None else None
+        path = _path(self._identity or lowered.as_text(), signature)  # type: ignore[union-attr]
+        compiled = _load(path, device)
+        if compiled is None:
+            compiled = (lowered or lower()).compile()
+            _store(path, compiled, device)
+        return compiled
+
+
+def _signature(arguments: tuple[Any, ...], device: Any) -> tuple[Any, ...]:
+    import jax
+
+    leaves, structure = jax.tree.flatten(arguments)
+    return device, structure, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+
+
+def _path(identity: str, signature: tuple[Any, ...]) -> Path:
+    import jax
+    import jaxlib
+
+    device, structure, shapes = signature
+    toolchain = jax.__version__, jaxlib.__version__, platform.python_version(), os.environ.get("XLA_FLAGS")
+    hardware = _processor(), device.device_kind, device.id, device.client.platform_version
+    key = repr((identity, toolchain, hardware, str(structure), shapes))
+    return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.program"
+
+
+def _restore(content: bytes, device: Any) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    code, inputs, outputs = pickle.loads(content)
+    return deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
+
+
+def _load(path: Path, device: Any) -> Any:
+    """The stored executable, or None if it is missing or damaged, and so to be written again."""
+    try:
+        stored = path.read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() != checksum:
+            return None
+        compiled = _restore(content, device)
+    except Exception:  # XLA and pickle raise many kinds, and compiling again mends them all.
+        return None
+    with suppress(OSError):
+        path.touch()
+    return compiled
+
+
+def _store(path: Path, compiled: Any, device: Any) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    scratch = path.with_suffix(f".{secrets.token_hex(6)}.tmp")
+    try:
+        content = pickle.dumps(serialize(compiled))
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        scratch.write_bytes(hashlib.sha256(content).digest() + content)
+        scratch.replace(path)
+        _prune(path.parent)
+    except Exception:  # A full disk, a read-only folder, or a device whose programs cannot be saved.
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _prune(folder: Path) -> None:
+    newest_first = sorted(folder.glob("*.program"), key=lambda path: -path.stat().st_mtime)
+    total = 0
+    for path in newest_first:
+        total += path.stat().st_size
+        if total > MAX_CACHE_BYTES:
+            path.unlink(missing_ok=True)
