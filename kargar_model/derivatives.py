@@ -18,7 +18,7 @@ from kargar_model.accuracy import evaluate
 from kargar_model.boundary import boundary_parts
 from kargar_model.economy import NUMERIC_PARAMETERS
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
-from kargar_model.longrun_derivatives import moment_derivatives
+from kargar_model.longrun_derivatives import adds_a_type, moment_derivatives, splits_a_boundary
 from kargar_model.params import suggestion
 from kargar_model.problem import system_on
 from kargar_model.quantities import QUANTITIES
@@ -49,7 +49,8 @@ def sensitivities(solution: Solution, wrt: Sequence[str] | str | None = None) ->
 class Sensitivities:
     """Derivatives in the parameters `wrt`. Get one from `sensitivities`.
 
-    With `elasticities=True` each method returns (∂q/∂p)·p/q in place of ∂q/∂p.
+    With `elasticities=True` each method returns (∂q/∂p)·p/q in place of ∂q/∂p. A derivative that does
+    not exist, such as that of a standard deviation of zero, is NaN.
     """
 
     def __init__(self, solution: Solution, wrt: tuple[str, ...], directions: Array) -> None:
@@ -150,13 +151,17 @@ class Sensitivities:
         if not np.linalg.cond(gradient[_DRIFT]) < 1e10:
             raise SolveError("The steady state is not isolated, so it has no derivative.", "no_stationary_distribution")
         moves = -np.linalg.solve(gradient[_DRIFT], partials[_DRIFT])
+        if gradient[_DRIFT[1], 1] > 0:  # The missing type would thrive, so the steady state would jump.
+            moves[:, adds_a_type(self._economy, self._directions)] = np.nan
         return np.vstack([moves, partials + gradient @ moves])
 
     def steady_state(self, elasticities: bool = False) -> pd.DataFrame:
         """Derivatives of the steady state, and of every quantity there as the steady state moves."""
         rest = self._solution.steady_state
         levels = np.array([*rest, *self._solution.at(*rest).values()], float)
-        return pd.DataFrame(self._scaled(self._steady, levels, elasticities), list(longrun.NAMES), list(self.wrt))
+        return pd.DataFrame(
+            self._scaled(self._steady, levels, elasticities), list(longrun.NAMES), list(self.wrt), copy=True
+        )
 
     def _derivatives_of(self, moments: longrun.Moments) -> Array:
         with quiet_numerics():
@@ -177,7 +182,7 @@ class Sensitivities:
         levels = self._solution.long_run().to_numpy()
         if self._solution._field.layout.corner is not None:
             changes = (self._moments - self._derivatives_of(self._solution._long_run.coarser))[longrun.BINDING, 0]
-            error = np.abs(self._scaled(changes, np.ones(2), elasticities=True)).max()
+            error = np.fmax.reduce(np.abs(self._scaled(changes, np.ones(2), elasticities=True)), axis=None)
             if error > 1e-3:
                 message = (
                     f"A probability's derivative in a log parameter may be off by {error:.0e}. Lower the tolerance."
@@ -185,7 +190,10 @@ class Sensitivities:
                 warnings.warn(message, AccuracyWarning, stacklevel=2)
         columns = pd.MultiIndex.from_product([["mean", "sd"], self.wrt])
         return pd.DataFrame(
-            self._scaled(self._moments, levels, elasticities).reshape(len(levels), -1), list(longrun.NAMES), columns
+            self._scaled(self._moments, levels, elasticities).reshape(len(levels), -1),
+            list(longrun.NAMES),
+            columns,
+            copy=True,
         )
 
     def free_boundary(self) -> pd.DataFrame:
@@ -201,4 +209,5 @@ class Sensitivities:
                     [(patch.rail_jets(shape, v) - patch.rail_jets(0 * shape, v))[1, :, 0] for shape in self._shape]
                 )
                 moves.append((shift[:, 0] - shift[:, 1] * along[0] / along[1]).T)
-        return self._solution.free_boundary().join(pd.DataFrame(np.vstack(moves), columns=list(self.wrt)))
+        derivatives = np.where(splits_a_boundary(field, self._directions), np.nan, np.vstack(moves))
+        return self._solution.free_boundary().join(pd.DataFrame(derivatives, columns=list(self.wrt)))

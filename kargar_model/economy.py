@@ -49,6 +49,13 @@ class Economy(NamedTuple):
     def max_leverage(self) -> tuple[Array, Array]:
         return self.max_leverage_A, self.max_leverage_B
 
+    @property
+    def only_y(self) -> float | None:
+        """0 if no dealers are born and 1 if no banks are: y is then that number for ever."""
+        if self.share_A == 0:
+            return 0.0
+        return 1.0 if self.share_B == 0 else None
+
 
 NUMERIC_PARAMETERS = Economy._fields[:-1]
 

@@ -11,6 +11,7 @@ from kargar_model.equilibrium import slopes_of
 from kargar_model.errors import SolveError
 from kargar_model.portfolio import binding_in, choose_regime
 from kargar_model.quantities import VARIABLES
+from kargar_model.steady import confined
 from solvers import chebyshev
 from solvers.backend import HOST, Array
 from solvers.ergodic import Poisson, generator_weights
@@ -24,6 +25,7 @@ MAX_NODES = 3600
 NAMES = tuple(VARIABLES)
 _CHECKED = [NAMES.index(name) for name in ("x", "y", *MEASURED)]
 BINDING = [NAMES.index(name) for name in ("binding_A", "binding_B")]
+OF_Y = [NAMES.index(name) for name in ("y", "drift_y", "diffusion_y")]
 
 
 class Moments(NamedTuple):
@@ -33,6 +35,8 @@ class Moments(NamedTuple):
     """Every variable at the layout's nodes."""
     mean: Array
     sd: Array
+    clipped: Array = 0.0
+    """How far each variable's mean or s.d. was moved to make it a possible one."""
 
 
 class LongRun(NamedTuple):
@@ -50,16 +54,21 @@ def moments_on(economy: Economy, field: Field) -> Moments:
     sample = Sample(X[0].clip(INSET, 1), Y[0], jets, grid.tags[0].astype(int))
     # Each patch keeps its own regime, so that every function is smooth on it.
     q = evaluate(economy, sample, None if field.layout.is_open else sample.label).quantities
-    generator = generator_weights((q["drift_x"], q["drift_y"]), (q["diffusion_x"], q["diffusion_y"]))
+    generator = generator_weights(*confined(economy, sample.y, q))
     poisson = Poisson.build(grid, X, Y, generator)
     values = np.array([(q | {"x": sample.x, "y": sample.y})[name] for name in NAMES], float)
     mean = poisson.mean(values)
     if field.layout.is_open:
         mean[BINDING] = poisson.mean(_projected_indicators(economy, field))
+    clipped = np.zeros_like(mean)
+    clipped[BINDING] = np.abs(mean[BINDING] - mean[BINDING].clip(0, 1))
     mean[BINDING] = mean[BINDING].clip(0, 1)
-    sd = np.sqrt(poisson.mean((values - mean[:, None]) ** 2).clip(0))
-    sd[BINDING] = np.sqrt(mean[BINDING] * (1 - mean[BINDING]))
-    return Moments(field.layout, poisson, values, mean, sd)
+    variance = poisson.mean((values - mean[:, None]) ** 2)
+    variance[BINDING] = mean[BINDING] * (1 - mean[BINDING])
+    if economy.only_y is not None:
+        mean[OF_Y], variance[OF_Y] = (economy.only_y, 0, 0), 0
+    clipped += np.sqrt((-variance).clip(0))
+    return Moments(field.layout, poisson, values, mean, np.sqrt(variance.clip(0)), clipped)
 
 
 def _three_times_as_dense(size: int) -> Array:
@@ -106,9 +115,12 @@ def long_run(economy: Economy, field: Field, tolerance: float) -> LongRun:
     coarse, fine = (moments_on(economy, on) for on in (field.resampled(_scaled(field.layout, 0.8)), field))
     best = None
     while True:
-        changes = np.maximum(np.abs(fine.mean - coarse.mean), np.abs(fine.sd - coarse.sd))[_CHECKED]
-        error = float(np.nan_to_num((changes / np.abs(fine.values[_CHECKED]).max(axis=1)).max(), nan=np.inf))
-        latest = LongRun(fine, coarse, error, float(np.abs(fine.mean - coarse.mean)[BINDING].max()))
+        changes = np.maximum(np.abs(fine.mean - coarse.mean), np.abs(fine.sd - coarse.sd))
+        sizes = np.abs(fine.values).max(axis=1).clip(1e-3)
+        clipped = np.delete(fine.clipped / sizes, BINDING)
+        error = float(np.nan_to_num(np.append((changes / sizes)[_CHECKED], clipped).max(), nan=np.inf))
+        probability_error = np.maximum(np.abs(fine.mean - coarse.mean), fine.clipped)[BINDING].max()
+        latest = LongRun(fine, coarse, error, float(probability_error))
         if best is None or shortfall(latest) <= shortfall(best):
             best = latest
         if shortfall(best) <= tolerance or (layout := finer(_potentials(fine, field), 10, MAX_NODES)) is None:

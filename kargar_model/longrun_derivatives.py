@@ -7,8 +7,10 @@ The moments solve A·(φ, m) = f at nodes that ride on the patches, so δm = adj
 import numpy as np
 
 from kargar_model.accuracy import INSET, evaluate
-from kargar_model.economy import Economy
-from kargar_model.longrun import BINDING, NAMES, Moments
+from kargar_model.economy import NUMERIC_PARAMETERS, Economy
+from kargar_model.longrun import BINDING, NAMES, OF_Y, Moments
+from kargar_model.portfolio import binding_in
+from kargar_model.steady import PULL
 from kargar_model.tangent import all_quantities, carried, tangent
 from solvers.backend import HOST, Array
 from solvers.field import Field, Sample
@@ -16,6 +18,8 @@ from solvers.grid import make_grid
 from solvers.jets import map_weights, to_physical
 
 _DYNAMICS = [NAMES.index(name) for name in ("drift_x", "drift_y", "diffusion_x", "diffusion_y")]
+NO_VARIATION = 1e-5
+"""A smaller standard deviation, relative to the variable, is the square root of rounding error."""
 
 
 def moment_derivatives(
@@ -44,6 +48,8 @@ def moment_derivatives(
     phi = physical(poisson.potential(np.vstack([deviations, deviations**2])))
     change = poisson.mean(np.vstack([direct, 2 * deviations[:, None] * direct]))
     (a, b, ds, dt), (s, t) = direct[_DYNAMICS], moments.values[_DYNAMICS[2:]]
+    if economy.only_y is not None:
+        b, dt, t = -PULL * motion[:, 1, 0], 0 * dt, 0 * t
     generator = np.stack([a, b, s * ds, s * dt + t * ds, t * dt])
     change -= np.tensordot(phi[1:] * (poisson.adjoint * poisson.interior), generator, ([0, 2], [0, 2]))
     if layout.shape_size:
@@ -54,8 +60,40 @@ def moment_derivatives(
         change -= np.tensordot(bending, motion, ([1, 2, 3], [1, 2, 3]))
 
     mean, variance = np.split(change, 2)
-    sd = variance / np.where(moments.sd > 1e-10, 2 * moments.sd, np.inf)[:, None]
+    sd = _sd_derivatives(moments, variance, direct)
     if layout.is_open:  # A global basis does not place the boundary smoothly.
         binds = [k for k in BINDING if moments.sd[k] > 0]
         mean[binds] = sd[binds] = np.nan
-    return np.stack([mean, sd], axis=1)
+    result = np.stack([mean, sd], axis=1)
+    if economy.only_y is not None:
+        result[OF_Y] = 0
+    result[np.ix_(BINDING, [0, 1], splits_a_boundary(field, directions))] = np.nan
+    result[:, :, adds_a_type(economy, directions)] = np.nan
+    return result
+
+
+def _sd_derivatives(moments: Moments, variance: Array, direct: Array) -> Array:
+    """A standard deviation of zero has a kink, unless its variable is constant and stays so."""
+    varies = moments.sd > NO_VARIATION * np.abs(moments.values).max(axis=1)
+    stays_constant = (np.ptp(moments.values, axis=1)[:, None] < 1e-9) & (np.ptp(direct, axis=2) < 1e-7)
+    varies &= ~stays_constant.all(axis=1)
+    smooth = variance / (2 * np.where(varies, moments.sd, 1))[:, None]
+    stays_constant[BINDING] = True
+    return np.where(varies[:, None], smooth, np.where(stays_constant, 0, np.nan))
+
+
+def adds_a_type(economy: Economy, directions: Array) -> Array:
+    """Which directions raise a population share from zero. The first few born may come to own much."""
+    absent = [name.startswith("share") and getattr(economy, name) == 0 for name in NUMERIC_PARAMETERS]
+    return (directions[:, absent] != 0).any(axis=1)
+
+
+def splits_a_boundary(field: Field, directions: Array) -> Array:
+    """Which directions make identical dealers and banks differ, so that their one boundary becomes two."""
+    sides = [seam.labels for seam in field.layout.seams]
+    is_shared = any(np.not_equal(binding_in(here), binding_in(there)).all() for here, there in sides)
+    dealers, banks = (
+        [NUMERIC_PARAMETERS.index(f"{name}_{agent}") for name in ("gamma", "psi", "alpha", "max_leverage")]
+        for agent in "AB"
+    )
+    return is_shared & (directions[:, dealers] != directions[:, banks]).any(axis=1)

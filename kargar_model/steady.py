@@ -11,10 +11,26 @@ from solvers import chebyshev
 from solvers.backend import Array
 from solvers.field import Field
 
+PULL = 0.05
+"""Per year: near the rate at which x reverts, so that neither direction makes a layer."""
+
 
 class SteadyState(NamedTuple):
     x: float
     y: float
+
+
+def confined(economy: Economy, y: Array, quantities: dict[str, Array]) -> tuple[list[Array], list[Array]]:
+    """Drifts and diffusions with the same long run as the economy's, from wherever they start.
+
+    An economy with one kind of intermediary stays on an edge, although the other kind might thrive
+    if it existed. Pulling y to that edge leaves the edge's own dynamics as they are.
+    """
+    drift = [quantities["drift_x"], quantities["drift_y"]]
+    diffusion = [quantities["diffusion_x"], quantities["diffusion_y"]]
+    if economy.only_y is not None:
+        drift[1], diffusion[1] = PULL * (economy.only_y - y), 0 * y
+    return drift, diffusion
 
 
 def drift_and_slope(economy: Economy, field: Field, points: Array) -> tuple[Array, Array]:
@@ -23,7 +39,7 @@ def drift_and_slope(economy: Economy, field: Field, points: Array) -> tuple[Arra
     shifts = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])[:, None] * step
     stencil = (points + shifts).clip(1e-3 * INSET, 1)
     quantities = evaluate(economy, field.at(*stencil.reshape(-1, 2).T)).quantities
-    drift = np.stack([quantities["drift_x"], quantities["drift_y"]], axis=-1).reshape(stencil.shape)
+    drift = np.stack(confined(economy, stencil[..., 1].ravel(), quantities)[0], axis=-1).reshape(stencil.shape)
     slopes = [(drift[1 + k] - drift[3 + k]) / (stencil[1 + k] - stencil[3 + k])[:, k, None] for k in range(2)]
     return drift[0], np.stack(slopes, axis=-1)
 
@@ -55,7 +71,7 @@ def find_steady_state(economy: Economy, field: Field, near: SteadyState | None =
         axis = chebyshev.lobatto(size).clip(INSET, 1)
         x, y = np.meshgrid(axis, axis, indexing="ij")
         quantities = evaluate(economy, field.at(x.ravel(), y.ravel())).quantities
-        drift = np.stack([quantities["drift_x"], quantities["drift_y"]]).reshape(2, size, size)
+        drift = np.stack(confined(economy, y.ravel(), quantities)[0]).reshape(2, size, size)
         corners = np.stack([drift[:, 1:, 1:], drift[:, 1:, :-1], drift[:, :-1, 1:], drift[:, :-1, :-1]])
         i, j = np.nonzero(((corners.min(axis=0) <= 1e-9) & (corners.max(axis=0) >= -1e-9)).all(axis=0))
         middles = (axis[1:] + axis[:-1]) / 2
@@ -64,4 +80,5 @@ def find_steady_state(economy: Economy, field: Field, near: SteadyState | None =
         found = _polish(economy, field, np.vstack([starts, shares]) if economy.kappa == 0 or not len(i) else starts)
     if not len(found):
         raise SolveError("The drifts of x and y have no stable common zero.", "no_stationary_distribution")
-    return SteadyState(*found[np.abs(found - shares).sum(axis=1).argmin()].tolist())
+    rest = SteadyState(*found[np.abs(found - shares).sum(axis=1).argmin()].tolist())
+    return rest if economy.only_y is None else rest._replace(y=economy.only_y)

@@ -44,6 +44,17 @@ def _excess(p: Economy, slopes: Slopes, regime: Array, i: int) -> Array:
     return np.where(((excess > 0) == binds) & np.isfinite(excess), excess, np.where(binds, 1e-9, -1e-9))
 
 
+def _set_edges(p: Economy, values: Array) -> None:
+    """Across an edge only births move the state. The grid's inset would let paths leak off one with none."""
+    x_bar = p.share_A + p.share_B
+    entry_y = 0.0 if p.exact_entry else p.kappa
+    for edge, index in ((0.0, 0), (1.0, -1)):
+        values[index, :, CHANNELS.index("drift_x")] = p.kappa * (x_bar - edge)
+        values[index, :, CHANNELS.index("diffusion_x")] = 0
+        values[:, index, CHANNELS.index("drift_y")] = entry_y * (p.share_A / x_bar - edge)
+        values[:, index, CHANNELS.index("diffusion_y")] = 0
+
+
 def build_table(solution: Solution, cells: int) -> Table:
     """A table with 3·`cells` cells in x and `cells` in y, finest near the steady state."""
     p = solution._economy
@@ -65,6 +76,7 @@ def build_table(solution: Solution, cells: int) -> Table:
             values[part] = np.array([columns[name] for name in CHANNELS]).T
     if not np.isfinite(values).all():  # The engine indexes the table by the state, unchecked.
         raise SolveError("The solution is not finite everywhere on the square, so it cannot be simulated.")
+    _set_edges(p, values.reshape(len(u), len(v), WIDTH))
     entry = (p.kappa * x_bar * p.exact_entry, p.share_A / x_bar)
     at_rest = solution.at(*solution.steady_state)
     offset = np.array([at_rest.get(name, 0.0) for name in CHANNELS[:SEEN]] + [0.0] * MOVING)
