@@ -18,6 +18,10 @@ from kargar_model.storage import PathLike, header
 from solvers.backend import Array
 
 MAX_TRIALS = 150
+MAX_HARD_TRIALS = 25
+"""A trial with no solution, or none within the tolerance, takes up to a hundred times as long as another."""
+PATIENCE = 4
+"""The search ends once this many hard trials have passed without a gain of a tenth in the miss."""
 IDENTIFIED = 1e-5
 """A direction is unidentified if it moves the targets less than this share of the best-identified one's."""
 
@@ -61,6 +65,14 @@ class _Point(NamedTuple):
     residuals: Array
     jacobian: Array
 
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+
+class _AtAWall(Exception):
+    """The search is creeping toward economies that have no solution."""
+
 
 class _Objective:
     """Remembers the best point, which is the only one whose Jacobian SciPy asks for."""
@@ -68,6 +80,7 @@ class _Objective:
     def __init__(self, params: Params, spec: Spec, progress: Callable[[str], None] | None) -> None:
         self._params, self._spec, self._progress = params, spec, progress
         self.trials, self.failures = 1, 0
+        self._costs_at_hard_trials: list[float] = []
         self.start = self.best = self._evaluate(np.array([getattr(params, name) for name in spec.free]), None)
 
     def _evaluate(self, values: Array, earlier: Trial | None) -> _Point:
@@ -93,15 +106,51 @@ class _Objective:
             point = self._evaluate(values, self.best.trial)
         except (SolveError, InputError):
             self.failures += 1
+            self._report("no solution; the best miss is still")
+            self._count_hard_trial()
             return np.full_like(self.best.residuals, np.nan)  # The trust region shrinks.
-        if point.residuals @ point.residuals <= self.best.residuals @ self.best.residuals:
+        if point.cost <= self.best.cost:
             self.best = point
-        if self._progress is not None:
-            best = ", ".join(
-                f"{name} {value:.6g}" for name, value in zip(self._spec.free, self.best.values, strict=True)
-            )
-            self._progress(f"Trial {self.trials}: miss {self.best.residuals @ self.best.residuals:.3e} at {best}")
+        self._report("miss")
+        if point.trial.solution.warnings and not self.start.trial.solution.warnings:
+            self._count_hard_trial()
         return point.residuals
+
+    def _report(self, outcome: str) -> None:
+        if self._progress is not None:
+            values = zip(self._spec.free, self.best.values, strict=True)
+            best = ", ".join(f"{name} {value:.6g}" for name, value in values)
+            self._progress(f"Trial {self.trials}: {outcome} {self.best.cost:.3e} at {best}")
+
+    def _count_hard_trial(self) -> None:
+        costs = self._costs_at_hard_trials
+        costs.append(self.best.cost)
+        is_stuck = len(costs) >= PATIENCE and costs[-1] > 0.9 * costs[-PATIENCE]
+        # Early failures only show that the first steps were too long.
+        has_moved = self.best is not self.start
+        if (is_stuck and has_moved) or len(costs) >= MAX_HARD_TRIALS:
+            raise _AtAWall
+
+
+def _search(objective: _Objective, low: Array, high: Array) -> list[str]:
+    """Run the search, and say why it ended if that was not at a minimum."""
+    from scipy.optimize import least_squares
+
+    wall = "The search ended beside economies that have no solution; the targets may be out of the model's reach."
+    start = objective.start.values
+    try:
+        search = least_squares(
+            objective.residuals, start, lambda _: objective.best.jacobian, (low, high), method="trf",
+            x_scale=np.maximum(np.abs(start), 0.05 * (high - low)),
+            xtol=1e-8, ftol=1e-5, gtol=1e-12, max_nfev=MAX_TRIALS,
+        )  # fmt: skip
+    except _AtAWall:
+        return [wall]
+    if search.status == 0:
+        return [
+            f"The search stopped at its limit of {MAX_TRIALS} trials. Run it again from the fitted values to go on."
+        ]
+    return [wall] if objective.failures and search.optimality > 1e-3 else []
 
 
 def unidentified(jacobian: Array, sizes: Array, names: list[str], error: float) -> list[str]:
@@ -113,15 +162,10 @@ def unidentified(jacobian: Array, sizes: Array, names: list[str], error: float) 
 
 
 def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] | None = None) -> Calibration:
-    from scipy.optimize import least_squares
-
     names, objective = list(spec.free), _Objective(params, spec, progress)
     low, high = np.array(list(spec.free.values())).T
     start = objective.start.values
-    search = least_squares(
-        objective.residuals, start, lambda _: objective.best.jacobian, (low, high), method="trf",
-        x_scale=np.maximum(np.abs(start), 0.05 * (high - low)), xtol=1e-8, ftol=1e-5, gtol=1e-12, max_nfev=MAX_TRIALS,
-    )  # fmt: skip
+    ending = _search(objective, low, high)
     best = objective.best
     solution = best.trial.solution
     sizes = np.maximum(np.abs(best.values), 0.01 * (high - low))
@@ -134,14 +178,7 @@ def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] 
             f"The targets do not identify {', '.join(loose)}: other values fit equally well. "
             "Add targets, or fix some of these."
         )
-    if search.status == 0:
-        messages.append(
-            f"The search stopped at its limit of {MAX_TRIALS} trials. Run it again from the fitted values to go on."
-        )
-    elif objective.failures and search.optimality > 1e-3:
-        messages.append(
-            "The search ended beside economies that have no solution; the targets may be out of the model's reach."
-        )
+    messages += ending
 
     wanted = np.array([target.value for target in spec.targets])
     by_target = {
@@ -158,11 +195,10 @@ def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] 
         {"target": [f"{number}. {target.label}" for number, target in enumerate(spec.targets, 1)], "parameter": names},
         header("calibration", params.to_toml(), solution.error_estimate, messages, spec.task),
     )
-    cost = float(best.residuals @ best.residuals)
     return Calibration(
         data.assign_attrs(
             fitted_params_toml=solution.params.to_toml(),
-            cost=cost,
+            cost=best.cost,
             trials=objective.trials,
             failed_trials=objective.failures,
         )

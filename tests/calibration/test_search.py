@@ -93,3 +93,14 @@ def test_the_command_writes_a_parameter_file_that_solve_reads(kargar, tmp_path):
     (tmp_path / result["params_out"]).write_text("# my own notes")
     assert kargar("calibrate", "--params", "fit.toml").returncode == 2
     assert (tmp_path / "fit.toml").read_text() == request
+
+
+def test_a_target_beyond_the_last_equilibrium_ends_the_search_soon():
+    steps = []
+    with pytest.warns(km.AccuracyWarning, match="out of the model's reach"):
+        result = km.calibrate(
+            "no_margin", {"mu_D": (0, 0.2)}, [target("dividend_yield", "steady_state", 0.003)], progress=steps.append
+        )
+    attrs = result.to_xarray().attrs
+    assert len(steps) == attrs["trials"] - 1 < 20 and "no solution" in steps[0]
+    assert 0.036 < result.params.mu_D < 0.04 and result.to_pandas()["miss"].iloc[0] > 0.5
