@@ -81,7 +81,7 @@ class Comparison(DatasetResult):
 
     def to_pandas(self) -> pd.DataFrame:
         """The statistics of each model and path."""
-        return self._data.drop_dims(["kept_path", "quarter"], errors="ignore").to_dataframe()
+        return self._data.drop_dims(["kept_path", "quarter"], errors="ignore").copy(deep=True).to_dataframe()
 
     def plot(self, statistic: str = "risk_premium_sd", *, ax: "Axes | None" = None) -> "Axes":
         """The two distributions of a statistic over paths."""

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.describe import accuracy_fact
-from kargar_model.errors import InputError
+from kargar_model.errors import InputError, SolveError
 from kargar_model.params import Params, checked_number
 from kargar_model.quantities import attributes
 from kargar_model.result import DatasetResult, Figures
@@ -72,7 +72,10 @@ def _after_shock(solution: Solution, start: tuple[float, float], shock: float) -
         there = solution.at(*state.clip(0, 1))
         return [there["diffusion_x"], there["diffusion_y"]]
 
-    x, y = solve_ivp(diffusion, (0, shock), start, rtol=1e-8, atol=1e-11).y[:, -1].clip(0, 1)
+    path = solve_ivp(diffusion, (0, shock), start, rtol=1e-8, atol=1e-11)
+    if not path.success:
+        raise SolveError(f"The states cannot be followed through a shock of {shock:g}: {path.message}")
+    x, y = path.y[:, -1].clip(0, 1)
     return float(x), float(y)
 
 
@@ -158,7 +161,7 @@ class Crisis(DatasetResult):
 
     def to_pandas(self) -> pd.DataFrame:
         """The responses, by statistic and quarter."""
-        return self._data.drop_dims("scenario").to_dataframe(["statistic", "quarter"])
+        return self.to_xarray().drop_dims("scenario").to_dataframe(["statistic", "quarter"])
 
     def plot(self, quantity: str = "risk_premium", *, ax: "Axes | None" = None) -> "Axes":
         """A response with its bands or, for "reach_A" and "reach_B", the chance of binding."""

@@ -25,5 +25,9 @@ class AccuracyWarning(UserWarning):
     """A result is kept, but is less accurate than was asked for."""
 
 
+class InputWarning(UserWarning):
+    """An input can be used, but is probably not what was meant."""
+
+
 class DataWarning(UserWarning):
     """Part of the data was left out, or an estimate from them is in doubt."""

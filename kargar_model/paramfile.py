@@ -3,12 +3,13 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kargar_model.errors import InputError
+from kargar_model.errors import InputError, InputWarning
 from kargar_model.params import SECTION_OF, SECTIONS, Params, find_problems, suggestion
 from kargar_model.textfile import read_text
 
@@ -75,7 +76,10 @@ def read_file(
 ) -> ParameterFile:
     """A file with `NAME=VALUE` settings applied. `check_tasks` adds its problems to the file's own."""
     path = locate(name)
-    params, tasks = parse(read_text(path, MAX_FILE_BYTES), str(path), settings, check_tasks)
+    text = read_text(path, MAX_FILE_BYTES)
+    params, tasks = parse(text, str(path), settings, check_tasks)
+    if not any("=" in line.partition("#")[0] for line in text.split("\n")):
+        warnings.warn(f"{path} sets no parameter, so the baseline's values are used.", InputWarning, stacklevel=3)
     return ParameterFile(path, params, tasks, frozenset(map(_key_of, settings)))
 
 

@@ -4,8 +4,9 @@ import difflib
 import math
 import numbers
 import re
+import sys
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -17,6 +18,8 @@ MAX_PATHS = 2_000_000
 MAX_QUARTERS = 10_000_000
 MAX_KEPT_QUARTERS = 10_000_000
 """Kept paths times quarters."""
+ROUNDING = 1e-13
+"""A state or an option may be outside its range by this much."""
 
 SECTIONS: dict[str, tuple[str, ...]] = {
     "preferences": ("gamma_A", "gamma_B", "gamma_C", "psi_A", "psi_B", "psi_C", "rho"),
@@ -30,6 +33,19 @@ SECTIONS: dict[str, tuple[str, ...]] = {
 SECTION_OF = {key: section for section, keys in SECTIONS.items() for key in keys}
 MODEL_KEYS = tuple(key for section in ("preferences", "endowment", "demography", "margin") for key in SECTIONS[section])
 _RATES = ("rho", "kappa", "mu_D", "sigma_D", "share_A", "share_B")
+
+
+NO_AUTODIFF = (
+    "it is being traced or differentiated, and the solver would drop the gradient. "
+    "For exact derivatives use kargar_model.sensitivities, and for many values kargar_model.sweep"
+)
+
+
+def carries_gradient(value: Any) -> bool:
+    """Whether a value belongs to a computation that JAX or PyTorch is recording."""
+    jax_core = sys.modules.get("jax.core")
+    is_traced = jax_core is not None and isinstance(value, jax_core.Tracer)
+    return is_traced or getattr(value, "requires_grad", False) is True
 
 
 def as_number(value: Any) -> int | float:
@@ -46,8 +62,12 @@ def as_number(value: Any) -> int | float:
             value = int(text) if re.fullmatch(r"[-+]?\d+", text) else float(text)
         except ValueError:
             raise ValueError("it must be a number") from None
+    if carries_gradient(value):
+        raise ValueError(NO_AUTODIFF)
     if getattr(value, "ndim", None) == 0:
-        value = value.item()
+        is_short_float = str(getattr(value, "dtype", "")) in ("float16", "float32")
+        # A float32 stands for the decimal that it prints as: 9.1, and not 9.100000381.
+        value = float(str(value.__array__()[()])) if is_short_float else value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         hint = "; lists of values belong under [sweep]" if isinstance(value, list | dict) else ""
         raise ValueError(f"it must be a number{hint}")
@@ -63,12 +83,22 @@ def as_number(value: Any) -> int | float:
 def checked_number(name: str, value: Any, low: float, high: float, hint: str = "") -> float:
     """An option that is not a parameter, as a number in its range."""
     try:
-        number = float(as_number(value))
+        number = _rounded_into(float(as_number(value)), low, high)
     except ValueError as error:
         raise InputError(f"{name} = {value!r}: {error}.") from None
     if not low <= number <= high:
         raise InputError(f"{name} = {value}: it must be between {low:g} and {high:g}. {hint}".strip())
     return number
+
+
+def _as_share(value: Any) -> float:
+    return _rounded_into(float(as_number(value)), 0, 1)
+
+
+def _rounded_into(number: float, low: float, high: float) -> float:
+    """The nearer end of a range for a number that only rounding has put outside it."""
+    nearest = min(max(number, low), high)
+    return float(nearest) if abs(number - nearest) <= ROUNDING else number
 
 
 def _word(value: Any) -> Any:
@@ -80,7 +110,7 @@ Count = Annotated[int, BeforeValidator(as_number)]
 Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Fraction = Annotated[Real, Field(ge=0, lt=1)]
-State = Annotated[Real, Field(ge=0, le=1)]
+State = Annotated[float, BeforeValidator(_as_share), Field(ge=0, le=1, allow_inf_nan=False)]
 Cap = Annotated[float, BeforeValidator(as_number), Field(gt=0)]
 
 
@@ -138,6 +168,17 @@ class Params(_Values):
     def replace(self, /, **changes: Any) -> "Params":
         """A copy with some values changed."""
         return Params(**(self.model_dump() | changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As `replace`. pydantic's own would take any name and value unchecked."""
+        return type(self)(**(self.model_dump() | dict(update or {})))
+
+    def copy(self, *, update: Mapping[str, Any] | None = None, **_: Any) -> Self:
+        return self.model_copy(update=update)
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+        return cls(**values)
 
     def to_toml(self) -> str:
         """The text of a parameter file that holds every value."""

@@ -79,7 +79,7 @@ class DatasetResult(Result):
     """A result that is one labelled dataset."""
 
     def __init__(self, dataset: "xr.Dataset") -> None:
-        self._data = dataset
+        self._data = dataset.copy(deep=True)
         self.error_estimate = float(dataset.attrs["error_estimate"])
         self.warnings = tuple(str(dataset.attrs["warnings"]).splitlines())
 
@@ -88,10 +88,10 @@ class DatasetResult(Result):
         return stored_params(self._data.attrs)
 
     def to_xarray(self) -> "xr.Dataset":
-        return self._data.copy()
+        return self._data.copy(deep=True)
 
     def __getitem__(self, name: str) -> "xr.DataArray":
-        return self._data[name]
+        return self._data[name].copy(deep=True)
 
     def _groups(self) -> dict[str, Group]:
         return {"/": Group.of(self._data)}

@@ -15,7 +15,7 @@ from kargar_model.boundary import free_boundaries
 from kargar_model.coefficients import layout_to_json, stored_field
 from kargar_model.economy import economy_of
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
-from kargar_model.params import Params
+from kargar_model.params import NO_AUTODIFF, ROUNDING, Params, carries_gradient
 from kargar_model.quantities import QUANTITIES, attributes
 from kargar_model.result import Figures, Result, stored_params
 from kargar_model.steady import SteadyState, find_steady_state
@@ -36,15 +36,27 @@ BLOCK = 4096
 
 def as_states(x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """x and y broadcast together, and checked to lie in the unit square."""
+    states = [_as_state("x", x), _as_state("y", y)]
     try:
-        states = list(np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)))
+        x, y = np.broadcast_arrays(*states)
+    except ValueError as error:
+        raise InputError(f"x and y must be numbers, or arrays that broadcast together: {error}") from error
+    return x, y
+
+
+def _as_state(name: str, given: Any) -> NDArray[np.float64]:
+    if carries_gradient(given):
+        raise InputError(f"{name}: {NO_AUTODIFF}.")
+    try:
+        if np.iscomplexobj(given) or np.ma.is_masked(given):
+            raise TypeError(f"{name} has complex or masked values")
+        values = np.asarray(given, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"x and y must be numbers, or arrays that broadcast together: {error}") from error
-    for name, values in zip("xy", states, strict=True):
-        outside = ~((values >= 0) & (values <= 1))
-        if outside.any():
-            raise InputError(f"{name} = {values[outside].flat[0]:g}: the states are wealth shares, between 0 and 1.")
-    return states[0], states[1]
+    outside = ~((values >= -ROUNDING) & (values <= 1 + ROUNDING))
+    if outside.any():
+        raise InputError(f"{name} = {values[outside].flat[0]:.13g}: the states are wealth shares, between 0 and 1.")
+    return values.clip(0, 1)
 
 
 class Solution(Result):
@@ -140,7 +152,7 @@ class Solution(Result):
 
     def _long_run_errors(self, name: str = "error_estimate") -> dict[str, float]:
         errors = {name: self._long_run.error, "probability_error": self._long_run.probability_error}
-        return {key: max(error, self.error_estimate) for key, error in errors.items()}
+        return {key: float(max(error, self.error_estimate)) for key, error in errors.items()}
 
     def long_run(self) -> "pd.DataFrame":
         """Long-run `mean` and `sd` of the states and of every quantity, with no sampling error.
@@ -181,13 +193,13 @@ class Solution(Result):
         """Every quantity on a regular grid with `points` values of x and of y."""
         import xarray as xr
 
-        if not 2 <= points <= 2001:
-            raise InputError(f"points = {points}: it must be between 2 and 2001.")
+        if not (isinstance(points, int | np.integer) and 2 <= points <= 2001):
+            raise InputError(f"points = {points}: it must be a whole number between 2 and 2001.")
         root = self._on_grid(points)
         return xr.Dataset(root.variables, attrs=root.attrs)
 
     def _on_grid(self, points: int) -> Group:
-        axis = np.linspace(0, 1, points)
+        axis = np.arange(points) / (points - 1)  # Unlike linspace, this gives 0.35 where a user would type it.
         variables: dict[str, Any] = {name: ((name,), axis, attributes(name)) for name in "xy"}
         variables |= {
             name: (("x", "y"), values, attributes(name)) for name, values in self.at(axis[:, None], axis).items()

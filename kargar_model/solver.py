@@ -1,5 +1,6 @@
 """`solve`: from parameters to a solution."""
 
+import os
 from collections.abc import Callable
 
 from kargar_model.devices import find_devices
@@ -7,14 +8,16 @@ from kargar_model.economy import economy_of
 from kargar_model.equilibrium import KERNEL
 from kargar_model.errors import InputError
 from kargar_model.methods import MAX_NODES, Outcome, solve_fitted, solve_global, solve_near
+from kargar_model.paramfile import load_params
 from kargar_model.params import Params
 from kargar_model.problem import Problem
 from kargar_model.solution import Solution
+from kargar_model.storage import PathLike
 from solvers.backend import quiet_numerics
 
 
 def solve(
-    params: Params,
+    params: Params | PathLike,
     *,
     method: str | None = None,
     order: int | None = None,
@@ -27,7 +30,7 @@ def solve(
     Parameters
     ----------
     params
-        From `load_params` or `Params`.
+        From `load_params` or `Params`; or a parameter file, or a preset's name.
     method, order, tolerance
         Override the values in `params`.
     device
@@ -45,8 +48,8 @@ def solve(
     AccuracyWarning
         If the solution is converging but short of the tolerance.
     """
-    params = with_options(params, method=method, order=order, tolerance=tolerance)
-    return as_solution(params, find_outcome(params, device, progress))._warn()
+    chosen = with_options(params, method=method, order=order, tolerance=tolerance)
+    return as_solution(chosen, find_outcome(chosen, device, progress))._warn()
 
 
 def solve_quietly(params: Params, progress: Callable[[str], None] | None = None) -> Solution:
@@ -54,14 +57,18 @@ def solve_quietly(params: Params, progress: Callable[[str], None] | None = None)
     return as_solution(params, find_outcome(params, progress=progress))
 
 
-def solution_of(source: Params | Solution) -> Solution:
-    if not isinstance(source, Params | Solution):
+def solution_of(source: Params | Solution | PathLike) -> Solution:
+    if isinstance(source, Solution):
+        return source
+    if not isinstance(source, Params | str | os.PathLike):
         raise InputError(f"Expected a solution or parameters, not {type(source).__name__}.")
-    return source if isinstance(source, Solution) else solve_quietly(source)
+    return solve_quietly(with_options(source))
 
 
-def with_options(params: Params, **options: object) -> Params:
-    """`params` with those options that were given."""
+def with_options(params: Params | PathLike, **options: object) -> Params:
+    """`params`, or those in that file, with those options that were given."""
+    if isinstance(params, str | os.PathLike):
+        params = load_params(params)
     if not isinstance(params, Params):
         raise InputError(f"Expected parameters from load_params or Params, not {type(params).__name__}.")
     return params.replace(**{key: value for key, value in options.items() if value is not None})

@@ -32,7 +32,7 @@ class Calibration(DatasetResult):
 
     def to_pandas(self) -> pd.DataFrame:
         """Each target's `value`, the `model`'s, the relative `miss` and the `weight`."""
-        return self._data.drop_dims("parameter").to_dataframe()
+        return self.to_xarray().drop_dims("parameter").to_dataframe()
 
     def save_params(self, path: PathLike) -> None:
         """Write the fitted parameters as a parameter file."""

@@ -1,12 +1,13 @@
 """What every computing command does before and after its work: read, guard the output, save, show."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.cli.console import present
-from kargar_model.errors import InputError
+from kargar_model.cli.console import note, present
+from kargar_model.errors import InputError, InputWarning
 from kargar_model.paramfile import ParameterFile, TaskCheck, read_file
 from kargar_model.storage import check_ending, check_writable, read_header, task_toml
 
@@ -18,9 +19,13 @@ def read_input(
     name: str, settings: list[str] | None, check_tasks: TaskCheck | None = None, **flags: Any
 ) -> ParameterFile:
     """The parameter file, then --set, then the flags that were given."""
-    return read_file(
-        name, [*(settings or []), *(f"{key}={value}" for key, value in flags.items() if value is not None)], check_tasks
-    )
+    given = [f"{key}={value}" for key, value in flags.items() if value is not None]
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", InputWarning)
+        file = read_file(name, [*(settings or []), *given], check_tasks)
+    for doubt in doubts:
+        note(f"Warning: {doubt.message}")
+    return file
 
 
 @dataclass(frozen=True)

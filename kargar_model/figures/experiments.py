@@ -68,7 +68,7 @@ def crisis_figures(data: xr.Dataset) -> Figures:
 def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
     ax = axes_for(ax)
     bars = ax.barh(list(changes.index), 100 * changes.fillna(0), color=[COLOURS[int(value < 0)] for value in changes])
-    ax.bar_label(bars, fmt="{:+.1f}", padding=2)
+    ax.bar_label(bars, ["undefined" if pd.isna(value) else f"{100 * value:+.1f}" for value in changes], padding=2)
     ax.axvline(0, color="0.4", lw=0.7)
     ax.margins(x=0.15)
     if changes.abs().max() < 0.005:  # Rounding errors must not fill the axis.

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from kargar_model.errors import InputError
 from kargar_model.figures.style import DASHES, axes_for, check_choice, display, panels, shared_legend, symbol
 from kargar_model.result import Figures
+from kargar_model.sweeps.selection import matching
 
 MAX_LINES = 6
 MAX_TICKS = 7
@@ -23,12 +24,20 @@ def _positions(values: xr.DataArray) -> Any:
     return values.values if placeable else [str(value) for value in values.values]
 
 
+def _on_axis(data: xr.Dataset, name: str, value: Any) -> Any:
+    """The axis's own value for a single number; lists and slices are left to xarray."""
+    if isinstance(value, slice) or np.ndim(value):
+        return value
+    return data[name].values[matching(name, data[name].values, value)][0]
+
+
 def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[str, Any], ax: Axes | None) -> Axes:
     check_choice(variable, [name for name, values in data.data_vars.items() if values.dtype.kind == "f"])
     scale, label = display(data[variable].attrs)
     try:
-        values = scale * data.set_coords("status")[variable].sel(fixed)
-    except (KeyError, ValueError) as error:
+        held = {name: _on_axis(data, name, value) for name, value in fixed.items()}
+        values = scale * data.set_coords("status")[variable].sel(held)
+    except (LookupError, ValueError, TypeError) as error:
         raise InputError(
             f"The sweep has no points at {fixed}. Its axes are {', '.join(map(str, data[variable].dims))}."
         ) from error

@@ -18,6 +18,7 @@ from kargar_model.storage import Group, Groups, header
 from kargar_model.summary import Summary
 from kargar_model.sweeps.chunk import SUMMARISED, Record
 from kargar_model.sweeps.grid import SweepGrid
+from kargar_model.sweeps.selection import matching
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +56,7 @@ class Sweep(DatasetResult):
 
     def __init__(self, dataset: xr.Dataset, coefficients: xr.Dataset) -> None:
         super().__init__(dataset)
-        self._coefficients = coefficients
+        self._coefficients = coefficients.copy(deep=True)
 
     @classmethod
     def _from_records(cls, grid: SweepGrid, records: list[Record]) -> Self:
@@ -122,8 +123,7 @@ class Sweep(DatasetResult):
         for name, value in where.items():
             if name not in names:
                 raise InputError(f"{name!r} was not swept. {suggestion(name, names)}")
-            numeric = name != "entry" and not isinstance(value, str)
-            table = table[np.isclose(table[name], value, rtol=1e-9, atol=0) if numeric else table[name] == value]
+            table = table[matching(name, table[name].to_numpy(), value)]
         if len(table) != 1:
             raise InputError(
                 f"{len(table)} points match {where}; exactly one must. The sweep is over {', '.join(names)}."
@@ -149,7 +149,7 @@ class Sweep(DatasetResult):
         )
 
     def to_pandas(self) -> pd.DataFrame:
-        return self._data.to_dataframe(list(self._data["status"].dims))
+        return self.to_xarray().to_dataframe(list(self._data["status"].dims))
 
     def plot(
         self, variable: str = "risk_premium_mean", *, kind: str | None = None, ax: "Axes | None" = None, **fixed: Any
