@@ -15,6 +15,10 @@ _MARKS = (
 
 def read_text(path: Path, limit: int) -> str:
     """The file's text with plain line ends, whatever its encoding. `limit` is in bytes."""
+    return decoded(read_bytes(path, limit), str(path))
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as stream:
             data = stream.read(limit + 1)
@@ -24,9 +28,14 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path} is an HDF5 result, not a text file. `kargar show` reads it.")
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB for this kind of file.")
+    return data
+
+
+def decoded(data: bytes, name: str) -> str:
+    """The bytes as text with plain line ends. `name` stands for them in a message."""
     text = _decode(data)
     if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
+        raise InputError(f"{name} is not a text file.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

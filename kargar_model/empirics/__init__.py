@@ -25,8 +25,8 @@ from kargar_model.empirics.portfolios import beta_sorts, mimicking_portfolio
 from kargar_model.empirics.prediction import predict
 from kargar_model.empirics.pricing import two_pass
 from kargar_model.empirics.readers import read, read_bonds
-from kargar_model.empirics.series import excess_returns
 from kargar_model.empirics.simulated import simulated_series
+from kargar_model.empirics.units import excess_returns
 from kargar_model.empirics.versus import model_against_data
 from kargar_model.errors import DataWarning
 

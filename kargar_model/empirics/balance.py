@@ -13,6 +13,8 @@ from kargar_model.errors import DataWarning, InputError
 
 LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}
 """Z.1 codes, after the sector's two digits: total financial assets, and total and miscellaneous liabilities."""
+_THOUSANDFOLD = 0.002
+"""A ratio below this is likelier to come from millions beside billions than from a balance sheet."""
 _NEGATIVE_EQUITY = (
     "Leverage is undefined there. Choose other dates with --start and --end; for Z.1 data, "
     "--add-miscellaneous counts miscellaneous liabilities as equity."
@@ -77,6 +79,9 @@ def sheet_of(assets: Any, liabilities: Any, whose: str = "Equity") -> pd.DataFra
     sheet["equity"] = sheet["assets"] - sheet["liabilities"]
     require_positive(sheet["equity"], f"{whose} (assets less liabilities)", _NEGATIVE_EQUITY)
     require_positive(sheet["assets"], "The level of assets")
+    if (sheet["liabilities"] / sheet["assets"]).between(0, _THOUSANDFOLD, inclusive="right").all():
+        message = f"Liabilities are under {_THOUSANDFOLD:.1%} of assets. Are they in billions, and assets in millions?"
+        warnings.warn(message, DataWarning, stacklevel=3)
     return sheet.assign(leverage=sheet["assets"] / sheet["equity"])
 
 
@@ -91,7 +96,12 @@ def dealer_share(dealer_equity: pd.Series, bank_equity: pd.Series) -> pd.Series:
     parts = align({role: single(series, role) for role, series in given.items()}, 1).parts
     for role, series in parts.items():
         require_positive(series, role.capitalize(), "The share would leave [0, 1].")
-    return (parts["dealer equity"] / sum(parts.values())).rename("dealer_share")
+    share = parts["dealer equity"] / sum(parts.values())
+    # Dealers have about a tenth of the banks' equity, so a thousand times too much is a share of 0.99.
+    if share.max() < _THOUSANDFOLD or share.min() > 1 - 10 * _THOUSANDFOLD:
+        message = f"The dealer share is about {share.median():.3g} throughout. Are both equities in the same units?"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return share.rename("dealer_share")
 
 
 def scaled_innovation(series: pd.Series) -> pd.Series:

@@ -16,6 +16,7 @@ from kargar_model.empirics.identification import (
 )
 
 INNER_DRAWS = 100
+MAX_CORRELATION = 0.999
 BATCH_VALUES = 2_000_000
 """About how many numbers the largest array of a batch of draws holds."""
 
@@ -25,6 +26,8 @@ class Draws(NamedTuple):
     prices: np.ndarray
     slope: np.ndarray
     r2: np.ndarray
+    capped: np.ndarray = np.zeros(0, bool)
+    """Whether the draw's corrected correlation had to be held at `MAX_CORRELATION`."""
 
 
 def block_dates(rng: np.random.Generator, shape: tuple[int, ...], periods: int, block: int) -> np.ndarray:
@@ -56,7 +59,7 @@ def corrected(innovations: np.ndarray, inner: np.ndarray) -> np.ndarray:
     Sigma = covariance(innovations)
     own, biased = _shape_of(Sigma), _shape_of(inner).mean(axis=-1)
     determinant, q = own[:2] ** 2 / biased[:2]
-    rho = (2 * own[2] - biased[2]).clip(-0.999, 0.999)
+    rho = (2 * own[2] - biased[2]).clip(-MAX_CORRELATION, MAX_CORRELATION)
     funding = np.sqrt(determinant * q / (1 - rho**2))
     old = np.linalg.cholesky(Sigma)
     new = old.copy()
@@ -99,7 +102,8 @@ def bootstrap(
         A = impact_matrix(covariance(innovations), found.C, kappa)
         errors = found.means - (found.covariances @ found.C[..., None])[..., 0]
         r2 = 1 - (errors**2).sum(axis=-1) / (found.means**2).sum(axis=-1)
-        batches.append((A, (A.mT @ found.C[..., None])[..., 0], outer.slope, r2))
+        capped = np.abs(_shape_of(covariance(innovations))[2]) > MAX_CORRELATION - 1e-9
+        batches.append((A, (A.mT @ found.C[..., None])[..., 0], outer.slope, r2, capped))
     if progress is not None:
         progress(draws, draws)
     return Draws(*map(np.concatenate, zip(*batches, strict=True)))

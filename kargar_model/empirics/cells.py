@@ -15,6 +15,8 @@ MISSING = frozenset(
 SENTINELS = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 """Numbers that stand for a missing value where they lie far outside a column's other values."""
 ALWAYS_MISSING = -99.99
+CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
+"""CRSP's codes for a missing return, beside -99. In percent they are possible returns, so they must lie further out."""
 _TIDY = str.maketrans("−–—", "---", " '’$€£")
 _STYLES = {
     point: re.compile(
@@ -39,6 +41,11 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return _tidy(cell)[0] in MISSING
+
+
+def as_label(cell: str) -> str:
+    """A cell that names something, such as a PERMNO or a month, which a program may have saved as 12.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", cell))
 
 
 def _decimal_point(texts: list[str], doubt_dots: bool, place: Callable[[int], str]) -> str:
@@ -91,8 +98,17 @@ def as_numbers(
 
 def sentinels_in(column: np.ndarray) -> np.ndarray:
     """Where a column holds a code such as -999 that cannot be one of its values."""
-    coded = np.isin(column, SENTINELS)
-    others = column[~coded & ~np.isnan(column)]
+    coded, crsp = np.isin(column, SENTINELS), crsp_codes_in(column)
+    others = column[~coded & ~crsp & ~np.isnan(column)]
     if not coded.any() or not len(others) or others.min() >= 0:
+        return coded | crsp
+    return crsp | (coded & (column < others.min() - np.ptp(others)))
+
+
+def crsp_codes_in(column: np.ndarray) -> np.ndarray:
+    """Where a column holds one of CRSP's codes among returns in decimals: small, and never much below -1."""
+    coded = np.isin(column, CRSP_CODES)
+    others = column[~coded & ~np.isin(column, SENTINELS) & ~np.isnan(column)]
+    if coded.any() and others.any() and others.min() >= -1 and np.median(np.abs(others[others != 0])) < 0.5:
         return coded
-    return coded & (column < others.min() - np.ptp(others))
+    return np.zeros(len(column), bool)

@@ -16,12 +16,18 @@ from kargar_model.empirics import figures
 from kargar_model.empirics.dates import name_dates
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.errors import InputError
+from kargar_model.params import checked_number
 
 TAUS = np.geomspace(0.1, 30, 96)
 STARTS = 6
 MIN_BONDS = 8
 """Two more than the curve has parameters."""
 CURVE = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
+MEASURED = (1, 10)
+"""The years left of the bonds whose errors make up the noise."""
+OUTLYING_BASIS_POINTS, OUTLYING_SPREADS = 50, 7.5
+"""An outlier is further from the median error than both; 7.5 median distances are five standard deviations."""
+MOST_NAMED = 8
 
 
 class Bonds(NamedTuple):
@@ -131,7 +137,7 @@ def _checked(quotes: pd.DataFrame) -> pd.DataFrame:
         table["maturity"] = _years_left(table["date"], table["maturity"])
     table["date"] = table["date"].dt.to_period("D")
     ranges = {
-        "maturity": (1e-6, 100, "years"),
+        "maturity": (0, 100, "years"),
         "coupon": (0, 100, "percent a year"),
         "price": (2, 1000, "per 100 of face"),
     }
@@ -145,10 +151,75 @@ def _checked(quotes: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def noise(quotes: pd.DataFrame, *, clean: bool = True, progress: Progress | None = None) -> Estimates:
+def _fit_day(quotes: pd.DataFrame, clean: bool) -> tuple[np.ndarray, pd.Series]:
+    """The curve through one day's quotes, and their yield errors in basis points."""
+    years, coupons = quotes["maturity"].to_numpy(float), quotes["coupon"].to_numpy(float)[:, None] / 2
+    times = years[:, None] - np.arange(np.ceil(2 * years.max())) / 2
+    due = times > 1e-9
+    payments = due * coupons + 100 * np.eye(1, times.shape[1])
+    accrued = coupons[:, 0] * (due.sum(axis=1) - 2 * years)
+    prices = quotes["price"].to_numpy(float) + clean * accrued
+    curve, missed = fit_curve(Bonds(np.where(due, times, 1.0), payments), prices)
+    return curve, pd.Series(1e4 * missed, quotes.index)
+
+
+def _outlying(errors: pd.Series) -> pd.Index:
+    """Outliers pull the curve toward them, so they are measured from the median error, and against its spread."""
+    distances = (errors - errors.median()).abs()
+    return errors.index[distances > max(OUTLYING_BASIS_POINTS, OUTLYING_SPREADS * distances.median())]
+
+
+class _Day(NamedTuple):
+    curve: np.ndarray
+    errors: pd.Series
+    """Of the bonds that the curve was fitted to. Empty if there were too few."""
+    outliers: dict[int, float]
+    """Their errors when they were found, by row."""
+
+
+def _measure_day(quotes: pd.DataFrame, clean: bool, drop_outliers: bool) -> _Day:
+    outliers: dict[int, float] = {}
+    while quotes["maturity"].nunique() >= MIN_BONDS and quotes["maturity"].between(*MEASURED).any():
+        curve, errors = _fit_day(quotes, clean)
+        outlying = _outlying(errors)
+        outliers |= errors[outlying].to_dict()
+        if outlying.empty or not drop_outliers:
+            return _Day(curve, errors, outliers)
+        quotes = quotes.drop(outlying)
+    return _Day(np.full(len(CURVE), np.nan), pd.Series(dtype=float), outliers)
+
+
+def _describe_outliers(quotes: pd.DataFrame, outliers: pd.Series, dropped: bool) -> str:
+    """Names the issues with the largest errors, by all that the quotes say of them but date and price."""
+    outliers = outliers.sort_values(key=abs, ascending=False)
+    worst = quotes.iloc[outliers.index].assign(error=outliers.to_numpy())
+    issues = worst.drop_duplicates([name for name in worst if name not in ("date", "price", "error")])
+    named = []
+    for issue in issues.head(MOST_NAMED).to_dict("records"):
+        day, error, _ = str(issue.pop("date"))[:10], issue.pop("error"), issue.pop("price")
+        details = ", ".join(f"{name} {str(value).removesuffix(' 00:00:00')}" for name, value in issue.items())
+        named.append(f"{details} ({error:+.0f} bp on {day})")
+    if len(issues) > MOST_NAMED:
+        named.append(f"and {len(issues) - MOST_NAMED:,} more")
+    remedy = "They were left out." if dropped else "They inflate the noise: remove them, or give --drop-outliers."
+    return (
+        f"Outlying quotes ({len(outliers):,}), as of TIPS, floating-rate notes or misprints: "
+        f"{'; '.join(named)}. {remedy}"
+    )
+
+
+def noise(
+    quotes: pd.DataFrame,
+    *,
+    clean: bool = True,
+    shortest: float = 1 / 12,
+    longest: float = 10.0,
+    drop_outliers: bool = False,
+    progress: Progress | None = None,
+) -> Estimates:
     """Each day's root-mean-square yield error of the bonds with 1 to 10 years left, in basis points.
 
-    The curve is fitted to all that day's bonds, by their price errors over their durations.
+    The curve is fitted by the bonds' price errors over their durations. A warning names outlying issues.
 
     Parameters
     ----------
@@ -157,50 +228,55 @@ def noise(quotes: pd.DataFrame, *, clean: bool = True, progress: Progress | None
         and `price` (per 100 of face value).
     clean
         Whether the prices leave out accrued interest, as quoted prices do.
+    shortest, longest
+        Only bonds with this many years left are used. Near maturity, a price's rounding is a large error of yield.
+    drop_outliers
+        Leave out the outlying issues, and fit the curve again.
 
     Returns
     -------
     Estimates
-        `noise` by date; the `curves`; and `errors`, in basis points, for each row of `quotes`.
+        `noise` by date; the `curves`; and `errors`, in basis points, for each row of `quotes` that was used.
     """
+    shortest = checked_number("shortest", shortest, 0, 10, "It is in years.")
+    longest = checked_number("longest", longest, max(shortest, 1), 100, "It is in years.")
     table = _checked(quotes)
+    is_used = table["maturity"].between(max(shortest, 1e-6), longest)
     days, errors = table.groupby("date"), np.full(len(table), np.nan)
     rows = {}
+    outliers: dict[int, float] = {}
     for done, (day, today) in enumerate(days):
         if progress is not None:
             progress(done, len(days))
-        years, coupons = today["maturity"].to_numpy(float), today["coupon"].to_numpy(float)[:, None] / 2
-        measured = (years >= 1) & (years <= 10)
-        rows[day] = [np.nan, measured.sum(), *[np.nan] * len(CURVE)]
-        if len(set(years)) < MIN_BONDS or not measured.any():
-            continue
-        times = years[:, None] - np.arange(np.ceil(2 * years.max())) / 2
-        due = times > 1e-9
-        payments = due * coupons + 100 * np.eye(1, times.shape[1])
-        accrued = coupons[:, 0] * (due.sum(axis=1) - 2 * years)
-        prices = today["price"].to_numpy(float) + clean * accrued
-        curve, missed = fit_curve(Bonds(np.where(due, times, 1.0), payments), prices)
-        errors[today.index] = 1e4 * missed
-        rows[day] = [1e4 * np.sqrt(np.mean(missed[measured] ** 2)), measured.sum(), *curve]
+        used = today[is_used[today.index]]
+        fitted = _measure_day(used, clean, drop_outliers)
+        errors[fitted.errors.index] = fitted.errors
+        outliers |= fitted.outliers
+        measured = used.index[used["maturity"].between(*MEASURED)]
+        if drop_outliers:
+            measured = measured.difference(list(fitted.outliers))
+        rows[day] = [np.sqrt((fitted.errors.reindex(measured) ** 2).mean()), len(measured), *fitted.curve]
     if progress is not None:
         progress(len(days), len(days))
 
     found = pd.DataFrame.from_dict(rows, "index", columns=["noise", "bonds", *CURVE]).rename_axis("date")
-    thin = found.index[found["noise"].isna()]
-    reason = (
-        f"fewer than {MIN_BONDS} maturities, or none from 1 to 10 years, on {name_dates(thin)}." if len(thin) else ""
-    )
-    if len(thin) == len(found):
-        raise InputError(f"No curve can be fitted: there are {reason}")
-    messages = [f"Noise is missing where there are {reason}"] * bool(reason)
+    span, messages = f"{shortest:.3g} to {longest:.3g} years", []
+    if len(thin := found.index[found["noise"].isna()]):
+        reason = f"fewer than {MIN_BONDS} maturities of {span}, or none from 1 to 10 years, on {name_dates(thin)}."
+        if len(thin) == len(found):
+            raise InputError(f"No curve can be fitted: there are {reason}")
+        messages.append(f"Noise is missing where there are {reason}")
     if 0 < table["coupon"].max() < 0.2:
         messages.append("Every coupon is below 0.2. Coupons are read as percent a year, not as decimals.")
+    if outliers:
+        messages.append(_describe_outliers(quotes, pd.Series(outliers), drop_outliers))
     facts = {
         "Days": f"{len(found):,}, from {found.index[0]} to {found.index[-1]}",
         "Prices": "clean" if clean else "dirty",
+        "Maturities used": f"{span}: {is_used.sum():,} of {len(table):,} quotes",
     }
     tables = {"Noise (basis points) and bonds measured": found[["noise", "bonds"]].describe().iloc[1:]}
     values = {"noise": found["noise"], "curves": found[CURVE]}
     draw = partial(figures.time_series, found[["noise"]], "Noise (basis points)")
-    bulky = {"errors": pd.Series(errors, quotes.index)}
+    bulky = {"errors": pd.Series(errors, quotes.index.copy(deep=True))}
     return Estimates("Yield curve noise", facts, tables, values, messages, found, draw, bulky)._warn()

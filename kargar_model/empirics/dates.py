@@ -38,10 +38,15 @@ _SPELLINGS = [
         ("year", rf"{_YEAR}(?:[.,]0+)?"),
     )
 ]
+_SHORT_YEAR = re.compile(
+    rf"(?P<before>\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[- ]?)?{_NAME}[- ]?|q[1-4][- ']?)(?P<last>\d\d){_TIME}"
+    r"|(?P<first>\d\d)(?P<after>q[1-4])"
+)
 _UNSAFE = (
     (
-        re.compile(rf"(?:\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[- ]?)?{_NAME}[- ]?|q[1-4][- ']?)\d\d{_TIME}|\d\dq[1-4]"),
-        "has a two-digit year, which leaves the century open. Write years in full",
+        _SHORT_YEAR,
+        "has a two-digit year, which leaves the century open. Write years in full, or give the first of the "
+        "hundred years that they lie in, such as --century 1950",
     ),
     (re.compile(r"[1-5]\d{4}(?:[.,]0+)?"), "looks like a spreadsheet's day number. Format the column as dates"),
     (re.compile(rf"{_YEAR}[.,]\d+"), "could be a month, a quarter or a fraction of a year. Write 1990Q1 or 1990-01"),
@@ -73,6 +78,37 @@ def spell(text: str) -> Spelt | None:
 def looks_dated(text: str) -> bool:
     """Whether a cell is a date, or was meant as one."""
     return spell(text) is not None or any(pattern.fullmatch(_plain(text)) for pattern, _ in _UNSAFE)
+
+
+def with_full_years(cells: Sequence[str], century: int | None) -> list[str]:
+    """The dates, with each two-digit year placed in the hundred years that begin with `century`."""
+    if century is None:
+        return list(cells)
+    written, years = [], []
+    for cell in cells:
+        if match := _SHORT_YEAR.fullmatch(_plain(cell)):
+            years.append(century + (int(match["last"] or match["first"]) - century) % 100)
+            before = (match["before"] or "").replace("'", " ")
+            cell = f"{before}{years[-1]}{match['after'] or ''}"
+        written.append(cell)
+    if len(set(years)) < 100 and (np.abs(np.diff(years)) == 99).any():
+        raise InputError(
+            f"With --century {century} the dates jump between {century + 99} and {century}. "
+            "Give the year in which the data begin."
+        )
+    return written
+
+
+def _with_decimal_months(cells: Sequence[str]) -> Sequence[str]:
+    """Shiller writes January as 2001.01, so that October is 2001.1. Only a column as a whole can show this."""
+    if not all(re.fullmatch(rf"{_YEAR}[.,]\d+", cell) for cell in cells):
+        return cells
+    hundredths = np.array([100 * float(cell.replace(",", ".")) for cell in cells])
+    years, months = np.divmod(hundredths.round().astype(int), 100)
+    is_whole = np.abs(hundredths - hundredths.round()).max() < 1e-6
+    if not is_whole or months.min() < 1 or months.max() > 12 or (months == 10).all():
+        return cells
+    return [f"{year}-{month:02}" for year, month in zip(years, months, strict=True)]
 
 
 def _spelt(text: str, where: str) -> Spelt:
@@ -116,6 +152,14 @@ def _days(found: list[Spelt], cells: Sequence[str], places: Sequence[str], day_f
 
 def parse_dates(cells: Sequence[str], places: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
     """Periods at the frequency that the spelling or the spacing shows."""
+    return periods_and_days(cells, places, day_first)[0]
+
+
+def periods_and_days(
+    cells: Sequence[str], places: Sequence[str], day_first: bool | None = None
+) -> tuple[pd.PeriodIndex, pd.PeriodIndex]:
+    """The periods that the dates stand for, and the days that they name."""
+    cells = _with_decimal_months(cells)
     found = [_spelt(cell, place) for cell, place in zip(cells, places, strict=True)]
     parts = [each for each in found if each.kind == "part"]
     # The Z.1 files of 2010 write 1952Q1 as 195201. Only a year that ends at 04 shows this.
@@ -132,7 +176,9 @@ def parse_dates(cells: Sequence[str], places: Sequence[str], day_first: bool | N
     # Quarters and years are also dated by one of their months, and years by a quarter.
     months = np.diff(np.unique(days.asfreq("M").asi8))
     is_coarser = len(months) > 1 and months.min() in (3, 12) and not (months % months.min()).any()
-    return periods_of(days) if kinds[0] == "day" or is_coarser else _one_frequency(days, kinds[0][0].upper())
+    if kinds[0] == "day" or is_coarser:
+        return periods_of(days), days
+    return _one_frequency(days, kinds[0][0].upper()), days
 
 
 def _spacing(days: pd.PeriodIndex) -> tuple[pd.PeriodIndex, np.ndarray]:

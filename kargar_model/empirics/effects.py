@@ -17,6 +17,7 @@ from kargar_model.empirics.series import (
     dated,
     frequency_of,
     require_independent,
+    require_no_codes,
     require_positive,
     single,
     whole_number,
@@ -43,13 +44,17 @@ def _is_stationary(phi: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1) < 1)
 
 
-def _gibbs(rng: np.random.Generator, data: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The last β and φ of one chain for each of `data` (chains, dates, regressors and then the dependent)."""
+def _gibbs(rng: np.random.Generator, data: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last β and φ of one chain for each of `data` (chains, dates, regressors and then the dependent).
+
+    Third comes whether each chain's last draw of φ was refused as not stationary.
+    """
     chains, periods = len(data), data.shape[1] - order
     # Lags 1 to p and then lag 0, so that in both regressions the dependent variable comes last.
     lagged = np.stack([data[:, order - k : periods + order - k] for k in (*range(1, order + 1), 0)], axis=1)
     moments = lagged.mT[:, :, None] @ lagged[:, None]
     phi, precision = np.zeros((chains, order)), np.ones(chains)
+    refused = np.zeros(chains, bool)
 
     def residual_weights(coefficients: np.ndarray) -> np.ndarray:
         return np.column_stack([-coefficients, np.ones(chains)])
@@ -61,11 +66,12 @@ def _gibbs(rng: np.random.Generator, data: np.ndarray, order: int) -> tuple[np.n
         of_errors = np.einsum("ckl,cijkl->cij", b[:, :, None] * b[:, None], moments)
         if order:
             proposed = _normal(rng, of_errors, precision)
-            phi = np.where(_is_stationary(proposed)[:, None], proposed, phi)
+            refused = ~_is_stationary(proposed)
+            phi = np.where(refused[:, None], phi, proposed)
         a = residual_weights(phi)
         squares = np.einsum("ci,cij,cj->c", a, of_errors, a).clip(0)
         precision = rng.gamma(PRIOR_PRECISION + periods / 2, 1 / (PRIOR_PRECISION + squares / 2))
-    return beta, phi
+    return beta, phi, refused
 
 
 def real_effects(
@@ -108,8 +114,9 @@ def real_effects(
     given = {"activity": level.diff(), "shocks": shocks}
     parts, facts = align(given, 2 * (lags + ar) + 8)
     change = parts["activity"]
+    level = level.iloc[level.index.get_loc(change.index[0]) - 1 :].loc[: change.index[-1]]
+    require_no_codes(level.to_frame())
     if log:
-        level = level.loc[change.index[0] - 1 : change.index[-1]]
         require_positive(level, str(level.name), "For its plain change, give --no-log.")
         change = 100 * np.log(level).diff().loc[change.index]
     y, series = change.to_numpy()[lags:], parts["shocks"].to_numpy().T
@@ -127,7 +134,7 @@ def real_effects(
         x = windows[np.arange(start, min(start + chunk, chains)) % len(series)] / scale
         ones = np.ones((*x.shape[:2], 1))
         found.append(_gibbs(rng, np.concatenate([ones, x, ones * ((y - y.mean()) / y.std())[:, None]], axis=-1), ar))
-    beta, phi = map(np.concatenate, zip(*found, strict=True))
+    beta, phi, refused = map(np.concatenate, zip(*found, strict=True))
     slopes = beta[:, 1:] * y.std() / scale
     cumulated, index = slopes.cumsum(axis=1), pd.RangeIndex(lags + 1, name="lag")
     low, high = np.quantile(cumulated, [0.16, 0.84], axis=0)
@@ -143,4 +150,11 @@ def real_effects(
         "ar_coefficients": pd.Series(phi.mean(axis=0), range(1, ar + 1)),
     }
     draw = partial(figures.cumulated, response, f"{level.name} ({unit})", frequency)
-    return Estimates("Real effects", facts, {f"Cumulated response ({unit}; 16% to 84%)": response}, values, draw=draw)
+    messages = []
+    if refused.mean() > 0.5:
+        messages.append(
+            f"In {refused.sum():,} of {chains:,} chains the AR coefficients drawn last were not stationary, and older "
+            f"ones were kept. The change in {level.name} seems not to be stationary, and the bands are unreliable."
+        )
+    tables = {f"Cumulated response ({unit}; 16% to 84%)": response}
+    return Estimates("Real effects", facts, tables, values, messages, draw=draw)._warn()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ Progress = Callable[[int, int], None]
 
 class Estimates:
     """An estimator's results. Each is an attribute, under the name that its function's docstring gives.
+
+    An attribute hands out a copy, so nothing done to that can change the result.
 
     Attributes
     ----------
@@ -40,14 +43,41 @@ class Estimates:
         bulky: dict[str, Any] | None = None,
     ) -> None:
         """`series` is what a command's --out writes. `bulky` values are attributes but stay out of `to_dict`."""
-        vars(self).update(values | (bulky or {}))
-        self.tables = tables
+        self._values, self._bulky, self._tables, self._series = deepcopy((values, bulky or {}, tables, series))
         self.warnings = tuple(warnings)
-        self._title, self._facts, self._values, self._series, self._draw = title, facts, values, series, draw
+        self._title, self._facts, self._draw = title, dict(facts), draw
 
-    if TYPE_CHECKING:
+    def _held(self) -> dict[str, Any]:
+        # While it is being unpickled, the object holds nothing yet.
+        return vars(self).get("_values", {}) | vars(self).get("_bulky", {})
 
-        def __getattr__(self, name: str) -> Any: ...
+    def __getattr__(self, name: str) -> Any:
+        held = self._held()
+        if name not in held:
+            raise AttributeError(f"This result has no {name!r}. It has {', '.join(held)}.")
+        return deepcopy(held[name])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._held()]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of the first release holds its results as plain attributes."""
+        vars(self).update(state)
+        if "tables" in state:
+            self._tables = vars(self).pop("tables")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return deepcopy(self._tables)
+
+    @tables.setter
+    def tables(self, tables: dict[str, pd.DataFrame]) -> None:
+        self._tables = deepcopy(tables)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The sample and the method, in words."""
+        return dict(self._facts)
 
     def to_dict(self) -> dict[str, Any]:
         """The results as nested dictionaries, by column and then by row: what `--json` prints."""
@@ -70,7 +100,7 @@ class Estimates:
         return self
 
     def _summary(self) -> Summary:
-        return Summary(self._title, self._facts, self.tables, {})
+        return Summary(self._title, dict(self._facts), self.tables, {})
 
     def __repr__(self) -> str:
         return as_text(self._summary(), self.warnings)
@@ -86,4 +116,4 @@ def _plain(value: Any) -> Any:
         return {str(name): _plain(value[name]) for name in value.columns.unique(0)}
     if isinstance(value, pd.DataFrame | pd.Series | dict):
         return {label(key) if isinstance(key, pd.Period) else str(key): _plain(each) for key, each in value.items()}
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else deepcopy(value)

@@ -8,23 +8,24 @@ import pandas as pd
 
 from kargar_model.empirics import figures
 from kargar_model.empirics import identification as model
-from kargar_model.empirics.bootstrap import bootstrap
+from kargar_model.empirics.bootstrap import MAX_CORRELATION, bootstrap
 from kargar_model.empirics.conversion import convert
 from kargar_model.empirics.dates import name_dates
 from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.empirics.pricing import fit_fact, fit_of
 from kargar_model.empirics.series import (
-    PER_YEAR,
     align,
     dated,
     describe_gaps,
     frequency_of,
     gaps_in,
+    per_year,
     require_independent,
     same_frequency,
     single,
     whole_number,
 )
+from kargar_model.empirics.units import check_returns
 from kargar_model.errors import InputError
 from kargar_model.params import checked_number
 
@@ -137,6 +138,9 @@ def leverage_shocks(
     R, messages = _test_assets(returns, dates)
     if market is not None and not R.eq(levels["market"].iloc[1:], axis=0).all().any():
         R = pd.concat([R, levels["market"].iloc[1:].rename("market (factor)")], axis=1)
+    messages += check_returns(R)
+    if (levels["leverage"] <= 0).mean() > 0.25:
+        messages.append(f"{parts['leverage'].name} is often not positive. Leverage is wanted in levels, not as growth.")
 
     require_independent(levels.iloc[:-1], "variables")
     dynamics = model.fit_var(levels.to_numpy())
@@ -149,7 +153,7 @@ def leverage_shocks(
     if np.linalg.norm(fitted.covariances @ fitted.C) <= 1e-12 * np.nanmax(np.abs(R)):
         raise InputError("Mean returns are unrelated to the innovations (C = 0), so they cannot identify the shocks.")
     A = model.impact_matrix(Sigma, fitted.C, kappa)
-    prices, year = pd.Series(A.T @ fitted.C, names), PER_YEAR[frequency_of(dates)]
+    prices, year = pd.Series(A.T @ fitted.C, names), per_year(dates)
     parameters = pd.Series(model.parameters_of(A), PARAMETERS)
     shocks = pd.DataFrame(np.linalg.solve(A, u.T).T, dates, names)
     betas = pd.DataFrame(np.linalg.solve(A, fitted.covariances.T).T, R.columns, names)
@@ -193,6 +197,11 @@ def leverage_shocks(
     table = pd.DataFrame({"estimate": [*parameters, *(year * prices)]}, labels)
     if draws:
         found = bootstrap(dynamics, R.to_numpy(), fitted, kappa, draws, block, seed, progress)
+        if found.capped.any():
+            messages.append(
+                f"In {found.capped.sum():,} draws the innovations' corrected correlation was held at "
+                f"±{MAX_CORRELATION}. They are nearly collinear, and the intervals are unreliable."
+            )
         drawn = model.parameters_of(found.A)
         statistics = np.column_stack([drawn, year * found.prices])
         intervals = pd.DataFrame(np.quantile(statistics, [0.025, 0.975], axis=0).T, labels, ["low", "high"])

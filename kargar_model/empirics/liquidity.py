@@ -15,6 +15,7 @@ from kargar_model.empirics.series import (
     single,
     whole_number,
 )
+from kargar_model.empirics.units import check_returns
 from kargar_model.errors import InputError, SolveError
 
 SIGNS = {
@@ -24,6 +25,8 @@ SIGNS = {
     "equity": {"vix": 1, "returns": -1},
 }
 """What each shock must do. The return's sign is asked for on impact only."""
+MAX_LOGARITHM = 35
+"""Above that of any sum of dollars."""
 MAX_STORED = 100_000_000
 """The most numbers kept for all draws together."""
 
@@ -102,9 +105,14 @@ def liquidity_shocks(
         raise InputError(
             f"draws = {draws:,}: with this sample and horizon they would not fit in memory. Ask for fewer."
         )
-    for role in () if logged else data.columns.drop("returns", errors="ignore"):
-        require_positive(data[role], str(parts[role].name), "If the series are in logarithms already, give --logged.")
-        data[role] = np.log(data[role])
+    messages = [] if returns is None else check_returns(parts["returns"])
+    for role in data.columns.drop("returns", errors="ignore"):
+        name = str(parts[role].name)
+        if not logged:
+            require_positive(data[role], name, "If the series are in logarithms already, give --logged.")
+            data[role] = np.log(data[role])
+        elif (typical := data[role].median()) > MAX_LOGARITHM:
+            messages.append(f"{name} is taken as a logarithm, but is typically {typical:.3g}. Is it a level?")
     variables = list(data.columns)
     shocks, restrictions = _restrictions(variables, further_shocks, restricted)
     X = signvar.regressors_of(data.to_numpy(), lags, bool(trend))
@@ -157,5 +165,6 @@ def liquidity_shocks(
             name: pd.DataFrame(drawn[..., k].T, dates, range(1, count + 1)) for k, name in enumerate(shocks)
         }
     }
-    messages = [short] * (count < draws)
+    if count < draws:
+        messages.append(short)
     return Estimates("Liquidity shocks", facts, tables, values, messages, values["shocks"], draw, bulky)._warn()

@@ -11,16 +11,16 @@ from kargar_model.empirics import figures
 from kargar_model.empirics.dates import label, name_dates
 from kargar_model.empirics.estimates import Estimates
 from kargar_model.empirics.series import (
-    PER_YEAR,
     align,
     dated,
-    frequency_of,
+    per_year,
     require_independent,
     same_frequency,
     single,
     span,
     whole_number,
 )
+from kargar_model.empirics.units import check_returns
 from kargar_model.errors import InputError
 
 
@@ -62,6 +62,11 @@ def beta_sorts(
     traded = pd.Series(1.0, stocks.index, name="any stock").where(stocks.notna().any(axis=1))
     parts, facts = align({"factor": f, "returns": traded}, window + 3)
     f = parts["factor"]
+    benchmarks = {} if market is None else {"market": single(market, "market")}
+    if size_and_value is not None:
+        benchmarks["size and value"] = dated(size_and_value, "size and value")
+    same_frequency({"returns": stocks, **benchmarks})
+    messages = check_returns(*(part.reindex(f.index) for part in (stocks, *benchmarks.values())), factors=f)
     R = stocks.loc[f.index].to_numpy()
 
     membership = np.full(R.shape, np.nan)
@@ -86,16 +91,13 @@ def beta_sorts(
     portfolios, sorting = (pd.DataFrame(each, f.index, names).iloc[window:] for each in (held, ranked))
     for frame in (portfolios, sorting):
         frame["high-low"] = frame[names[-1]] - frame[names[0]]
-    benchmarks = {} if market is None else {"market": single(market, "market")}
-    if size_and_value is not None:
-        benchmarks["size and value"] = dated(size_and_value, "size and value")
     later, held_facts = align({"portfolio": portfolios, "factor": f, **benchmarks}, 6 if benchmarks else 3)
     table = pd.DataFrame({name: _performance(name, sorting, later) for name in portfolios}).T
-    messages = [
-        f"{lost.sum()} times a sorted stock has no return in the next period, and is left out of its group's mean: "
-        f"{name_dates(f.index[lost > 0], 8)}. Without delisting returns the means are biased."
-        for _ in range(bool(lost.any()))
-    ]
+    if lost.any():
+        messages.append(
+            f"{lost.sum()} times a sorted stock has no return in the next period, and is left out of its group's mean: "
+            f"{name_dates(f.index[lost > 0], 8)}. Without delisting returns the means are biased."
+        )
     facts |= {"Held": held_facts["Sample"], "Stocks": f"{R.shape[1]:,}, sorted on {window} trailing periods"}
     return Estimates(
         "Beta sorts",
@@ -115,7 +117,7 @@ def _split_evenly(order: np.ndarray, groups: int) -> list[np.ndarray]:
 
 def _performance(name: str, sorting: pd.DataFrame, parts: dict[str, Any]) -> dict[str, float]:
     series = parts["portfolio"][name]
-    year = PER_YEAR[frequency_of(series.index)]
+    year = per_year(series.index)
     row = {
         "mean": year * series.mean(),
         "mean_se": year * series.sem(),
@@ -145,12 +147,12 @@ def _mimic(
     count = sum(pd.DataFrame(part).shape[1] for part in basis.values())
     parts, facts = align({"factor": factor, **basis}, count + 3, allow_gaps)
     assets = pd.concat([parts[role] for role in basis], axis=1)
+    messages = check_returns(*(parts[role] for role in basis))
     fit = _regress(parts["factor"], assets)
     slopes = fit.params[1:]
     total, error = slopes.sum(), np.sqrt(max(fit.cov_params()[1:, 1:].sum(), 0))
     if abs(total) <= 1e-10 * np.abs(slopes).sum():
         raise InputError(f"The slopes of {factor.name} sum to zero, so they cannot be scaled into weights.")
-    messages = []
     if total < 0:
         messages.append(f"The slopes of {factor.name} sum to {total:.3g}, so its portfolio moves against the factor.")
     if abs(total) < 2 * error:
@@ -191,8 +193,11 @@ def mimicking_portfolio(
         `alpha` on their portfolios, and `alpha_se`.
     """
     basis = {"returns": dated(returns, "returns")}
+    doubts = []
     if bonds is not None:
-        basis["bond component"] = _first_component(dated(bonds, "bonds"), bool(allow_gaps))
+        bonds = dated(bonds, "bonds")
+        doubts = check_returns(bonds)
+        basis["bond component"] = _first_component(bonds, bool(allow_gaps))
     own = single(factor, "factor")
     factors = [own, *([] if rivals is None else [series for _, series in dated(rivals, "rivals").items()])]
     if any(series.name == own.name for series in factors[1:]):
@@ -200,7 +205,7 @@ def mimicking_portfolio(
     found = [_mimic(series, basis, bool(allow_gaps)) for series in factors]
     weights = pd.DataFrame({series.name: each[0] for series, each in zip(factors, found, strict=True)})
     portfolios = pd.concat([each[1] for each in found], axis=1).sort_index()
-    facts, year = found[0][2], PER_YEAR[frequency_of(portfolios.index)]
+    facts, year = found[0][2], per_year(portfolios.index)
     sharpe = portfolios.mean() / portfolios.std()
     table = pd.DataFrame({"mean": year * portfolios.mean(), "volatility": np.sqrt(year) * portfolios.std()})
     table["Sharpe ratio"], table["Sharpe ratio per period"] = np.sqrt(year) * sharpe, sharpe
@@ -211,6 +216,6 @@ def mimicking_portfolio(
         values |= {"alpha": year * fit.params[0], "alpha_se": year * fit.bse[0]}
         facts["Alpha on the rivals"] = "{alpha:.4g} a year (s.e. {alpha_se:.2g}), ".format(**values) + span(both.index)
     tables = {"Weights": weights, "Performance (annualised, in the data's units)": table}
-    messages = [message for each in found for message in each[3]]
+    messages = list(dict.fromkeys(doubts + [message for each in found for message in each[3]]))
     draw = partial(figures.time_series, portfolios.cumsum(), "Cumulated excess return")
     return Estimates("Mimicking portfolio", facts, tables, values, messages, portfolios, draw)._warn()

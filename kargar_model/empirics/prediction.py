@@ -1,7 +1,9 @@
-"""Predictive regressions of overlapping returns, with Hodrick's (1992) standard errors.
+"""Predictive regressions of overlapping returns, with Hodrick's (1992) and Newey and West's standard errors.
 
 For the sum of the next h returns on x_t, Hodrick moves the overlap from the errors to the regressors:
 w_t = ε_{t+1}·(x_t + … + x_{t-h+1}), with ε the demeaned return, and V = (X′X)⁻¹(Σ w_t w_t′)(X′X)⁻¹.
+The first and last h - 1 returns meet fewer than h regressors. Their partial sums are kept: without them V is too
+small by about h/T, and the test rejects too often.
 """
 
 from functools import partial
@@ -30,14 +32,20 @@ from kargar_model.empirics.series import (
     single,
     whole_number,
 )
+from kargar_model.empirics.units import check_returns
 from kargar_model.errors import InputError
 
 
 def hodrick_variance(x: np.ndarray, following: np.ndarray, horizon: int) -> np.ndarray:
-    """`following[t]` is the return of period t + 1. A row of zeros in `x` is a date left out."""
-    sums = sliding_window_view(x, horizon, axis=0).sum(axis=-1)
-    surprises = following - following[x.any(axis=1)].mean()
-    w = sums * surprises[horizon - 1 :, None]
+    """`following[t]` is the return of period t + 1, and runs up to `horizon` - 1 periods past the end of `x`.
+
+    A row of zeros in `x` is a date left out.
+    """
+    padded = np.pad(x, ((horizon - 1, horizon - 1), (0, 0)))
+    sums = sliding_window_view(padded, horizon, axis=0).sum(axis=-1)[: len(following)]
+    uses = np.convolve(x.any(axis=1), np.ones(horizon))[: len(following)]
+    surprises = following - np.average(following, weights=uses)
+    w = sums * surprises[:, None]
     inverse = np.linalg.pinv(x)
     bread = inverse @ inverse.T
     return np.asarray(bread @ (w.T @ w) @ bread)
@@ -53,6 +61,7 @@ def predict(
     end: Any = None,
     omit: tuple[Any, Any] | None = None,
     cycle: bool = False,
+    newey_west_lags: int | None = None,
 ) -> Estimates:
     """Regress the sum of the next `horizon` excess returns on a predictor, such as the dealer share.
 
@@ -68,14 +77,18 @@ def predict(
         The first and last date of the predictor to leave out, such as (2007, 2009). The sums are formed first.
     cycle
         Use the predictor's Hodrick-Prescott cycle, over all its dates. This looks ahead.
+    newey_west_lags
+        The last lag in Newey and West's errors. By default the horizon.
 
     Returns
     -------
     Estimates
-        `coefficients`, `standard_errors` (Hodrick's), `t_values`, `p_values` and `ols_standard_errors`
-        by regressor; `r2`, `r2_adjusted`, `observations`; and `fit`, the realised and fitted sums.
+        `coefficients`, `standard_errors` (Hodrick's), `t_values`, `p_values`, `newey_west_standard_errors`
+        and `ols_standard_errors` by regressor;
+        `r2`, `r2_adjusted`, `observations`; and `fit`, the realised and fitted sums.
     """
     horizon = whole_number("horizon", horizon, 1, 1000)
+    lags = horizon if newey_west_lags is None else whole_number("newey_west_lags", newey_west_lags, 0, 1000)
     r, y = single(returns, "returns"), single(predictor, "predictor")
     if cycle:
         y = align({"predictor": y}, 8).parts["predictor"]
@@ -103,24 +116,41 @@ def predict(
             raise InputError(f"Only {kept.sum()} dates remain after leaving out {facts['Left out']}.")
     require_independent(x[kept].iloc[:, 1:], "regressors")
 
+    if lags >= len(x):
+        raise InputError(f"newey_west_lags = {lags}: the sample has only {len(x)} dates.")
+    first = r.index.get_loc(x.index[0]) + 1
+    following = r.iloc[first : first + len(x) + horizon - 1]
+    doubts = check_returns(following)
+
     fit = OLS(target[kept], x[kept]).fit()
-    variance = hodrick_variance(x.to_numpy() * kept[:, None], r.shift(-1).loc[x.index].to_numpy(), horizon)
+    # Dates left out become rows of zeros, so that a lag still spans the same time.
+    spaced = x.to_numpy() * kept[:, None]
+    variance = hodrick_variance(spaced, following.to_numpy(), horizon)
+    newey_west = OLS(target.to_numpy() * kept, spaced).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
     table = pd.DataFrame({"coefficient": fit.params, "s.e.": np.sqrt(np.diag(variance))})
     table["t"] = table["coefficient"] / table["s.e."]
-    table["p-value"], table["OLS s.e."] = 2 * stats.norm.sf(table["t"].abs()), fit.bse
+    table["p-value"] = 2 * stats.norm.sf(table["t"].abs())
+    table["OLS s.e."], table["Newey-West s.e."] = fit.bse, newey_west.bse
     paths = pd.DataFrame({"realised": target.where(kept), "fitted": fit.fittedvalues})
-    names = ("coefficients", "standard_errors", "t_values", "p_values", "ols_standard_errors")
+    names = (
+        "coefficients",
+        "standard_errors",
+        "t_values",
+        "p_values",
+        "ols_standard_errors",
+        "newey_west_standard_errors",
+    )
     values = dict(zip(names, (table[column] for column in table), strict=True))
     values |= {"r2": fit.rsquared, "r2_adjusted": fit.rsquared_adj, "observations": int(kept.sum()), "fit": paths}
     facts |= {
         "Dependent": f"the sum of {r.name} over the next {horizon} periods",
         "R²": f"{fit.rsquared:.3f}, adjusted {fit.rsquared_adj:.3f}",
-        "Standard errors": "Hodrick's; those of OLS ignore the overlap",
+        "Standard errors": f"Hodrick's, for t and p; Newey and West's have {lags} lags; OLS ignores the overlap",
     }
     if cycle:
         facts["Predictor"] = "its Hodrick-Prescott cycle, which uses later data"
     draw = partial(figures.time_series, paths, f"Excess return over the next {horizon} periods")
-    return Estimates("Predictive regression", facts, {"Coefficients": table}, values, series=paths, draw=draw)
+    return Estimates("Predictive regression", facts, {"Coefficients": table}, values, doubts, paths, draw)._warn()
 
 
 def _with_a_period_before(returns: pd.Series) -> pd.Series:

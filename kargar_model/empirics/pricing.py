@@ -1,8 +1,12 @@
-"""Two-pass estimates of prices of risk, with Shanken's standard errors.
+"""Two-pass estimates of prices of risk, with Shanken's standard errors and with robust ones.
 
 With betas B and prices restricted to λ = Wg, the regression of mean returns m on Z = BW gives
 g = Gm, where G = (Z′Z)⁻¹Z′, and Var(g) = G[(1 + λ′Σ_f⁻¹λ)Σ_e + BΣ_fB′]G′/T. linearmodels has neither
 this variance nor the restriction.
+
+Shanken's errors assume that the model holds and that residuals are independent of the factors. The robust errors
+are those of GMM on both passes at once, and assume neither. With h_t = Σ_f⁻¹(f_t - mean f), first-pass residuals ε_t
+and pricing errors e, date t moves g by ψ_t = G(R_t - m - ε_t·h_t′λ) + (Z′Z)⁻¹W′h_t·ε_t′e, and Var(g) = Σψ_tψ_t′/T².
 """
 
 from functools import partial
@@ -14,6 +18,7 @@ import pandas as pd
 from kargar_model.empirics import figures
 from kargar_model.empirics.estimates import Estimates
 from kargar_model.empirics.series import align, dated, require_independent
+from kargar_model.empirics.units import check_returns
 from kargar_model.errors import InputError
 
 
@@ -75,12 +80,14 @@ def two_pass(
     Returns
     -------
     Estimates
-        `prices`, `standard_errors` and `t_values` by factor; `betas`; `mean_returns` and `pricing_errors`
-        by asset; `r2_uncentred`, `r2_adjusted` (uncentred) and `r2_centred`.
+        `prices`, `standard_errors` (Shanken's), `t_values`, `robust_standard_errors` (GMM's) and
+        `robust_t_values` by factor; `betas`; `mean_returns` and `pricing_errors` by asset;
+        `r2_uncentred`, `r2_adjusted` (uncentred) and `r2_centred`.
     """
     given = {"returns": dated(returns, "returns"), "factors": dated(factors, "factors")}
     parts, facts = align(given, given["factors"].shape[1] + 3, bool(allow_gaps))
     R, f = parts["returns"], parts["factors"]
+    doubts = check_returns(R, factors=f)
     require_independent(f, "factors")
     if intercept and "intercept" in f:
         raise InputError("A factor is named 'intercept'. Rename it.")
@@ -103,23 +110,33 @@ def two_pass(
     noise, loading = residuals @ G.T, G @ B
     variance = (shanken * noise.T @ noise / periods + loading @ Sigma_f @ loading.T) / periods
 
+    errors = pd.Series(m - Z @ g, R.columns)
+    h = np.linalg.solve(Sigma_f, shocks.T).T
+    through_means = (moves - residuals * (h @ prices)[:, None]) @ G.T
+    through_betas = (h @ W) * (residuals @ errors.to_numpy())[:, None] @ (G @ G.T)[int(intercept) :]
+    influence = through_means + through_betas
+
     expand = np.block([[np.eye(1, Z.shape[1])], [np.zeros((len(W), 1)), W]]) if intercept else W
     table = pd.DataFrame(index=["intercept"] * bool(intercept) + list(f.columns))
     table["price"], table["s.e."] = expand @ g, np.sqrt(np.diag(expand @ variance @ expand.T))
     table["t"] = table["price"] / table["s.e."]
-    errors = pd.Series(m - Z @ g, R.columns)
+    table["robust s.e."] = np.linalg.norm(influence @ expand.T, axis=0) / periods
+    table["robust t"] = table["price"] / table["robust s.e."]
     fit = fit_of(m, errors.to_numpy(), len(g))
     values = {
         "prices": table["price"],
         "standard_errors": table["s.e."],
         "t_values": table["t"],
+        "robust_standard_errors": table["robust s.e."],
+        "robust_t_values": table["robust t"],
         **fit,
         "betas": pd.DataFrame(B, R.columns, f.columns),
         "mean_returns": R.mean(),
         "pricing_errors": errors,
         "observations": periods,
     }
-    facts |= {"Test assets": str(len(m)), "R²": fit_fact(fit), "Standard errors": "Shanken's"}
+    facts |= {"Test assets": str(len(m)), "R²": fit_fact(fit)}
+    facts["Standard errors"] = "Shanken's; the robust ones (GMM) allow for heteroskedasticity and for pricing errors"
     tables = {"Prices of risk (per period, in the data's units)": table}
     draw = partial(figures.pricing, R.mean(), R.mean() - errors)
-    return Estimates("Two-pass pricing", facts, tables, values, draw=draw)
+    return Estimates("Two-pass pricing", facts, tables, values, doubts, draw=draw)._warn()

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,23 +10,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.cells import as_numbers, sentinels_in
-from kargar_model.empirics.dates import name_dates, parse_dates, parse_days, spell
-from kargar_model.empirics.series import dated
-from kargar_model.empirics.sheets import Sheet, find_sheets, width_of
+from kargar_model.empirics import panels
+from kargar_model.empirics.cells import as_label, as_numbers, sentinels_in
+from kargar_model.empirics.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
+from kargar_model.empirics.formats import content_of
+from kargar_model.empirics.series import dated, whole_number
+from kargar_model.empirics.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
+from kargar_model.empirics.timing import timing_of
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 from kargar_model.storage import PathLike
-from kargar_model.textfile import read_text
+from kargar_model.textfile import read_bytes
 
 MAX_BYTES = 200 * 2**20
+"""For a file, and for what it unpacks to."""
 _FRENCH = re.compile(
     r"^\W*(This file was created .* database|Missing data are indicated by -99\.99|Copyright \d{4} .*R\. French)",
     re.MULTILINE,
 )
 """The library's own notices. A mere mention of French or CRSP says nothing about a file's units."""
-_SPREADSHEET = "is a spreadsheet or a zip archive. Unpack it, or save it as CSV"
-_BINARY = {b"PK\x03\x04": _SPREADSHEET, b"\xd0\xcf\x11\xe0": _SPREADSHEET}
 BOND_COLUMNS = ("maturity", "coupon", "price")
 
 
@@ -33,13 +36,18 @@ def read(
     file: PathLike,
     *,
     block: int | None = None,
+    sheet: str | int | None = None,
+    member: str | None = None,
     date_column: str | None = None,
+    id_column: str | None = None,
     day_first: bool | None = None,
+    century: int | None = None,
     decimal: str | None = None,
     missing: Collection[str | float] = (),
 ) -> pd.DataFrame:
     """A Z.1, FRED, Ken French or He-Kelly-Manela file as published, any dated table, or a simulation.
 
+    The file may be text, Excel, Stata or Parquet, and may be compressed or in a zip archive.
     The index is a `PeriodIndex` at the file's own frequency, and a missing date or value is NaN. French's
     returns become decimals; everything else keeps the file's units. The encoding, separator, decimal
     mark and spelling of dates are detected. Where they are ambiguous, the error names the option to give.
@@ -48,10 +56,17 @@ def read(
     ----------
     block
         Which of the file's tables, from 1; by default a French file's first. For a simulation, which kept path.
+    sheet, member
+        Which sheet of a workbook, by name or from 1, and which file of a zip archive, if there are several.
     date_column
         The name of the column of dates.
+    id_column
+        In a long panel, the column that names each row's security. One such as PERMNO or ticker is found.
+        Each security becomes a column, named like `10001`, or like `RET_10001` if there are several variables.
     day_first
         Whether 1/2/1990 is in February.
+    century
+        The first of the hundred years in which two-digit years lie. With 1950, 53 is 1953 and 24 is 2024.
     decimal
         "." or ",".
     missing
@@ -60,31 +75,26 @@ def read(
     path = Path(file).expanduser()
     if block is not None and (not hasattr(block, "__index__") or block < 1):
         raise InputError(f"block = {block!r}: tables are numbered from 1.")
-    if _signature(path) == b"\x89HDF":
+    _check_options(century, decimal)
+    if _signature(path) == b"\x89HDF" and sheet is None and member is None:
         from kargar_model.empirics.simulated import simulated_series
         from kargar_model.files import load
 
         return simulated_series(load(path), (block or 1) - 1)
-    text = _text(path)
+    data = read_bytes(path, MAX_BYTES)
     with _naming(path):
-        is_french = _FRENCH.search(text) is not None
-        sheets = find_sheets(text, date_column)
-        sheet = _chosen(sheets, block or (1 if is_french else None))
-        names, cells, places = _grid(sheet)
-        stamps, used = _stamps(sheet, names, cells)
-        index = parse_dates(stamps, places, day_first)
-        if index.has_duplicates:
-            again = places[index.duplicated().argmax()].lower()
-            raise InputError(f"Duplicate dates: {name_dates(index[index.duplicated()])} (first on {again}).")
+        tables, is_french = _tables(data, member, sheet, date_column, decimal)
+        table = _chosen(tables, block or (1 if is_french else None))
         codes = _codes(missing) + (["-999"] if is_french else [])
-        frame = _numbers(sheet, names, cells, places, used, decimal, codes).set_axis(index)
-        if is_french and (sheet is sheets[0] or re.search("return|factor", sheet.title, re.IGNORECASE)):
+        frame = _frame(table, id_column, day_first, century, decimal, codes)
+        holds_returns = table is tables[0] or re.search("return|factor", table.title, re.IGNORECASE)
+        if is_french and holds_returns and "percent_signs" not in frame.attrs:
             if len(frame) >= 24 and frame.abs().max(axis=None) < 1:
-                sheet.notes.append("No return reaches 1%. If they were decimals already, delete French's notices.")
+                table.notes.append("No return reaches 1%. If they were decimals already, delete French's notices.")
             frame = frame / 100
             frame.attrs["units"] = "decimals (the file's percentages over 100)"
         frame = dated(frame, "the file")
-    for note in sheet.notes:
+    for note in table.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
     return frame
 
@@ -92,8 +102,11 @@ def read(
 def read_bonds(
     file: PathLike,
     *,
+    sheet: str | int | None = None,
+    member: str | None = None,
     date_column: str | None = None,
     day_first: bool | None = None,
+    century: int | None = None,
     decimal: str | None = None,
     missing: Collection[str | float] = (),
 ) -> pd.DataFrame:
@@ -102,30 +115,90 @@ def read_bonds(
     Other columns, such as a CUSIP that tells two like bonds apart, are kept as text. The options are those of `read`.
     """
     path = Path(file).expanduser()
-    text = _text(path)
+    _check_options(century, decimal)
+    data = read_bytes(path, MAX_BYTES)
     with _naming(path):
-        sheet = _chosen(find_sheets(text, date_column), None)
-        names, cells, places = _grid(sheet)
+        table = _chosen(_tables(data, member, sheet, date_column, decimal)[0], None)
+        names, cells, places = _grid(table)
         lowered = [name.lower() for name in names]
         for name in BOND_COLUMNS:
             if name not in lowered:
                 raise InputError(f"There is no column {name!r}. {suggestion(name, names)}")
-        maturity = cells[:, lowered.index("maturity")]
-        is_dated = (first := spell(maturity[0])) is not None and first.kind in ("day", "either")
+        maturity = with_full_years(list(cells[:, lowered.index("maturity")]), century)
+        # With any century, so that a two-digit year is refused as such, and not as a number.
+        first = spell(with_full_years(maturity[:1], 2000)[0])
+        is_dated = first is not None and first.kind in ("day", "either")
         numeric = BOND_COLUMNS[is_dated:]
         ignored = {k for k, name in enumerate(lowered) if name not in numeric}
-        frame = _numbers(sheet, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
-        stamps = [*cells[:, sheet.date_column], *(maturity if is_dated else ())]
+        frame = _numbers(table, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
+        if "coupon" in frame.attrs.pop("percent_signs", ()):
+            frame["coupon"] *= 100
+        stamps = with_full_years(_stamps(table, names, cells)[0], century) + (maturity if is_dated else [])
         days = parse_days(stamps, places * (1 + is_dated), day_first).to_timestamp()
-    for note in sheet.notes:
+    for note in table.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
     frame = frame.assign(date=days[: len(frame)], **({"maturity": days[len(frame) :]} if is_dated else {}))
     others = {
         name: cells[:, k]
         for k, name in enumerate(names)
-        if name and k != sheet.date_column and name.lower() not in ("date", *BOND_COLUMNS)
+        if name and k != table.date_column and name.lower() not in ("date", *BOND_COLUMNS)
     }
     return frame[["date", *BOND_COLUMNS]].join(pd.DataFrame(others, frame.index))
+
+
+def _check_options(century: int | None, decimal: str | None) -> None:
+    if century is not None:
+        whole_number("century", century, 1600, 2900)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal = {decimal!r}: it must be '.' or ','.")
+
+
+def _tables(
+    data: bytes, member: str | None, sheet: str | int | None, date_column: str | None, decimal: str | None
+) -> tuple[list[Sheet], bool]:
+    """The file's tables, and whether it bears the notices of French's library."""
+    content = content_of(data, MAX_BYTES, member, sheet, decimal)
+    if isinstance(content, str):
+        return find_sheets(content, date_column), _FRENCH.search(content) is not None
+    if content.has_header:
+        return [whole_sheet(content.rows, date_column)], False
+    is_french = any(_FRENCH.search(cells[0]) for _, cells in content.rows)
+    return sheets_among(content.rows, "", date_column), is_french
+
+
+def _frame(
+    sheet: Sheet,
+    id_column: str | None,
+    day_first: bool | None,
+    century: int | None,
+    decimal: str | None,
+    missing: list[str],
+) -> pd.DataFrame:
+    """A table's numbers by date, with a column for each security if it is a long panel."""
+    names, cells, places = _grid(sheet)
+    stamps, used = _stamps(sheet, names, cells)
+    # A panel repeats each date thousands of times, so only the distinct ones are parsed.
+    rows, distinct = pd.factorize(np.array(stamps, dtype=object))
+    first_places = [places[row] for row in np.unique(rows, return_index=True)[1]]
+    periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
+    timing, doubts = timing_of(days, periods)
+    sheet.notes += doubts
+    index = periods[rows]
+    identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
+    if index.has_duplicates and not identifiers:
+        again = places[index.duplicated().argmax()].lower()
+        raise InputError(
+            f"Duplicate dates: {name_dates(index[index.duplicated()])} (first on {again}). "
+            "If this is a long panel, name the column of its securities with --id-column."
+        )
+    frame = _numbers(sheet, names, cells, places, used | set(identifiers), decimal, missing).set_axis(index)
+    signed = frame.attrs.pop("percent_signs", [])
+    if identifiers:
+        wide = panels.widened(frame, cells[:, identifiers[0]], places)
+        frame = wide.set_axis(panels.flat_names(wide.columns), axis=1)
+        signed = list(frame.columns[wide.columns.get_level_values(0).isin(signed)])
+    frame.attrs = timing | ({"percent_signs": signed} if signed else {})
+    return frame
 
 
 def _codes(missing: Collection[str | float]) -> list[str]:
@@ -140,12 +213,6 @@ def _signature(path: Path) -> bytes:
             return stream.read(4)
     except OSError:
         return b""
-
-
-def _text(path: Path) -> str:
-    if reason := _BINARY.get(_signature(path)):
-        raise InputError(f"{path} {reason}.")
-    return read_text(path, MAX_BYTES)
 
 
 @contextmanager
@@ -167,7 +234,7 @@ def _chosen(sheets: list[Sheet], block: int | None) -> Sheet:
 
 def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
     """The columns' names, the cells (rows, columns), and each row's place in the file."""
-    names = [" ".join(name.split()) for name in sheet.header]
+    names = _names(sheet)
     width = len(names)
     named = width_of(names)
     for number, cells in sheet.rows:
@@ -180,13 +247,30 @@ def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
     return names, grid, [f"Line {number}" for number, _ in sheet.rows]
 
 
+def _names(sheet: Sheet) -> list[str]:
+    """The header's names. Those that it repeats are told apart by the words above them, if there are any."""
+    counts = Counter(sheet.header)
+    names = []
+    for k, name in enumerate(sheet.header):
+        words = [row[k] for row in sheet.above] if name and counts[name] > 1 and k != sheet.date_column else []
+        names.append(" ".join(" ".join([*words, name]).split()))
+    return names
+
+
 def _stamps(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
-    """Each row's date as text, and the columns that it came from: one, or a year's and a quarter's or month's."""
+    """Each row's date as text, and the columns that it came from: one, or a year's and those of its parts."""
     stamps, lowered = list(cells[:, sheet.date_column]), [name.lower() for name in names]
-    for name, letter in (("quarter", "q"), ("qtr", "q"), ("month", "m")):
-        if lowered[sheet.date_column] == "year" and name in lowered and "day" not in lowered:
-            parts = [part.lower().lstrip(letter) for part in cells[:, lowered.index(name)]]
-            joined = [f"{year} {letter * part.isdigit()}{part}" for year, part in zip(stamps, parts, strict=True)]
+    if lowered[sheet.date_column] != "year":
+        return stamps, {sheet.date_column}
+    if "month" in lowered and "day" in lowered:
+        columns = [sheet.date_column, lowered.index("month"), lowered.index("day")]
+        return ["-".join(map(as_label, parts)) for parts in cells[:, columns]], set(columns)
+    for name, letter in (("month", "m"), ("quarter", "q"), ("qtr", "q")):
+        if name in lowered:
+            parts = [
+                re.sub(rf"^{letter}?(?=\d)", letter, as_label(part).lower()) for part in cells[:, lowered.index(name)]
+            ]
+            joined = [f"{as_label(year)} {part}" for year, part in zip(stamps, parts, strict=True)]
             return joined, {sheet.date_column, lowered.index(name)}
     return stamps, {sheet.date_column}
 
@@ -201,9 +285,10 @@ def _numbers(
     missing: list[str],
     needed: bool = False,
 ) -> pd.DataFrame:
-    """The columns that are not `used`. Unless all are `needed`, one that holds only text is left out."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal = {decimal!r}: it must be '.' or ','.")
+    """The columns that are not `used`. Unless all are `needed`, one that holds only text is left out.
+
+    `attrs["percent_signs"]` lists the columns whose cells had percent signs, and so have been divided by 100.
+    """
     kept = [k for k, name in enumerate(names) if k not in used and (name or any(cells[:, k]))]
     names, cells = [names[k] or f"column {k + 1}" for k in kept], cells[:, kept]
 
@@ -212,6 +297,7 @@ def _numbers(
 
     values, wrong = as_numbers(cells, place, decimal, missing, sheet.delimiter)
     columns: dict[str, np.ndarray] = {}
+    signed = []
     for k, (name, column) in enumerate(zip(names, values.T, strict=True)):
         if wrong[:, k].any() and np.isnan(column).all() and not needed:
             sheet.notes.append(
@@ -227,10 +313,18 @@ def _numbers(
             row = int(coded.argmax())
             sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) is taken as missing, {coded.sum()} times in all.")
             column = np.where(coded, np.nan, column)
+        has_sign = np.array(["%" in cell for cell in cells[:, k]])
+        if has_sign.any():
+            signed.append(name)
+            if (bare := ~has_sign & (np.abs(column) > 0)).any():
+                row = int(bare.argmax())
+                sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) lacks the percent sign that other cells have.")
         # The Z.1 tables repeat some series.
         if name in columns and not np.array_equal(columns[name], column, equal_nan=True):
             raise InputError(f"Two different columns are named {name}. Rename one.")
         columns[name] = column
     if not columns:
         raise InputError("There is no column of numbers beside the dates.")
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    frame.attrs["percent_signs"] = signed
+    return frame

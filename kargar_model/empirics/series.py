@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.dates import FREQUENCIES, label, name_dates, parse_bound, parse_dates, periods_of
+from kargar_model.empirics.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, crsp_codes_in
+from kargar_model.empirics.dates import FREQUENCIES, label, name_dates, parse_bound, periods_and_days, periods_of
+from kargar_model.empirics.timing import timing_of, warn_of_weekdays
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 
@@ -24,6 +26,14 @@ def frequency_of(index: pd.Index) -> str:
     return next(name for name, code in FREQUENCIES.items() if index.freqstr.startswith(code))
 
 
+def per_year(index: pd.Index) -> int:
+    """How many of these periods a year has. Daily data have trading days only, unless they cover weekends."""
+    frequency = frequency_of(index)
+    if frequency == "daily" and (index.day_of_week == 6).mean() > 0.1:
+        return 365
+    return PER_YEAR[frequency]
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
         raise InputError(f"{name} = {value!r}: it must be a whole number from {low:,} to {high:,}.")
@@ -36,23 +46,30 @@ def one_of(name: str, value: Any, choices: Any) -> str:
     return str(value).lower()
 
 
-def _periods(index: pd.Index, role: str) -> pd.Index:
+def _periods(index: pd.Index, role: str) -> tuple[pd.Index, pd.PeriodIndex | None]:
+    """The index as periods or whole numbers, and the days that it named, if it did."""
     if isinstance(index, pd.MultiIndex) or index.hasnans:
         raise InputError(f"The index of {role} must be dates, with none missing.")
-    if isinstance(index, pd.PeriodIndex) and index.freqstr in ("D", "W-SUN", "M", "Q-DEC", "Y-DEC"):
-        return periods_of(index) if index.freqstr == "D" else index
+    if isinstance(index, pd.PeriodIndex) and index.freqstr in ("W-SUN", "M", "Q-DEC", "Y-DEC"):
+        return index, None
+    if isinstance(index, pd.PeriodIndex) and index.freqstr == "D":
+        return periods_of(index), index
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end")
     if isinstance(index, pd.DatetimeIndex):
-        return periods_of(index.tz_localize(None).to_period("D"))
+        days = index.tz_localize(None).to_period("D")
+        return periods_of(days), days
     # Whole numbers count periods, unless they are dates such as 19701 or 197001.
     if pd.api.types.is_integer_dtype(index) and np.ptp(index) < 1.5 * len(index):
-        return index
+        if index.min() >= 1800 and index.max() <= 2100:
+            message = "An index of whole numbers counts quarters, but this one looks like years. Write years as text."
+            warnings.warn(message, DataWarning, stacklevel=4)
+        return index, None
     try:
-        return parse_dates([str(each) for each in index], [f"The index of {role}"] * len(index))
+        return periods_and_days([str(each) for each in index], [f"The index of {role}"] * len(index))
     except InputError:
         if pd.api.types.is_integer_dtype(index) and np.ptp(index) < 100 * len(index):
-            return index
+            return index, None
         raise
 
 
@@ -68,7 +85,14 @@ def dated(data: Any, role: str) -> pd.DataFrame:
     for name, kind in frame.dtypes.items():
         if not pd.api.types.is_numeric_dtype(kind):
             raise InputError(f"Column {name} of {role} is not numeric. Dates belong in the index.")
-    frame = frame.astype(float).set_axis(_periods(frame.index, role)).sort_index().rename_axis("date")
+    index, days = _periods(frame.index, role)
+    # A copy, so that neither the caller nor a result can change the other.
+    frame = frame.astype(float).set_axis(index).sort_index().rename_axis("date").copy()
+    if days is not None:
+        timing, doubts = timing_of(days, index)
+        frame.attrs = frame.attrs | timing
+        for doubt in doubts:
+            warnings.warn(f"In {role}: {doubt}", DataWarning, stacklevel=3)
     if frame.index.has_duplicates:
         raise InputError(f"Duplicate dates in {role}: {name_dates(frame.index[frame.index.duplicated()])}.")
     if (infinite := np.isinf(frame).any(axis=1)).any():
@@ -132,6 +156,7 @@ def same_frequency(parts: Mapping[str, Any]) -> None:
     if len(set(frequencies.values())) > 1:
         listed = "; ".join(f"{role} {frequencies[role]} from {label(part.index[0])}" for role, part in parts.items())
         raise InputError(f"Mixed frequencies: {listed}. Bring them to one with --frequency, or `convert` in Python.")
+    warn_of_weekdays(parts)
 
 
 class Aligned(NamedTuple):
@@ -165,6 +190,7 @@ def align(parts: Mapping[str, Any], least: int, allow_gaps: bool | None = None) 
         remedy = "keep clear of them with --start and --end" + ", or give --allow-gaps" * (allow_gaps is not None)
         raise InputError("\n".join([*gaps, f"Fill the gaps, or {remedy}."]))
     shared = shared.dropna()
+    require_no_codes(shared.set_axis(names, axis=1))
     if len(shared) < least:
         raise InputError("\n".join([*gaps, f"{len(shared)} dates remain, and at least {least} are needed."]))
     limits = [begins] * bool(np.ptp(firsts)) + [ends] * bool(np.ptp(lasts))
@@ -174,6 +200,23 @@ def align(parts: Mapping[str, Any], least: int, allow_gaps: bool | None = None) 
         for gap in gaps:
             warnings.warn(f"{gap} Those dates are left out.", DataWarning, stacklevel=3)
     return Aligned({role: part.loc[shared.index] for role, part in parts.items()}, facts)
+
+
+def require_no_codes(frame: pd.DataFrame) -> None:
+    """Refuse a code for a missing value, such as -999, that lies far below the rest of its column."""
+    values = frame.to_numpy()
+    coded = np.isin(values, (*SENTINELS, ALWAYS_MISSING, *CRSP_CODES))
+    for k in np.flatnonzero(coded.any(axis=0)):
+        column = values[:, k]
+        others = column[~coded[:, k] & ~np.isnan(column)]
+        if len(others) < 3:
+            continue
+        is_far = coded[:, k] & ~np.isin(column, CRSP_CODES) & (column < others.min() - 2 * np.ptp(others))
+        if (found := is_far | crsp_codes_in(column)).any():
+            raise InputError(
+                f"{frame.columns[k]} is {column[found][0]:g} in {name_dates(frame.index[found], 3)}, far below its "
+                "other values. That is a code for a missing value: give it to --missing, or make it NaN."
+            )
 
 
 def require_quarterly(index: pd.Index, what: str) -> None:
@@ -200,12 +243,7 @@ def require_independent(columns: pd.DataFrame, what: str) -> None:
 
 
 def excess_returns(returns: Any, risk_free: Any) -> Any:
-    """Returns less the bill's, date by date. Compound both first, if their frequency is to change."""
-    frame, bill = dated(returns, "returns"), single(risk_free, "the risk-free rate")
-    same_frequency({"returns": frame, "the risk-free rate": bill})
-    typical = float(frame.abs().mean().max())
-    if bill.reindex(frame.index).abs().mean() > 2 * typical > 0:
-        message = f"{bill.name} is more than twice the size of any return. Is it in percent, or per year?"
-        warnings.warn(message, DataWarning, stacklevel=2)
-    frame = frame.sub(bill, axis=0)
-    return frame.iloc[:, 0].rename(returns.name) if isinstance(returns, pd.Series) else frame
+    """As `units.excess_returns`, which builds on this module."""
+    from kargar_model.empirics import units
+
+    return units.excess_returns(returns, risk_free)

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from kargar_model.empirics.cells import is_missing, is_number
 from kargar_model.empirics.dates import looks_dated
@@ -15,6 +16,8 @@ DATE_NAMES = re.compile(
     r"(observation_?|cal|time[ _]?)?(dates?|dt|period)|datum|yyyy\w*|quarter|qtr|month|week|year|time"
 )
 SAMPLE = 400
+HEADER_ROWS = 4
+"""How far above the header a column's name may begin."""
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
@@ -28,6 +31,8 @@ class Sheet:
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What was passed over."""
+    above: list[list[str]] = field(default_factory=list)
+    """The rows just above the header, in which long names begin."""
 
 
 def _split(lines: list[str], delimiter: str) -> list[Row]:
@@ -80,10 +85,12 @@ def _date_column(rows: list[Row], name: str | None) -> int:
         raise InputError(f"There is no date column {name!r}. {suggestion(name, words)}")
     dated = Counter(k for _, cells in rows if len(cells) > 1 for k, cell in enumerate(cells[:50]) if looks_dated(cell))
     named = [
-        k for _, cells in rows if len(cells) > 1 for k, cell in enumerate(cells) if DATE_NAMES.fullmatch(cell.lower())
+        [k for k, cell in enumerate(cells) if DATE_NAMES.fullmatch(cell.lower())] for _, cells in rows if len(cells) > 1
     ]
     candidates = [k for k in sorted(dated) if dated[k] >= 0.5 * max(dated.values())]
-    return next((k for k in named if k in candidates), (named or candidates or [0])[0])
+    # Of a header in several rows, the last names the columns.
+    both = [k for row in reversed(named) for k in row if k in candidates]
+    return (both or [k for row in named for k in row] or candidates or [0])[0]
 
 
 def width_of(cells: list[str]) -> int:
@@ -97,6 +104,30 @@ def find_sheets(text: str, date_name: str | None = None) -> list[Sheet]:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(lines[:SAMPLE])
     rows = _split(lines, delimiter)[bool(declared) :]
+    if delimiter == " ":
+        _name_the_dates(rows, lines)
+    return sheets_among(rows, delimiter, date_name)
+
+
+def _name_the_dates(rows: list[Row], lines: list[str]) -> None:
+    """In columns set out with spaces, a header may leave the space above the dates blank. Give it that cell."""
+    for (number, names), (_, cells) in pairwise(rows):
+        is_set_off = lines[number - 1][:1] in (" ", "\t", '"')
+        if not is_set_off or len(names) != len(cells) - 1 or not looks_dated(cells[0]) or not _is_numeric(cells[1:]):
+            continue
+        if not looks_dated(names[0]) and not DATE_NAMES.fullmatch(names[0].lower()):
+            names.insert(0, "date")
+
+
+def whole_sheet(rows: list[Row], date_name: str | None) -> Sheet:
+    """A table known to have its names in its first row, and nothing but data below."""
+    if len(rows) < 2:
+        raise InputError("The file is empty.")
+    return Sheet("", rows[0][1], _date_column(rows[:SAMPLE], date_name), "", rows[1:])
+
+
+def sheets_among(rows: list[Row], delimiter: str, date_name: str | None) -> list[Sheet]:
+    """As `find_sheets`, for rows that are split already."""
     if not rows:
         raise InputError("The file is empty.")
     column = _date_column(rows[:SAMPLE], date_name)
@@ -116,7 +147,9 @@ def find_sheets(text: str, date_name: str | None = None) -> list[Sheet]:
             if sheets:
                 _pass_over(sheets[-1], before, strict=False)
             title = " ".join(cell for _, words in before for cell in words if cell)
-            sheets.append(Sheet(title, header[1], column, delimiter))
+            near = [words for line, words in before if header[0] - line <= HEADER_ROWS]
+            above = [words for words in near if len(words) == len(header[1])]
+            sheets.append(Sheet(title, header[1], column, delimiter, above=above))
             _pass_over(sheets[-1], waiting[len(before) + 1 :], strict=False)
         elif not sheets:
             waiting.append((number, cells))
@@ -169,9 +202,10 @@ def _pass_over(sheet: Sheet, rows: list[Row], strict: bool) -> None:
 
 
 def _nothing_found(rows: list[Row], column: int) -> InputError:
-    number, cells = rows[0]
-    if len(cells) > max(column, 1) and looks_dated(cells[column]):
-        return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
+    for number, cells in rows:
+        is_dated = len(cells) > max(column, 1) and looks_dated(cells[column])
+        if is_dated and (number == rows[0][0] or _is_numeric(cells[:column] + cells[column + 1 :])):
+            return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
     if all(len(cells) < 2 for _, cells in rows):
         return InputError("There is only one column. A table needs dates, and numbers beside them.")
     if not any(any(map(is_number, cells)) for _, cells in rows):

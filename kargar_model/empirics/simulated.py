@@ -20,7 +20,7 @@ def simulated_arrays(simulation: Any) -> dict[str, np.ndarray]:
         raise InputError("This simulation kept no whole paths. Run it with --keep-paths, and two quarters or more.")
 
     def ending(name: str) -> np.ndarray:
-        return np.asarray(simulation[name].to_numpy().T[1:])
+        return np.array(simulation[name].to_numpy().T[1:])
 
     x, y, dividend = ending("x"), ending("y"), np.exp(ending("log_dividend"))
     price = dividend / ending("dividend_yield")
@@ -38,7 +38,7 @@ def simulated_arrays(simulation: Any) -> dict[str, np.ndarray]:
         }
         series |= {f"{sector}_{line}": values for line, values in lines.items()}
     series |= {"dealer_share": y, "intermediary_share": x, "gdp": dividend, "price_dividend": price / dividend}
-    return series | {name: simulation[name].to_numpy().T[:-1] for name in ("total_return", "excess_return")}
+    return series | {name: np.array(simulation[name].to_numpy().T[:-1]) for name in ("total_return", "excess_return")}
 
 
 def simulated_series(simulation: Any, path: int = 0) -> pd.DataFrame:

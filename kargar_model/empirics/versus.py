@@ -11,6 +11,7 @@ from kargar_model.empirics.estimates import Estimates, Progress
 from kargar_model.empirics.prediction import predict
 from kargar_model.empirics.series import between, dated, one_of, require_quarterly, whole_number
 from kargar_model.empirics.simulated import simulated_arrays
+from kargar_model.empirics.units import PERCENT_ADVICE, unit_of
 from kargar_model.errors import InputError
 from kargar_model.params import MAX_KEPT_QUARTERS
 
@@ -36,6 +37,18 @@ def _statistics(sector: str, found: dict[str, np.ndarray]) -> dict[str, np.ndarr
     return spreads | {f"{sector}: corr({a}, {b})": cycles.correlation(found[a], found[b]) for a, b in cycles.PAIRS}
 
 
+def _require_the_models_units(data: pd.DataFrame) -> None:
+    """A slope in other units could not be set beside the model's."""
+    if unit_of(data["excess_return"]) > 1:
+        raise InputError(f"The excess return looks like percent, and the model's is in decimals. {PERCENT_ADVICE}")
+    share = data["dealer_share"].dropna()
+    if not share.between(0, 1).all():
+        raise InputError(
+            f"The dealer share runs from {share.min():.3g} to {share.max():.3g}, and the model's lies between 0 and 1. "
+            f"{PERCENT_ADVICE}"
+        )
+
+
 def _observe(data: pd.DataFrame, filter: str, horizon: int, start: Any, end: Any) -> Observed:
     observed = Observed({}, {}, {})
     require_quarterly(data.index, "The comparison with the model")
@@ -47,6 +60,7 @@ def _observe(data: pd.DataFrame, filter: str, horizon: int, start: Any, end: Any
         if lacking := [name for name in needed if name not in data]:
             raise InputError(f"{', '.join(needed)} are needed together, and the data lack {', '.join(lacking)}.")
         if group == SLOPE:
+            _require_the_models_units(between(data, start, end))
             fit = predict(data["excess_return"], data["dealer_share"], horizon=horizon, start=start, end=end)
             observed.values[SLOPE], observed.quarters[SLOPE] = fit.coefficients["dealer_share"], fit.observations
         else:
@@ -55,7 +69,7 @@ def _observe(data: pd.DataFrame, filter: str, horizon: int, start: Any, end: Any
             found = _statistics(group, {name: column.to_numpy()[:, None] for name, column in fit.cycles.items()})
             observed.values.update({name: float(value[0]) for name, value in found.items()})
             observed.quarters[group] = len(fit.cycles) + 2 * cycles.TRIMMED[filter]
-        observed.facts[f"Data, {'prediction' if group == SLOPE else f'{group} cycles'}"] = fit._facts["Sample"]
+        observed.facts[f"Data, {'prediction' if group == SLOPE else f'{group} cycles'}"] = fit.facts["Sample"]
     if not observed.values:
         wanted = "; or ".join(", ".join(needed) for needed in groups.values())
         raise InputError(f"The data have nothing to compare. They need the columns {wanted}.")

@@ -1,6 +1,5 @@
 """The data commands, and the model against data."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -16,20 +15,11 @@ from kargar_model.empirics.versus import BURN_IN, SLOPE
 
 
 @pytest.fixture
-def data(kargar):
-    def run(line, *more, status=0):
-        result = kargar("data", *line.split(), *more)
-        assert result.returncode == status, result.stderr
-        return result.stderr if status else json.loads(result.stdout) if "--json" in line else result.stdout
-
-    return run
-
-
-@pytest.fixture
 def economy(kargar):
     leverage, funding, returns, shocks = funding_economy(120, assets=10)
     frame = pd.concat([leverage, funding, returns / 100, pd.DataFrame(shocks, columns=["d", "s"])], axis=1)
     frame = frame.set_axis(pd.period_range("1990Q1", periods=120, freq="Q")).assign(rf=np.linspace(0, 0.01, 120))
+    frame["m"] = frame["d"] / 20
     frame.to_csv("economy.csv")
     return frame.assign(**frame.filter(like="asset").sub(frame["rf"], axis=0))
 
@@ -43,7 +33,7 @@ def test_commands_give_what_the_functions_do(data, economy):
         "predict --returns asset_0 --predictor d --controls s --omit 2007..2009 --cycle --end 2015": em.predict(
             assets["asset_0"], economy["d"], economy["s"], omit=(2007, 2009), cycle=True, end="2015Q4"
         ),
-        "sort --assets asset_* --factor s --market d": em.beta_sorts(assets, economy["s"], market=economy["d"]),
+        "sort --assets asset_* --factor s --market m": em.beta_sorts(assets, economy["s"], market=economy["m"]),
         "mimic --assets asset_* --factor s": em.mimicking_portfolio(economy["s"], assets),
         "shocks --assets asset_* --leverage leverage --funding funding --draws 20 --start 1991": em.leverage_shocks(
             economy["leverage"][4:], economy["funding"], assets, draws=20

@@ -58,7 +58,9 @@ def test_clean_prices_and_calendar_maturities():
         years.append((len(left) - accrued[-1]) / 2)
     table = quotes(CURVE, years, date=today)
     table = table.assign(maturity=maturities, price=table["price"] - table["coupon"] / 2 * accrued)
-    assert em.noise(table).noise.item() < 1e-4 and em.noise(table, clean=False).noise.item() > 5
+    assert em.noise(table).noise.item() < 1e-4
+    with pytest.warns(em.DataWarning, match="Outlying quotes"):
+        assert em.noise(table, clean=False).noise.item() > 5
 
 
 def test_bad_quotes_are_named():
@@ -165,6 +167,9 @@ def test_doubt_about_the_shocks_widens_the_band_and_errors_stay_stationary():
     assert sure.response.loc[0, ["low", "high"]].tolist() == pytest.approx([1, 1], abs=0.06)
     explosive = pd.Series(autoregression(np.array([[1.01]]), rng.normal(size=(300, 1)))[:, 0]).cumsum()
     assert em.real_effects(explosive, shock, log=False, lags=1, ar=1, draws=50).ar_coefficients[1] < 1
+    explosive = pd.Series(autoregression(np.array([[1.03]]), rng.normal(size=(300, 1)))[:, 0]).cumsum()
+    with pytest.warns(em.DataWarning, match="of 50 chains the AR coefficients drawn last were not stationary"):
+        em.real_effects(explosive, shock, log=False, lags=1, ar=1, draws=50)
 
 
 def test_the_dealer_models_known_answer():

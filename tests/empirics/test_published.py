@@ -35,6 +35,25 @@ def test_he_kelly_and_manelas_prices_of_risk(data):
     )
     expected = {"intercept": 0.0048, "intermediary_capital_risk_factor": 0.0688, "mkt_rf": 0.0119}
     assert result["prices"] == pytest.approx(expected, abs=5e-5) and round(result["r2_centred"], 2) == 0.53
+    assert result["robust_t_values"]["intermediary_capital_risk_factor"] == pytest.approx(2.10, abs=0.005)
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_real_returns_raise_no_doubt_in_decimals_or_percent(published, unit):
+    hkm, bill = unit * em.read(published / HKM), unit * em.read(published / FACTORS)["RF"]
+    for assets in ("FF25", "US_bonds", "Sov_bonds", "Options", "CDS", "Commod", "FX", "All", "FF25|CDS"):
+        returns = em.excess_returns(hkm.filter(regex=f"^({assets})"), hkm["rf"])
+        assert not em.beta_sorts(returns["2002":"2009"], hkm["mkt_rf"], window=12, groups=2).warnings
+    portfolios = unit * em.read(published / "french/25_Portfolios_5x5.CSV")
+    for first, last in (("1930", "1932"), ("1973", "1974"), ("1981", "1981"), ("2009", "2015")):
+        returns = em.excess_returns(portfolios[first:last], bill[first:last])
+        assert returns.equals(portfolios[first:last].sub(bill[first:last], axis=0))
+
+
+def test_a_french_file_that_lost_its_notice_is_refused(data, published):
+    (100 * em.read(published / FACTORS)).to_csv("factors.csv")
+    refusal = data("price factors.csv --assets 25_*:* --factors Mkt-RF --risk-free RF --start 2010", "french/25_*")
+    assert "are in decimals, but RF of factors.csv is in percent" in refusal
 
 
 def test_the_factors_follow_the_published_ones(published):
@@ -78,7 +97,7 @@ def test_prediction(published):
         {"cay": goyal["cay"], "pd": index / goyal["D12"], "cape": index / goyal["E12"].rolling(40).mean()}
     )
     level, cycle = (em.predict(market, share, controls, start=1990, end=2016, cycle=each) for each in (False, True))
-    for result, expected in ((level, [-1.33, 1.56]), (cycle, [-1.59, 1.87])):
+    for result, expected in ((level, [-1.33, 1.56]), (cycle, [-1.59, 1.88])):
         found = [result.coefficients["dealer_share"], result.standard_errors["dealer_share"]]
         assert found == pytest.approx(expected, abs=0.005)
     assert level.r2 == pytest.approx(0.20, abs=0.005)

@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from linearmodels.asset_pricing import LinearFactorModel
 from made_data import autoregression
+from statsmodels.api import OLS, add_constant
 
 import kargar_model as km
 from kargar_model import empirics as em
+from kargar_model.empirics.prediction import hodrick_variance
 
 
 def panel(rng, periods=600, prices=(0.4, -0.6), noise=1.0):
@@ -54,6 +56,31 @@ def test_pricing_agrees_with_linearmodels(intercept):
     assert ours.standard_errors.to_numpy() == pytest.approx(theirs.risk_premia_se.to_numpy(), rel=0.03)
 
 
+@given(st.integers(0, 1000), st.booleans())
+def test_robust_errors_are_those_of_linearmodels(seed, intercept):
+    rng = np.random.default_rng(seed)
+    returns, factors = panel(rng, 80, noise=3)
+    returns = returns.mul(1 + factors["f"].abs(), axis=0) + rng.normal(size=12)
+    ours = em.two_pass(returns, factors, intercept=intercept)
+    theirs = LinearFactorModel(returns, factors, risk_free=intercept).fit(debiased=False)
+    assert ours.robust_standard_errors.to_numpy() == pytest.approx(theirs.risk_premia_se.to_numpy(), rel=1e-9)
+    assert ours.robust_t_values.to_numpy() == pytest.approx(theirs.risk_premia_tstats.to_numpy(), rel=1e-9)
+
+
+def test_robust_errors_under_a_restriction_are_the_jackknifes():
+    rng = np.random.default_rng(0)
+    returns, factors = panel(rng, 1000, noise=3)
+    returns = returns.mul(1 + factors["f"].abs(), axis=0) + 3 * rng.normal(size=12)
+    prices = []
+    for t in range(1000):
+        R, f = np.delete(returns, t, axis=0), np.delete(factors, t, axis=0)
+        betas = np.linalg.lstsq(add_constant(f), R)[0]
+        prices.append(np.polyfit(betas[2] - betas[1], R.mean(axis=0), 1))
+    slope, constant = np.sqrt(999) * np.std(prices, axis=0)
+    result = em.two_pass(returns, factors, intercept=True, restriction="symmetric")
+    assert result.robust_standard_errors.tolist() == pytest.approx([constant, slope, slope], rel=0.02)
+
+
 def test_pricing_refuses_what_is_not_identified_and_names_gaps():
     returns, factors = panel(np.random.default_rng(0), 60)
     with pytest.raises(km.InputError, match="h is constant, or a combination"):
@@ -85,6 +112,28 @@ def test_hodricks_test_has_its_size_and_that_of_ols_does_not():
     )
 
 
+@pytest.mark.parametrize("horizon", [12, 20])
+def test_hodricks_test_has_its_size_at_long_horizons(horizon):
+    rng, t_values = np.random.default_rng(0), []
+    for _ in range(4000):
+        r, y = predictable(rng, 108 + horizon)
+        x, following = add_constant(y.to_numpy()[:108]), r.to_numpy()[1:]
+        slope = np.linalg.lstsq(x, np.convolve(following, np.ones(horizon), "valid"))[0][1]
+        t_values.append(slope / np.sqrt(hodrick_variance(x, following, horizon)[1, 1]))
+    assert em.predict(r, y, horizon=horizon).t_values["y"] == pytest.approx(t_values[-1])
+    assert 0.04 <= np.mean(np.abs(t_values) > 1.96) <= 0.06
+
+
+@pytest.mark.parametrize(("given_lags", "lags"), [(None, 4), (0, 0), (9, 9)])
+def test_newey_west_errors_are_those_of_statsmodels(given_lags, lags):
+    r, y = predictable(np.random.default_rng(1), 64)
+    theirs = OLS(r.rolling(4).sum().shift(-4)[:60], add_constant(y[:60])).fit(
+        cov_type="HAC", cov_kwds={"maxlags": lags}
+    )
+    ours = em.predict(r, y, newey_west_lags=given_lags)
+    assert ours.newey_west_standard_errors.to_numpy() == pytest.approx(theirs.bse.to_numpy())
+
+
 @pytest.mark.parametrize("omitted", [range(0), range(20, 30)])
 def test_prediction_agrees_with_plain_loops(omitted):
     r, y = predictable(np.random.default_rng(1), 64)
@@ -92,9 +141,12 @@ def test_prediction_agrees_with_plain_loops(omitted):
     dates = [t for t in range(60) if t not in omitted]
     X = np.array([[1, y[t]] for t in dates])
     slopes = np.linalg.lstsq(X, [r[t + 1 : t + 5].sum() for t in dates])[0]
-    mean = np.mean([r[t + 1] for t in dates])
-    sums = [sum((np.array([1, y[s]]) for s in range(t - 3, t + 1) if s in dates), np.zeros(2)) for t in range(3, 60)]
-    w, bread = np.array(sums) * (r[4:61].to_numpy() - mean)[:, None], np.linalg.inv(X.T @ X)
+    mean = np.mean([r[t + k] for t in dates for k in range(1, 5)])
+    sums = [sum((np.array([1, y[s]]) for s in range(t - 3, t + 1) if s in dates), np.zeros(2)) for t in range(63)]
+    w, bread = np.array(sums) * (r[1:].to_numpy() - mean)[:, None], np.linalg.inv(X.T @ X)
+    scores = {t: x * (r[t + 1 : t + 5].sum() - x @ slopes) for t, x in zip(dates, X, strict=True)}
+    meat = sum(max(1 - abs(s - t) / 5, 0) * np.outer(scores[s], scores[t]) for s in dates for t in dates)
+    assert result.newey_west_standard_errors.to_numpy() == pytest.approx(np.sqrt(np.diag(bread @ meat @ bread)))
     assert result.coefficients.to_numpy() == pytest.approx(slopes) and result.observations == len(dates)
     assert result.standard_errors.to_numpy() == pytest.approx(np.sqrt(np.diag(bread @ w.T @ w @ bread)))
 

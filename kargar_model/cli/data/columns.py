@@ -1,7 +1,7 @@
 """Choosing columns from a command's data files."""
 
-import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -11,13 +11,15 @@ from typing import Any
 import pandas as pd
 
 from kargar_model import empirics
+from kargar_model.cli.data.sources import Source, sources_of
+from kargar_model.empirics import units
 from kargar_model.empirics.dates import FREQUENCIES, label
 from kargar_model.empirics.series import between, frequency_of, one_of, same_frequency
+from kargar_model.empirics.timing import WEEKDAYS, known_weekday
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 
 Key = tuple[Path, str]
-_NAMED_AS_EXCESS = re.compile(r"[-_]rf$|excess", re.IGNORECASE)
 
 
 @dataclass
@@ -36,17 +38,53 @@ class Data:
     written: dict[Path, bytes] = field(default_factory=dict)
     """Further files for the command to write."""
     _bill_fact: dict[str, str] = field(default_factory=dict)
+    sheet: list[str] | None = None
+    member: list[str] | None = None
+    id_column: str | None = None
+    weekday: str | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        return sources_of(self.files, self.member or [], self.sheet or [])
 
     @cached_property
     def frames(self) -> dict[Path, pd.DataFrame]:
         if self.frequency is not None:
             self.frequency = one_of("--frequency", self.frequency, FREQUENCIES)
-        frames = {file: empirics.read(file, block=self.block, **self.reading) for file in self.files}
+        options = {"block": self.block, "id_column": self.id_column, **self.reading}
+        frames = {each.name: empirics.read(each.file, **each.part, **options) for each in self.sources}
+        signed = {(file, name) for file, frame in frames.items() for name in frame.attrs.pop("percent_signs", ())}
         for file, name in [] if self.percent is None else _matching(frames, self.percent):
-            if "units" in frames[file].attrs:
+            if "units" in frames[file].attrs or (file, name) in signed:
                 raise InputError(f"{name} in {file} is already read as decimals. Leave it out of --percent.")
             frames[file][name] = frames[file][name] / 100
+        self._settle_weekday(frames)
         return frames
+
+    def _settle_weekday(self, frames: dict[Path, pd.DataFrame]) -> None:
+        """Weeks that are made from daily files end on the day of the weekly files."""
+        if self.frequency != "weekly" or all(frequency_of(frame.index) != "daily" for frame in frames.values()):
+            if self.weekday is not None:
+                raise InputError("--weekday applies only to daily files, with --frequency weekly.")
+            return
+        if self.weekday is not None:
+            self.weekday = one_of("--weekday", self.weekday, WEEKDAYS)
+            return
+        weekly = {file: known_weekday(frame) for file, frame in frames.items() if frequency_of(frame.index) == "weekly"}
+        self.weekday = next((weekday for weekday in weekly.values() if weekday), None)
+        if weekly and self.weekday is None:
+            warnings.warn(
+                f"{next(iter(weekly))} dates its weeks by their Sundays, so daily data are taken to the end of the "
+                "week. If it was observed on another day, give --weekday.",
+                DataWarning,
+                stacklevel=2,
+            )
+
+    def _converted(self, frame: pd.DataFrame, how: str) -> pd.DataFrame:
+        if self.frequency is None:
+            return frame
+        weekday = self.weekday if frequency_of(frame.index) == "daily" else None
+        return empirics.convert(frame, self.frequency, how, weekday=weekday)
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +97,7 @@ class Data:
     def pick(self, spec: str, how: str) -> pd.DataFrame:
         """The columns at the frequency asked for, over all their dates. `how` is as in `convert`."""
         keys = _matching(self.frames, spec)
-        names, parts = [name for _, name in keys], {}
+        counts, parts = Counter(name for _, name in keys), {}
         for file in dict.fromkeys(file for file, _ in keys):
             wanted = [name for other, name in keys if other == file]
             # An excess return is compounded with the bill rate beside it.
@@ -67,19 +105,21 @@ class Data:
             frame = self.frames[file][wanted + bill]
             if how == "compound" and self.frequency not in (None, frequency_of(frame.index)):
                 self._require_units_of_bill(file, list(frame))
-            parts[str(file)] = (frame if self.frequency is None else empirics.convert(frame, self.frequency, how))[
-                wanted
-            ]
+            parts[str(file)] = self._converted(frame, how)[wanted]
         same_frequency(parts)
-        columns = {
-            name if names.count(name) == 1 else f"{file.stem}:{name}": parts[str(file)][name] for file, name in keys
-        }
+        columns = {name if counts[name] == 1 else f"{file.stem}:{name}": parts[str(file)][name] for file, name in keys}
         if len(columns) < len(keys):
             raise InputError(f"{spec!r} matches columns of one name in files of one name. Rename a file.")
-        return pd.concat(columns, axis=1).sort_index()
+        picked = pd.concat(columns, axis=1).sort_index()
+        if weekday := next(filter(None, map(known_weekday, parts.values())), None):
+            picked.attrs["weekday"] = weekday
+        return picked
+
+    def _divided(self) -> list[Key]:
+        return [] if self.percent is None else _matching(self.frames, self.percent)
 
     def _require_units_of_bill(self, file: Path, names: list[str]) -> None:
-        divided = [] if self.percent is None else _matching(self.frames, self.percent)
+        divided = self._divided()
         for name in names:
             if name.endswith("-RF") and "RF" in names and ((file, name) in divided) != ((file, "RF") in divided):
                 raise InputError(f"{name} is compounded with the RF beside it, so --percent must name both or neither.")
@@ -106,18 +146,51 @@ class Data:
         if spec is None:
             return None
         returns = self.excess(spec, many)
-        for file, name in _matching(self.frames, spec):
-            bill = next((other for other in self.frames[file] if other.lower() == "rf"), None)
-            if risk_free is not None and _NAMED_AS_EXCESS.search(name):
+        keys = _matching(self.frames, spec)
+        bills = {file: name for file, frame in self.frames.items() for name in frame if name.lower() == "rf"}
+        for file, name in keys:
+            bill = bills.get(file)
+            if risk_free is not None and units.is_named_as_excess(name):
                 doubt = f"{name} looks like an excess return already, yet {risk_free} is taken off it."
-            elif risk_free is None and bill is not None and not _NAMED_AS_EXCESS.search(name):
+            elif risk_free is None and bill is not None and not units.is_named_as_excess(name):
                 doubt = f"{name} is taken as an excess return. If it includes the bill rate, give --risk-free {bill}."
             else:
                 continue
             warnings.warn(doubt, DataWarning, stacklevel=2)
             break
         self._bill_fact["Bill rate taken off"] = risk_free or "none: the returns are taken as excess returns"
-        return returns if risk_free is None else empirics.excess_returns(returns, self.one(risk_free, "compound"))
+        if risk_free is None:
+            return returns
+        self._require_one_unit(keys, _matching(self.frames, risk_free)[0])
+        return empirics.excess_returns(returns, self.one(risk_free, "compound"))
+
+    def _unit_of_bill(self, bill: Key) -> float | None:
+        """A low rate in percent looks like a high one in decimals, but the excess returns beside it tell."""
+        file, frame, divided = bill[0], self.frames[bill[0]], self._divided()
+        if "units" in frame.attrs:
+            return 1
+        for name in filter(units.is_named_as_excess, frame):
+            if frame[name].count() >= units.MIN_COUNT:
+                as_written = units.unit_of(frame[name] * (100 if (file, name) in divided else 1))
+                return as_written / 100 if bill in divided else as_written
+        return None
+
+    def _require_one_unit(self, returns: list[Key], bill: Key) -> None:
+        bill_unit, divided = self._unit_of_bill(bill), set(self._divided())
+        if bill_unit is None or bill_unit not in units.UNIT_NAMES:
+            return
+        for file in dict.fromkeys(file for file, _ in returns):
+            keys = [key for key in returns if key[0] == file]
+            if file == bill[0] and all((key in divided) == (bill in divided) for key in keys):
+                continue
+            frame = self.frames[file][[name for _, name in keys]]
+            unit = 1 if "units" in frame.attrs else units.unit_of(frame)
+            if unit != bill_unit and len(frame) >= units.MIN_COUNT:
+                raise InputError(
+                    f"The units differ: the returns of {file} are in {units.UNIT_NAMES[unit]}, but {bill[1]} of "
+                    f"{bill[0]} is in {units.UNIT_NAMES[int(bill_unit)]}, to judge by the sizes of the files' returns. "
+                    "Name every column that is in percent in --percent, such as --percent 'FILE:*'."
+                )
 
     def joined(self, *parts: pd.DataFrame | pd.Series | None) -> pd.DataFrame:
         """Those of `parts` that were given, side by side."""
@@ -127,11 +200,13 @@ class Data:
 
     def facts(self) -> dict[str, str]:
         """What was read."""
-        return {
+        weeks = {} if self.weekday is None else {"Weeks of daily data": f"end on {self.weekday.capitalize()}"}
+        files = {
             f"File {k}": f"{file}: {frequency_of(frame.index)}, {label(frame.index[0])} to {label(frame.index[-1])}"
             + (f", in {frame.attrs['units']}" if "units" in frame.attrs else "")
             for k, (file, frame) in enumerate(vars(self).get("frames", {}).items(), 1)
-        } | self._bill_fact
+        }
+        return files | weeks | self._bill_fact
 
 
 def _matching(frames: dict[Path, pd.DataFrame], spec: str) -> list[Key]:

@@ -35,12 +35,26 @@ def _shared(
         str | None,
         typer.Option(metavar="NAME", help="Convert to weekly, monthly, quarterly or annual. Returns are compounded."),
     ] = None,
+    weekday: Annotated[
+        str | None,
+        typer.Option(metavar="DAY", help="The day on which daily data's weeks end. By default a weekly file's."),
+    ] = None,
     percent: Annotated[str | None, column("Columns in percent, to divide by 100.", many=True)] = None,
     block: Annotated[
         int | None, typer.Option(help="Which of a file's tables, or of a simulation's kept paths.")
     ] = None,
+    sheet: Annotated[
+        list[str] | None, typer.Option(metavar="[FILE:]NAME", help="Which sheet of a workbook. Repeatable.")
+    ] = None,
+    member: Annotated[
+        list[str] | None, typer.Option(metavar="[FILE:]NAME", help="Which file of a zip archive. Repeatable.")
+    ] = None,
+    id_column: Annotated[str | None, column("In a long panel, the column that names each row's security.")] = None,
     date_column: Annotated[str | None, column("The column of dates, if it is not found.")] = None,
     day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 1/2/1990.")] = None,
+    century: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="The first of the 100 years in which two-digit years lie.")
+    ] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if it is ambiguous.")] = None,
     missing: Annotated[list[str] | None, typer.Option(metavar="CODE", help="Means no value. Repeatable.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the dated series.")] = None,
@@ -53,8 +67,8 @@ def _shared(
     """Holds the options that `data_command` adds."""
 
 
-SELECTING = ("start", "end", "frequency", "percent", "block")
-READING = ("date_column", "day_first", "decimal", "missing")
+SELECTING = ("start", "end", "frequency", "weekday", "percent", "block", "sheet", "member", "id_column")
+READING = ("date_column", "day_first", "century", "decimal", "missing")
 
 
 def data_command(*, without: tuple[str, ...] = (), files_needed: bool = True) -> Callable[..., Callable[..., None]]:
@@ -132,10 +146,10 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
     for path, content in contents.items():
         write_bytes(path, content)
     if common["json"]:
-        print(as_json(result.to_dict() | {"facts": data.facts() | result._facts, "warnings": messages}))
+        print(as_json(result.to_dict() | {"facts": data.facts() | result.facts, "warnings": messages}))
         return
     written = {"Wrote": ", ".join(map(str, contents))} if contents else {}
-    print(as_text(result._summary()._replace(facts=data.facts() | result._facts | written)))
+    print(as_text(result._summary()._replace(facts=data.facts() | result.facts | written)))
 
 
 def series_csv(series: Any) -> bytes:

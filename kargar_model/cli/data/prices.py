@@ -32,7 +32,7 @@ def price(
     symmetric: Annotated[bool, typer.Option("--symmetric", help="Restrict two factors' prices to (-g, g).")] = False,
     allow_gaps: AllowGaps = False,
 ) -> "Estimates":
-    """Two-pass prices of risk with Shanken's standard errors, per period and in the data's units."""
+    """Two-pass prices of risk with Shanken's and robust standard errors, per period and in the data's units."""
     from kargar_model.empirics import two_pass
 
     returns, restriction = assets_of(data, assets, excess, risk_free), "symmetric" if symmetric else None
@@ -51,8 +51,9 @@ def predict(
     horizon: Annotated[int, typer.Option(help="How many periods of returns to sum.")] = 4,
     omit: Annotated[str | None, typer.Option(metavar="FIRST..LAST", help="Dates to leave out: 2007..2009.")] = None,
     cycle: Annotated[bool, typer.Option("--cycle", help="Use the predictor's HP cycle, which looks ahead.")] = False,
+    newey_west_lags: Annotated[int | None, typer.Option(help="By default the horizon.")] = None,
 ) -> "Estimates":
-    """Regress future excess returns on a predictor, with Hodrick's standard errors."""
+    """Regress future excess returns on a predictor, with Hodrick's and Newey and West's standard errors."""
     from kargar_model import empirics
 
     ends = omit.split("..") if omit else None
@@ -67,6 +68,7 @@ def predict(
         end=data.end,
         omit=(ends[0], ends[-1]) if ends else None,
         cycle=cycle,
+        newey_west_lags=newey_west_lags,
     )
 
 

@@ -208,7 +208,7 @@ def compare(
     if assets or liabilities or _has_sector(data, DEALERS):
         sectors["dealer"] = (assets, liabilities, DEALERS)
     if bank_assets or bank_liabilities or bank_sector is not None:
-        sectors["bank"] = (bank_assets, bank_liabilities, bank_sector or DEPOSITORIES)
+        sectors["bank"] = (bank_assets, bank_liabilities, DEPOSITORIES if bank_sector is None else bank_sector)
     parts = []
     if sectors:
         macro = _macro(data, gdp, deflator)

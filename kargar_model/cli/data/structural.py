@@ -42,20 +42,30 @@ def shocks(
         )
 
 
-@data_command(without=("frequency", "percent", "block"))
+@data_command(without=("frequency", "weekday", "percent", "block", "id_column"))
 def noise(
-    data: "Data", dirty: Annotated[bool, typer.Option("--dirty", help="Prices include accrued interest.")] = False
+    data: "Data",
+    dirty: Annotated[bool, typer.Option("--dirty", help="Prices include accrued interest.")] = False,
+    shortest: Annotated[
+        float, typer.Option(metavar="YEARS", help="The shortest maturity that is used.", show_default="one month")
+    ] = 1 / 12,
+    longest: Annotated[float, typer.Option(metavar="YEARS", help="The longest maturity that is used.")] = 10.0,
+    drop_outliers: Annotated[
+        bool, typer.Option("--drop-outliers", help="Leave out outlying issues, such as TIPS, and fit again.")
+    ] = False,
 ) -> "Estimates":
     """Yield curve noise, from bond quotes with the columns date, maturity, coupon and price."""
     import pandas as pd
 
     from kargar_model import empirics
 
-    quotes = pd.concat([empirics.read_bonds(file, **data.reading) for file in data.files])
+    quotes = pd.concat([empirics.read_bonds(each.file, **each.part, **data.reading) for each in data.sources])
     quotes = data.window(quotes.set_axis(pd.PeriodIndex(quotes["date"], freq="D")).sort_index(kind="stable"))
     with progress() as bar:
         bar.stage("Fitting curves")
-        return empirics.noise(quotes, clean=not dirty, progress=bar.count)
+        return empirics.noise(
+            quotes, clean=not dirty, shortest=shortest, longest=longest, drop_outliers=drop_outliers, progress=bar.count
+        )
 
 
 @data_command()
