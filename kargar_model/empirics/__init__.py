@@ -12,22 +12,28 @@ if find_spec("statsmodels") is None:
         name="statsmodels",
     )
 
-from kargar_model.empirics.balance import aem_factor, balance_sheet, dealer_share, leverage, scaled_innovation
-from kargar_model.empirics.conversion import convert
-from kargar_model.empirics.curve import noise
-from kargar_model.empirics.cycles import leverage_cycles
-from kargar_model.empirics.dealers import dealer_model
-from kargar_model.empirics.effects import real_effects
-from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.funding import funding_index, leverage_shocks
-from kargar_model.empirics.liquidity import liquidity_shocks
-from kargar_model.empirics.portfolios import beta_sorts, mimicking_portfolio
-from kargar_model.empirics.prediction import predict
-from kargar_model.empirics.pricing import two_pass
-from kargar_model.empirics.readers import read, read_bonds
-from kargar_model.empirics.simulated import simulated_series
-from kargar_model.empirics.units import excess_returns
-from kargar_model.empirics.versus import model_against_data
+from kargar_model.empirics.estimators.balance import (
+    aem_factor,
+    balance_sheet,
+    dealer_share,
+    leverage,
+    scaled_innovation,
+)
+from kargar_model.empirics.estimators.cycles import leverage_cycles
+from kargar_model.empirics.estimators.dealers import dealer_model
+from kargar_model.empirics.estimators.effects import real_effects
+from kargar_model.empirics.estimators.estimates import Estimates
+from kargar_model.empirics.estimators.funding import funding_index, leverage_shocks
+from kargar_model.empirics.estimators.liquidity import liquidity_shocks
+from kargar_model.empirics.estimators.noise import noise
+from kargar_model.empirics.estimators.portfolios import beta_sorts, mimicking_portfolio
+from kargar_model.empirics.estimators.prediction import predict
+from kargar_model.empirics.estimators.pricing import two_pass
+from kargar_model.empirics.estimators.versus import model_against_data
+from kargar_model.empirics.readers.conversion import convert
+from kargar_model.empirics.readers.files import read, read_bonds
+from kargar_model.empirics.readers.simulated import simulated_series
+from kargar_model.empirics.readers.units import excess_returns
 from kargar_model.errors import DataWarning
 
 __all__ = [

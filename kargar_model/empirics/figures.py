@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.series import UNITS
+from kargar_model.empirics.estimators.estimates import response_frame as response_frame
+from kargar_model.empirics.readers.series import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,12 +70,6 @@ def sorts(table: pd.DataFrame, figure: "Figure") -> None:
     ax.bar(table.index, table["mean"], yerr=1.96 * table["mean_se"], color=COLOURS[-1], capsize=3)
     ax.axhline(0, color="0.3", lw=0.7)
     ax.set(xlabel="Group, from the lowest beta", ylabel="Mean excess return a year, with 95% interval")
-
-
-def response_frame(values: np.ndarray, shocks: list[str], variables: list[str]) -> pd.DataFrame:
-    """An array (horizon, variable, shock) with columns (shock, variable), as `responses` draws it."""
-    columns = pd.MultiIndex.from_product([shocks, variables], names=["shock", "variable"])
-    return pd.DataFrame(values.mT.reshape(len(values), -1), pd.RangeIndex(len(values), name="horizon"), columns)
 
 
 def _band(ax: Any, middle: pd.Series, bands: list[pd.Series]) -> None:

@@ -11,7 +11,7 @@ from made_data import funding_economy, treasury_market
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics.versus import BURN_IN, SLOPE
+from kargar_model.empirics.estimators.versus import BURN_IN, SLOPE
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ import pandas as pd
 
 from kargar_model import empirics
 from kargar_model.cli.data.sources import Source, sources_of
-from kargar_model.empirics import units
-from kargar_model.empirics.dates import FREQUENCIES, label
-from kargar_model.empirics.series import between, frequency_of, one_of, same_frequency
-from kargar_model.empirics.timing import WEEKDAYS, known_weekday
+from kargar_model.empirics.readers import units
+from kargar_model.empirics.readers.dates import FREQUENCIES, label
+from kargar_model.empirics.readers.series import between, frequency_of, one_of, same_frequency
+from kargar_model.empirics.readers.timing import WEEKDAYS, known_weekday
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 

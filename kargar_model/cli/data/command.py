@@ -153,7 +153,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
 
 
 def series_csv(series: Any) -> bytes:
-    from kargar_model.empirics.dates import label
+    from kargar_model.empirics.readers.dates import label
     from kargar_model.tables import as_csv
 
     return as_csv(series.rename(index=label).rename_axis("date"))

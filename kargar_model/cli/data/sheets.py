@@ -1,7 +1,6 @@
 """The data commands that read files and work on balance sheets."""
 
 import warnings
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -32,7 +31,7 @@ Filter = Annotated[str, typer.Option(metavar="bk|hp", help="Baxter-King or Hodri
 
 
 def _has_sector(data: "Data", sector: int) -> bool:
-    from kargar_model.empirics.balance import z1_columns
+    from kargar_model.empirics.estimators.balance import z1_columns
 
     return bool(z1_columns(data.names, sector, "assets"))
 
@@ -41,7 +40,7 @@ def _sheet(
     data: "Data", assets: str | None, liabilities: str | None, sector: int, dates: Any = None, **z1: bool
 ) -> Any:
     """From the columns named or else a Z.1 sector's, within the sample and within `dates`."""
-    from kargar_model.empirics.balance import LINES, balance_sheet, is_z1, sheet_of, z1_columns
+    from kargar_model.empirics.estimators.balance import LINES, balance_sheet, is_z1, sheet_of, z1_columns
 
     def cut(series: Any) -> Any:
         return data.window(series) if dates is None else data.window(series).loc[dates[0] : dates[-1]]
@@ -80,9 +79,10 @@ def _macro(data: "Data", gdp: str | None, deflator: str | None) -> tuple[Any, An
 def _described(title: str, frame: Any, facts: dict[str, str]) -> "Estimates":
     import pandas as pd
 
-    from kargar_model.empirics import Estimates, figures
-    from kargar_model.empirics.dates import label
-    from kargar_model.empirics.series import describe_gaps, frequency_of, gaps_in
+    from kargar_model.empirics import Estimates
+    from kargar_model.empirics.estimators.estimates import Drawing, warned
+    from kargar_model.empirics.readers.dates import label
+    from kargar_model.empirics.readers.series import describe_gaps, frequency_of, gaps_in
 
     rows = {}
     for name, values in frame.items():
@@ -90,9 +90,9 @@ def _described(title: str, frame: Any, facts: dict[str, str]) -> "Estimates":
         first, last = map(label, known.index[[0, -1]]) if len(known) else ("-", "-")
         rows[name] = {"first": first, "last": last, "values": len(known), "mean": known.mean(), "sd": known.std()}
     messages = describe_gaps({name: gaps_in(values) for name, values in frame.items()})
-    table, draw = pd.DataFrame.from_dict(rows, "index"), partial(figures.each_series, frame)
+    table, draw = pd.DataFrame.from_dict(rows, "index"), Drawing("each_series", frame)
     values = {"frequency": frequency_of(frame.index), "series": frame}
-    return Estimates(title, facts, {"Series": table}, values, messages, frame, draw)._warn()
+    return warned(Estimates(title, facts, {"Series": table}, values, messages, frame, draw))
 
 
 @data_command()
@@ -127,7 +127,7 @@ def series(
     The dealer share always counts miscellaneous liabilities in Z.1 data as equity.
     """
     from kargar_model import empirics
-    from kargar_model.empirics.balance import is_z1
+    from kargar_model.empirics.estimators.balance import is_z1
 
     built, facts = [], {}
     if capital_ratio is None and "intermediary_capital_ratio" in data.names:
@@ -153,7 +153,7 @@ def series(
 
 
 def _shared_dates(gdp: Any, deflator: Any) -> Any:
-    from kargar_model.empirics.series import align
+    from kargar_model.empirics.readers.series import align
 
     return align({"GDP": gdp} | ({} if deflator is None else {"deflator": deflator}), 1).parts["GDP"].index
 

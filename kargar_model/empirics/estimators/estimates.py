@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.dates import label
+from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.summary import Summary, as_text
 
@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Progress = Callable[[int, int], None]
+
+
+class Drawing:
+    """The name of a result's figure and the data for it, so that an estimator need not import what draws."""
+
+    def __init__(self, name: str, *data: Any) -> None:
+        self.name, self.data = name, data
+
+    def __call__(self, figure: "Figure") -> None:
+        from kargar_model.empirics import figures
+
+        getattr(figures, self.name)(*self.data, figure)
 
 
 class Estimates:
@@ -94,11 +106,6 @@ class Estimates:
         self._draw(figure)
         return figure
 
-    def _warn(self) -> Self:
-        for message in self.warnings:
-            warnings.warn(message, DataWarning, stacklevel=3)
-        return self
-
     def _summary(self) -> Summary:
         return Summary(self._title, dict(self._facts), self.tables, {})
 
@@ -109,6 +116,19 @@ class Estimates:
         from kargar_model.reports import tables_html
 
         return tables_html(self._title, self._facts, self.tables, self.warnings)
+
+
+def warned(result: Estimates) -> Estimates:
+    """The result, once its warnings have been raised in the estimator's caller."""
+    for message in result.warnings:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return result
+
+
+def response_frame(values: np.ndarray, shocks: list[str], variables: list[str]) -> pd.DataFrame:
+    """An array (horizon, variable, shock) with columns (shock, variable), as responses are reported and drawn."""
+    columns = pd.MultiIndex.from_product([shocks, variables], names=["shock", "variable"])
+    return pd.DataFrame(values.mT.reshape(len(values), -1), pd.RangeIndex(len(values), name="horizon"), columns)
 
 
 def _plain(value: Any) -> Any:

@@ -7,9 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, crsp_codes_in
-from kargar_model.empirics.dates import FREQUENCIES, label, name_dates, parse_bound, periods_and_days, periods_of
-from kargar_model.empirics.timing import timing_of, warn_of_weekdays
+from kargar_model.empirics.readers.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, crsp_codes_in
+from kargar_model.empirics.readers.dates import (
+    FREQUENCIES,
+    label,
+    name_dates,
+    parse_bound,
+    periods_and_days,
+    periods_of,
+)
+from kargar_model.empirics.readers.timing import timing_of, warn_of_weekdays
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 
@@ -240,10 +247,3 @@ def require_independent(columns: pd.DataFrame, what: str) -> None:
         raise InputError(
             f"{columns.columns[(new < 1e-10).argmax()]} is constant, or a combination of the other {what}."
         )
-
-
-def excess_returns(returns: Any, risk_free: Any) -> Any:
-    """As `units.excess_returns`, which builds on this module."""
-    from kargar_model.empirics import units
-
-    return units.excess_returns(returns, risk_free)

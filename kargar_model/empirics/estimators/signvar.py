@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import invwishart
 
-from kargar_model.empirics.estimates import Progress
+from kargar_model.empirics.estimators.estimates import Progress
 
 BATCH = 2000
 CHUNK_VALUES = 4_000_000

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.cells import ALWAYS_MISSING, CRSP_CODES
-from kargar_model.empirics.dates import name_dates
-from kargar_model.empirics.series import dated, per_year, require_no_codes, same_frequency, single
+from kargar_model.empirics.readers.cells import ALWAYS_MISSING, CRSP_CODES
+from kargar_model.empirics.readers.dates import name_dates
+from kargar_model.empirics.readers.series import dated, per_year, require_no_codes, same_frequency, single
 from kargar_model.errors import DataWarning, InputError
 
 UNIT_NAMES = {1: "decimals", 100: "percent", 10_000: "basis points"}

@@ -1,17 +1,16 @@
 """The model against the data: the same statistics, on simulated samples of the same length."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import cycles, figures
-from kargar_model.empirics.estimates import Estimates, Progress
-from kargar_model.empirics.prediction import predict
-from kargar_model.empirics.series import between, dated, one_of, require_quarterly, whole_number
-from kargar_model.empirics.simulated import simulated_arrays
-from kargar_model.empirics.units import PERCENT_ADVICE, unit_of
+from kargar_model.empirics.estimators import cycles
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
+from kargar_model.empirics.estimators.prediction import predict
+from kargar_model.empirics.readers.series import between, dated, one_of, require_quarterly, whole_number
+from kargar_model.empirics.readers.simulated import simulated_arrays
+from kargar_model.empirics.readers.units import PERCENT_ADVICE, unit_of
 from kargar_model.errors import InputError
 from kargar_model.params import MAX_KEPT_QUARTERS
 
@@ -156,8 +155,8 @@ def model_against_data(
         "Slope": f"of the next {horizon} quarters' excess returns, with no controls",
     }
     shown = table if data is not None else table.drop(columns=["data", "percentile"])
-    draw = partial(figures.against_data, table)
+    draw = Drawing("against_data", table)
     tables = {"Statistics": shown}
-    return Estimates(
-        "Model against data", facts, tables, {"table": table}, messages, None, draw, {"samples": drawn}
-    )._warn()
+    return warned(
+        Estimates("Model against data", facts, tables, {"table": table}, messages, None, draw, {"samples": drawn})
+    )

@@ -10,8 +10,8 @@ from statsmodels.tsa.api import VAR
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics import bootstrap
-from kargar_model.empirics.identification import covariance, impact_matrix
+from kargar_model.empirics.estimators import bootstrap
+from kargar_model.empirics.estimators.identification import covariance, impact_matrix
 
 
 def test_the_closed_form():

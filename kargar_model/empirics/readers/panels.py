@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.cells import as_label
-from kargar_model.empirics.dates import label
+from kargar_model.empirics.readers.cells import as_label
+from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import InputError
 from kargar_model.params import suggestion
 

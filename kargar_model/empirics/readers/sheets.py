@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from kargar_model.empirics.cells import is_missing, is_number
-from kargar_model.empirics.dates import looks_dated
+from kargar_model.empirics.readers.cells import is_missing, is_number
+from kargar_model.empirics.readers.dates import looks_dated
 from kargar_model.errors import InputError
 from kargar_model.params import suggestion
 

@@ -1,17 +1,14 @@
 """Leverage-cycle facts, after Nuño and Thomas (2013)."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.tsa.filters.bk_filter import bkfilter
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
-from kargar_model.empirics import figures
-from kargar_model.empirics.balance import sheet_of
-from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.series import align, one_of, require_positive, require_quarterly, single, span
+from kargar_model.empirics.estimators.balance import sheet_of
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates
+from kargar_model.empirics.readers.series import align, one_of, require_positive, require_quarterly, single, span
 
 FILTERS = {"bk": "Baxter-King, 6 to 32 quarters, 12 leads and lags", "hp": "Hodrick-Prescott, smoothing 1,600"}
 TRIMMED = {"bk": 12, "hp": 0}
@@ -89,5 +86,5 @@ def leverage_cycles(
         "Correlations (p-values ignore serial correlation)": pd.DataFrame(pairs).T,
     }
     values = {"sd": sd, "correlations": r, "p_values": p_values, "cycles": cycles}
-    draw = partial(figures.time_series, 100 * cycles, "Cycle (% from trend)")
+    draw = Drawing("time_series", 100 * cycles, "Cycle (% from trend)")
     return Estimates("Leverage cycles", facts, tables, values, series=cycles, draw=draw)

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import panels
-from kargar_model.empirics.cells import as_label, as_numbers, sentinels_in
-from kargar_model.empirics.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
-from kargar_model.empirics.formats import content_of
-from kargar_model.empirics.series import dated, whole_number
-from kargar_model.empirics.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
-from kargar_model.empirics.timing import timing_of
+from kargar_model.empirics.readers import panels
+from kargar_model.empirics.readers.cells import as_label, as_numbers, sentinels_in
+from kargar_model.empirics.readers.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
+from kargar_model.empirics.readers.formats import content_of
+from kargar_model.empirics.readers.series import dated, whole_number
+from kargar_model.empirics.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
+from kargar_model.empirics.readers.timing import timing_of
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.params import suggestion
 from kargar_model.storage import PathLike
@@ -77,7 +77,7 @@ def read(
         raise InputError(f"block = {block!r}: tables are numbered from 1.")
     _check_options(century, decimal)
     if _signature(path) == b"\x89HDF" and sheet is None and member is None:
-        from kargar_model.empirics.simulated import simulated_series
+        from kargar_model.empirics.readers.simulated import simulated_series
         from kargar_model.files import load
 
         return simulated_series(load(path), (block or 1) - 1)

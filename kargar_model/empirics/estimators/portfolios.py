@@ -1,16 +1,14 @@
 """Portfolios built on a factor: stocks sorted by their betas, and the factor's mimicking portfolio."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from kargar_model.empirics import figures
-from kargar_model.empirics.dates import label, name_dates
-from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.series import (
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
+from kargar_model.empirics.readers.dates import label, name_dates
+from kargar_model.empirics.readers.series import (
     align,
     dated,
     per_year,
@@ -20,7 +18,7 @@ from kargar_model.empirics.series import (
     span,
     whole_number,
 )
-from kargar_model.empirics.units import check_returns
+from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
 
 
@@ -99,16 +97,18 @@ def beta_sorts(
             f"{name_dates(f.index[lost > 0], 8)}. Without delisting returns the means are biased."
         )
     facts |= {"Held": held_facts["Sample"], "Stocks": f"{R.shape[1]:,}, sorted on {window} trailing periods"}
-    return Estimates(
-        "Beta sorts",
-        facts,
-        {"Portfolios (annualised, in the data's units)": table},
-        {"performance": table, "returns": portfolios},
-        messages,
-        portfolios,
-        partial(figures.sorts, table),
-        {"membership": pd.DataFrame(membership, f.index, stocks.columns).iloc[window - 1 :]},
-    )._warn()
+    return warned(
+        Estimates(
+            "Beta sorts",
+            facts,
+            {"Portfolios (annualised, in the data's units)": table},
+            {"performance": table, "returns": portfolios},
+            messages,
+            portfolios,
+            Drawing("sorts", table),
+            {"membership": pd.DataFrame(membership, f.index, stocks.columns).iloc[window - 1 :]},
+        )
+    )
 
 
 def _split_evenly(order: np.ndarray, groups: int) -> list[np.ndarray]:
@@ -217,5 +217,5 @@ def mimicking_portfolio(
         facts["Alpha on the rivals"] = "{alpha:.4g} a year (s.e. {alpha_se:.2g}), ".format(**values) + span(both.index)
     tables = {"Weights": weights, "Performance (annualised, in the data's units)": table}
     messages = list(dict.fromkeys(doubts + [message for each in found for message in each[3]]))
-    draw = partial(figures.time_series, portfolios.cumsum(), "Cumulated excess return")
-    return Estimates("Mimicking portfolio", facts, tables, values, messages, portfolios, draw)._warn()
+    draw = Drawing("time_series", portfolios.cumsum(), "Cumulated excess return")
+    return warned(Estimates("Mimicking portfolio", facts, tables, values, messages, portfolios, draw))

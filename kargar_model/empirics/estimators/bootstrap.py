@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kargar_model.empirics.estimates import Progress
-from kargar_model.empirics.identification import (
+from kargar_model.empirics.estimators.estimates import Progress
+from kargar_model.empirics.estimators.identification import (
     CrossSection,
     Dynamics,
     covariance,

@@ -7,7 +7,7 @@ from scipy import stats
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics.cycles import cycle_of
+from kargar_model.empirics.estimators.cycles import cycle_of
 
 
 def quarterly(values, name=None):

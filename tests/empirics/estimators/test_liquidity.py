@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics import signvar
+from kargar_model.empirics.estimators import signvar
 
 
 def zero_yield(t, b0, b1, b2, b3, tau1, tau2):

@@ -9,16 +9,14 @@ are those of GMM on both passes at once, and assume neither. With h_t = Σ_f⁻�
 and pricing errors e, date t moves g by ψ_t = G(R_t - m - ε_t·h_t′λ) + (Z′Z)⁻¹W′h_t·ε_t′e, and Var(g) = Σψ_tψ_t′/T².
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import figures
-from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.series import align, dated, require_independent
-from kargar_model.empirics.units import check_returns
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
+from kargar_model.empirics.readers.series import align, dated, require_independent
+from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
 
 
@@ -138,5 +136,5 @@ def two_pass(
     facts |= {"Test assets": str(len(m)), "R²": fit_fact(fit)}
     facts["Standard errors"] = "Shanken's; the robust ones (GMM) allow for heteroskedasticity and for pricing errors"
     tables = {"Prices of risk (per period, in the data's units)": table}
-    draw = partial(figures.pricing, R.mean(), R.mean() - errors)
-    return Estimates("Two-pass pricing", facts, tables, values, doubts, draw=draw)._warn()
+    draw = Drawing("pricing", R.mean(), R.mean() - errors)
+    return warned(Estimates("Two-pass pricing", facts, tables, values, doubts, draw=draw))

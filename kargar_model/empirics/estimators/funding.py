@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import figures
-from kargar_model.empirics import identification as model
-from kargar_model.empirics.bootstrap import MAX_CORRELATION, bootstrap
-from kargar_model.empirics.conversion import convert
-from kargar_model.empirics.dates import name_dates
-from kargar_model.empirics.estimates import Estimates, Progress
-from kargar_model.empirics.pricing import fit_fact, fit_of
-from kargar_model.empirics.series import (
+from kargar_model.empirics.estimators import identification as model
+from kargar_model.empirics.estimators.bootstrap import MAX_CORRELATION, bootstrap
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, response_frame, warned
+from kargar_model.empirics.estimators.pricing import fit_fact, fit_of
+from kargar_model.empirics.readers.conversion import convert
+from kargar_model.empirics.readers.dates import name_dates
+from kargar_model.empirics.readers.series import (
     align,
     dated,
     describe_gaps,
@@ -25,7 +24,7 @@ from kargar_model.empirics.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.units import check_returns
+from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
 from kargar_model.params import checked_number
 
@@ -167,7 +166,7 @@ def leverage_shocks(
     if (root := np.abs(np.linalg.eigvals(dynamics.slope)).max()) >= 1:
         messages.append(f"The VAR is not stationary (largest root {root:.3f}), so responses and intervals mean little.")
 
-    as_frame = partial(figures.response_frame, shocks=names, variables=variables)
+    as_frame = partial(response_frame, shocks=names, variables=variables)
     values: dict[str, Any] = {
         "parameters": parameters,
         "signs_hold": not failed,
@@ -216,5 +215,5 @@ def leverage_shocks(
     tables = {"Estimates": table, "Other values of kappa (all fit equally well)": values["kappa_sweep"]}
     series = shocks.join(values["components"].add_prefix("leverage_from_"))
     bands = [values[name] for name in ("responses_low", "responses_high") if name in values]
-    draw = partial(figures.responses, values["responses"], bands, frequency_of(dates))
-    return Estimates("Leverage demand and supply shocks", facts, tables, values, messages, series, draw)._warn()
+    draw = Drawing("responses", values["responses"], bands, frequency_of(dates))
+    return warned(Estimates("Leverage demand and supply shocks", facts, tables, values, messages, series, draw))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.series import whole_number
+from kargar_model.empirics.readers.series import whole_number
 from kargar_model.errors import InputError
 
 FIRST_QUARTER = "2000Q1"

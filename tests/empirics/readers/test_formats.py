@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics import readers
+from kargar_model.empirics.readers import files
 
 pytestmark = [pytest.mark.usefixtures("cases"), pytest.mark.filterwarnings("error::DeprecationWarning")]
 MONTHS = pd.period_range("2001-01", periods=6, freq="M", name="date")
@@ -130,7 +130,7 @@ def test_bond_quotes_in_a_workbook(data):
 
 
 def test_the_limit_is_on_the_unpacked_size(monkeypatch):
-    monkeypatch.setattr(readers, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(files, "MAX_BYTES", 2**20)
     text = b"date,x\n" + b"2001-01,1\n" * 200_000
     Path("large.gz").write_bytes(gzip.compress(text))
     Path("large.xz").write_bytes(lzma.compress(text))

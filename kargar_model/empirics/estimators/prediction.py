@@ -6,7 +6,6 @@ The first and last h - 1 returns meet fewer than h regressors. Their partial sum
 small by about h/T, and the test rejects too often.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
-from kargar_model.empirics import figures
-from kargar_model.empirics.cycles import cycle_of
-from kargar_model.empirics.dates import name_dates
-from kargar_model.empirics.estimates import Estimates
-from kargar_model.empirics.series import (
+from kargar_model.empirics.estimators.cycles import cycle_of
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
+from kargar_model.empirics.readers.dates import name_dates
+from kargar_model.empirics.readers.series import (
     align,
     between,
     dated,
@@ -32,7 +30,7 @@ from kargar_model.empirics.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.units import check_returns
+from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
 
 
@@ -149,8 +147,8 @@ def predict(
     }
     if cycle:
         facts["Predictor"] = "its Hodrick-Prescott cycle, which uses later data"
-    draw = partial(figures.time_series, paths, f"Excess return over the next {horizon} periods")
-    return Estimates("Predictive regression", facts, {"Coefficients": table}, values, doubts, paths, draw)._warn()
+    draw = Drawing("time_series", paths, f"Excess return over the next {horizon} periods")
+    return warned(Estimates("Predictive regression", facts, {"Coefficients": table}, values, doubts, paths, draw))
 
 
 def _with_a_period_before(returns: pd.Series) -> pd.Series:

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.sheets import DATE_NAMES, Row
+from kargar_model.empirics.readers.sheets import DATE_NAMES, Row
 from kargar_model.errors import InputError
 from kargar_model.textfile import decoded
 

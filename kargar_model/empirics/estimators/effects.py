@@ -4,15 +4,12 @@ Given the AR coefficients φ the slopes β are Normal, given β so is φ, and gi
 is Gamma. Each is a regression on filtered data, so cross-products of the lagged data are all it needs.
 """
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import figures
-from kargar_model.empirics.conversion import convert
-from kargar_model.empirics.estimates import Estimates, Progress
-from kargar_model.empirics.series import (
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
+from kargar_model.empirics.readers.conversion import convert
+from kargar_model.empirics.readers.series import (
     align,
     dated,
     frequency_of,
@@ -149,7 +146,7 @@ def real_effects(
         "slopes": pd.Series(slopes.mean(axis=0), index),
         "ar_coefficients": pd.Series(phi.mean(axis=0), range(1, ar + 1)),
     }
-    draw = partial(figures.cumulated, response, f"{level.name} ({unit})", frequency)
+    draw = Drawing("cumulated", response, f"{level.name} ({unit})", frequency)
     messages = []
     if refused.mean() > 0.5:
         messages.append(
@@ -157,4 +154,4 @@ def real_effects(
             f"ones were kept. The change in {level.name} seems not to be stationary, and the bands are unreliable."
         )
     tables = {f"Cumulated response ({unit}; 16% to 84%)": response}
-    return Estimates("Real effects", facts, tables, values, messages, draw=draw)._warn()
+    return warned(Estimates("Real effects", facts, tables, values, messages, draw=draw))

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics import figures, signvar
-from kargar_model.empirics.estimates import Estimates, Progress
-from kargar_model.empirics.series import (
+from kargar_model.empirics.estimators import signvar
+from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, response_frame, warned
+from kargar_model.empirics.readers.series import (
     align,
     frequency_of,
     require_independent,
@@ -15,7 +15,7 @@ from kargar_model.empirics.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.units import check_returns
+from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError, SolveError
 
 SIGNS = {
@@ -135,7 +135,7 @@ def liquidity_shocks(
     responses = signvar.responses_of(accepted.coefficients[:, : lags * size], accepted.impacts, horizon)
     drawn, contributions = signvar.history(fit, accepted, named)
     dates, every = data.index[lags:], shocks + ["other"] * (named < size)
-    as_frame = partial(figures.response_frame, shocks=shocks, variables=variables)
+    as_frame = partial(response_frame, shocks=shocks, variables=variables)
     low, high = (as_frame(band) for band in np.quantile(responses[..., :named], [0.16, 0.84], axis=0))
     shares = as_frame(_with_the_rest(signvar.variance_shares(responses), named, size), shocks=every)
     values = {
@@ -159,7 +159,7 @@ def liquidity_shocks(
         "Mean response on impact": values["responses"].iloc[0].unstack(0).loc[variables, shocks],
         f"Variance shares up to horizon {horizon}": shares.iloc[-1].unstack(0).loc[variables, every],
     }
-    draw = partial(figures.responses, values["responses"], [low, high], frequency_of(dates))
+    draw = Drawing("responses", values["responses"], [low, high], frequency_of(dates))
     bulky = {
         "shock_draws": {
             name: pd.DataFrame(drawn[..., k].T, dates, range(1, count + 1)) for k, name in enumerate(shocks)
@@ -167,4 +167,4 @@ def liquidity_shocks(
     }
     if count < draws:
         messages.append(short)
-    return Estimates("Liquidity shocks", facts, tables, values, messages, values["shocks"], draw, bulky)._warn()
+    return warned(Estimates("Liquidity shocks", facts, tables, values, messages, values["shocks"], draw, bulky))

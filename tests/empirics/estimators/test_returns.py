@@ -11,7 +11,7 @@ from statsmodels.api import OLS, add_constant
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics.prediction import hodrick_variance
+from kargar_model.empirics.estimators.prediction import hodrick_variance
 
 
 def panel(rng, periods=600, prices=(0.4, -0.6), noise=1.0):

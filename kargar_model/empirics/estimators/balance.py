@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from kargar_model.empirics.series import align, dated, require_independent, require_positive, require_quarterly, single
+from kargar_model.empirics.readers.series import (
+    align,
+    dated,
+    require_independent,
+    require_positive,
+    require_quarterly,
+    single,
+)
 from kargar_model.errors import DataWarning, InputError
 
 LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}

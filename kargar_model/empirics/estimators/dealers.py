@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from kargar_model.empirics.estimates import Estimates
+from kargar_model.empirics.estimators.estimates import Estimates
 from kargar_model.params import checked_number
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import AbstractHolidayCalendar, GoodFriday, USFederalHolidayCalendar
 
-from kargar_model.empirics.dates import FREQUENCIES
-from kargar_model.empirics.series import MAX_CLOSURE, dated, frequency_of, one_of, require_no_codes
-from kargar_model.empirics.timing import WEEKDAYS
-from kargar_model.empirics.units import require_decimals
+from kargar_model.empirics.readers.dates import FREQUENCIES
+from kargar_model.empirics.readers.series import MAX_CLOSURE, dated, frequency_of, one_of, require_no_codes
+from kargar_model.empirics.readers.timing import WEEKDAYS
+from kargar_model.empirics.readers.units import require_decimals
 from kargar_model.errors import InputError
 
 

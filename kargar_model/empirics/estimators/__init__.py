@@ -1,0 +1,1 @@
+"""From checked series to estimates."""
