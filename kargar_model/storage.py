@@ -1,12 +1,14 @@
 """Result files: netCDF-4 flavoured HDF5, written atomically. docs/file-format.md gives the layout."""
 
+import errno
 import io
 import os
 import secrets
+import stat
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 import tomli_w
@@ -78,15 +80,45 @@ def check_ending(path: Path, kind: str, *endings: str) -> None:
         raise InputError(f"{path}: this output is {kind}, so give it a name ending in {endings[0]}.")
 
 
+def _create_like(scratch: Path, target: Path) -> BinaryIO:
+    """A new, empty file that those who can use `target` can use, and nobody else."""
+    if os.name == "nt" or not target.exists():
+        return scratch.open("xb")
+    old = target.stat()
+    # It starts private, because whoever opened it before the mode was set could go on reading.
+    stream = open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+    # Only root can give a file away, only a member can choose its group, and some drives have no modes.
+    with suppress(OSError):
+        os.fchown(stream.fileno(), -1, old.st_gid)
+        os.fchown(stream.fileno(), old.st_uid, -1)
+    with suppress(OSError):
+        os.fchmod(stream.fileno(), stat.S_IMODE(old.st_mode))
+    return stream
+
+
 def write_bytes(path: PathLike, data: bytes | memoryview) -> None:
-    """Replace a file by a complete new one, or leave it as it was. Open readers keep the old one."""
+    """Replace a file by a complete new one of the same mode, or leave it as it was. Open readers keep the old one."""
     target = _target(path)
     with _scratch_beside(target) as scratch:
-        with scratch.open("xb") as stream:
+        with _create_like(scratch, target) as stream:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
         scratch.replace(target)
+
+
+def sync_folder_of(path: PathLike) -> None:
+    """Make a file that was just written outlast a power cut: its name is on the disk only once its folder is."""
+    try:
+        descriptor = os.open(_target(path).parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Windows cannot open a folder, and some network drives cannot sync one.
+        if error.errno not in (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOTSUP):
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 class Group(NamedTuple):

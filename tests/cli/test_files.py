@@ -1,4 +1,6 @@
+import os
 import shutil
+import stat
 from pathlib import Path
 
 import h5py
@@ -39,6 +41,36 @@ def test_a_simulation_is_restored_exactly(baseline, tmp_path):
     result = km.simulate(baseline, paths=10, quarters=8, keep_paths=2)
     km.save(result, tmp_path / "paths.h5")
     xr.testing.assert_identical(km.load(tmp_path / "paths.h5"), result)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444], ids=oct)
+def test_saving_over_a_file_keeps_its_mode(baseline, kargar, mode):
+    for name in ("result.h5", "edited.toml"):
+        Path(name).write_text("old")
+        Path(name).chmod(mode)
+    Path("link.h5").symlink_to("result.h5")
+    baseline.save("link.h5")
+    assert kargar("init", "--out", "edited.toml", "--force").returncode == 0
+    assert km.load("result.h5").params == km.load_params("edited.toml")
+    assert [stat.S_IMODE(os.stat(name).st_mode) for name in ("result.h5", "edited.toml")] == [mode, mode]
+
+    baseline.save("new.h5")
+    Path("plain").touch()
+    assert os.stat("new.h5").st_mode == os.stat("plain").st_mode
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no groups")
+def test_saving_over_a_file_keeps_the_group_that_its_mode_refers_to(baseline, tmp_path):
+    path = tmp_path / "result.h5"
+    path.touch()
+    allowed = {1, 2} if os.geteuid() == 0 else set(os.getgroups())
+    others = allowed - {path.stat().st_gid}
+    if not others:
+        pytest.skip("this user belongs to one group only")
+    os.chown(path, -1, min(others))
+    baseline.save(path)
+    assert path.stat().st_gid == min(others)
 
 
 def test_files_of_format_1_still_open_whole():
