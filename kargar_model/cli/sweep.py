@@ -33,7 +33,10 @@ def sweep(
         bool, typer.Option("--merge", help="Solve nothing: join the finished shards into the result.")
     ] = False,
     json: o.Json = False,
-    force: o.Force = False,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Replace a result from different inputs, and discard chunks that do not fit."),
+    ] = False,
     debug: o.Debug = False,
 ) -> None:
     """Solve the grid in the file's [sweep] section.

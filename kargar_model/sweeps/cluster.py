@@ -1,11 +1,13 @@
 """Solving chunks on Dask workers. They return records, so they need no shared file system."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import pickle
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from kargar_model._version import code_identity
 from kargar_model.errors import InputError, KargarError
 from kargar_model.sweeps.chunk import Chunk, Record, solve_chunk
 
@@ -60,32 +62,62 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Iterator[tuple
     """Each chunk's number and records as they finish. Dask gives a dead worker's chunks to another."""
     distributed = _distributed()
     running: dict[Any, int] = {}
+    task = _checked_task(code_identity())
     try:
         while True:
             threads: Mapping[str, int] = client.nthreads()
             for number, chunk in islice(chunks, max(2 * sum(threads.values()) + 2 - len(running), 0)):
-                running[client.submit(_solve, _Opaque(chunk), pure=False)] = number
+                running[client.submit(task, pickle.dumps((solve_chunk, chunk)), pure=False)] = number
             if not running:
                 return
             future = next(distributed.as_completed(list(running), loop=client.loop))
             try:
-                records = future.result()
+                code, records = future.result()
             except distributed.KilledWorker as error:
                 raise KargarError(
                     "Workers died repeatedly on the same chunk; they may be short of memory. Finished chunks are safe."
                 ) from error
+            if records is None:
+                raise InputError(_mismatch(worker=code, here=code_identity()))
             yield running.pop(future), records
     finally:
         if running and client.status == "running":
             client.cancel(list(running))
 
 
+def _mismatch(worker: str | None, here: str) -> str:
+    found = "cannot import kargar-model" if worker is None else f"has kargar-model {worker}"
+    return (
+        f"A Dask worker {found}, and this sweep runs {here}. Numbers from different code cannot be mixed. Install the "
+        "same code here and on every worker, restart them all, and run the sweep again. Finished chunks are safe."
+    )
+
+
+def _checked_task(expected: str) -> Callable[[bytes], tuple[str | None, list[Record] | None]]:
+    """What a worker runs. It gives the worker's version, and the records only if that is the one expected.
+
+    Every chunk is checked, as workers can join at any time. Dask sends a nested function's code and not just its name,
+    so the check runs whatever the worker has installed, provided that it uses nothing else from this module.
+    """
+
+    def solve_sweep_chunk(work: bytes) -> tuple[str | None, list[Record] | None]:
+        try:
+            from kargar_model import _version
+        except ImportError:
+            return None, None
+        code = _version.code_identity() if hasattr(_version, "code_identity") else _version.__version__
+        if code != expected:
+            return code, None
+        solve, chunk = pickle.loads(work)
+        return code, solve(chunk)
+
+    return solve_sweep_chunk
+
+
 class _Opaque:
-    """Keeps Dask from searching a chunk's tuples and lists for tasks."""
-
-    def __init__(self, chunk: Chunk) -> None:
-        self.chunk = chunk
+    """Version 0.1.0 sends workers one of these, for `_solve`."""
 
 
-def _solve(wrapped: _Opaque) -> list[Record]:
-    return solve_chunk(wrapped.chunk)
+def _solve(_: _Opaque) -> None:
+    """Version 0.1.0 checks nothing itself, so its sweeps are refused on the worker."""
+    raise InputError(_mismatch(worker=code_identity(), here="0.1.0"))

@@ -82,7 +82,10 @@ def _axis(spec: Any) -> list[Any]:
             raise ValueError(f"start and stop must be finite, and num a whole number from 1 to {MAX_POINTS:,}")
         # Rounded, so that 4.6 can be selected as 4.6.
         return [float(f"{value:.14g}") for value in np.linspace(start, stop, int(num))]
-    if isinstance(spec, str) or not hasattr(spec, "__len__") or not len(spec):
+    if hasattr(spec, "to_numpy"):
+        # Iterating over a pandas object widens a float32, and `as_number` could no longer tell that 9.1 was meant.
+        spec = spec.to_numpy()
+    if isinstance(spec, str) or not hasattr(spec, "__len__") or getattr(spec, "ndim", 1) == 0 or not len(spec):
         raise ValueError("an axis is a list of values, or { start = 4, stop = 7, num = 16 }")
     if len(spec) > MAX_POINTS:
         raise ValueError(f"it has {len(spec):,} values, and the limit is {MAX_POINTS:,} points")

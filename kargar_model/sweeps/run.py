@@ -11,7 +11,7 @@ from kargar_model.errors import InputError
 from kargar_model.paramfile import read_file
 from kargar_model.params import Params, checked_number
 from kargar_model.solver import with_options
-from kargar_model.storage import PathLike, check_writable
+from kargar_model.storage import PathLike, check_writable, sync_folder_of
 from kargar_model.sweeps.chunk import Chunk, Record, solve_chunk
 from kargar_model.sweeps.cluster import MAX_WORKERS, connect, solve_on
 from kargar_model.sweeps.grid import SweepGrid, make_grid
@@ -70,7 +70,7 @@ def sweep(
         Axes by parameter name, whose product is solved; or a list of points, each a dictionary.
     out
         A result file to write. Finished chunks are then kept beside it, and a repeated call goes on
-        from them.
+        from them, if it runs the same version of this package.
     compare
         Also simulate each point against its representative-intermediary economy.
     device, batch_size, memory
@@ -157,8 +157,9 @@ def assemble(grid: SweepGrid, read: Callable[[int], list[Record] | None]) -> Swe
 
 
 def merge(grid: SweepGrid, store: ChunkStore, out: PathLike) -> Sweep:
-    """Write the result, and only then delete the chunks."""
+    """Write the result, and delete the chunks only once it is safely on the disk."""
     result = assemble(grid, store.read)
     result.save(out)
+    sync_folder_of(out)
     store.remove()
     return result

@@ -1,38 +1,64 @@
 """Finished chunks on disk, in a folder beside the result, until they are merged into it.
 
-Each chunk is one JSON file, written atomically by one process and stamped with the grid's
-fingerprint. Nothing is locked, so shards can share the folder on any file system.
+Each chunk is one JSON file, written atomically by one process and named after the grid and the code
+that solved it. Nothing is locked, so shards can share the folder on any file system.
 """
 
 import base64
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from kargar_model._version import code_identity
 from kargar_model.errors import InputError
 from kargar_model.storage import PathLike, write_bytes
 from kargar_model.sweeps.chunk import Record
 from kargar_model.sweeps.grid import SweepGrid
 
+_STAMPED_NAME = re.compile(r"chunk-[0-9a-f]+-(?P<code>.+)-\d+\.json")
+_UNSTAMPED_CODE = "0.1.0"
+"""The version whose chunks are named after the grid alone."""
+
+
+def _code_of(chunk: Path) -> str:
+    name = _STAMPED_NAME.fullmatch(chunk.name)
+    return name["code"] if name else _UNSTAMPED_CODE
+
 
 class ChunkStore:
     def __init__(self, out: PathLike, grid: SweepGrid) -> None:
         self.folder = Path(f"{Path(out).expanduser()}.parts")
-        self._fingerprint = grid.fingerprint
+        # Version 0.1.0 takes a name with 16 digits of the fingerprint for its own. With fewer, it refuses our chunks.
+        self._prefix = f"chunk-{grid.fingerprint[:15]}-{code_identity()}-"
 
     def _path(self, number: int) -> Path:
-        return self.folder / f"chunk-{self._fingerprint[:16]}-{number:05d}.json"
+        return self.folder / f"{self._prefix}{number:05d}.json"
 
-    def open(self, force: bool) -> None:
-        """Make the folder, and refuse another grid's chunks unless `force` lets them be deleted."""
-        foreign = [path for path in self.folder.glob("chunk-*.json") if self._fingerprint[:16] not in path.name]
-        if foreign and not force:
-            raise InputError(
+    def _foreign(self) -> list[Path]:
+        return [path for path in self.folder.glob("chunk-*.json") if not path.name.startswith(self._prefix)]
+
+    def _refusal(self, foreign: list[Path]) -> str:
+        other_code = sorted({_code_of(path) for path in foreign} - {code_identity()})
+        if not other_code:
+            return (
                 f"{self.folder} holds unfinished work from a different grid or parameters, which cannot be mixed in. "
                 "Restore those to go on with it, choose another --out, or give --force to discard it."
             )
+        return (
+            f"{self.folder} holds unfinished work from kargar-model {' and '.join(other_code)}, and this is "
+            f"{code_identity()}. Their numbers may differ, so they cannot be mixed. Nothing was deleted.\n"
+            "To finish that work, run every shard and the merge with the code that began it. To start again with this "
+            "code, choose another --out, or discard those chunks: give --force without --merge, or delete the folder."
+        )
+
+    def open(self, force: bool) -> None:
+        """Make the folder, and refuse the chunks of another grid or version unless `force` lets them be deleted."""
+        foreign = self._foreign()
+        if foreign and not force:
+            raise InputError(self._refusal(foreign))
         try:
             self.folder.mkdir(exist_ok=True)
             for path in foreign:
@@ -59,7 +85,11 @@ class ChunkStore:
         return records
 
     def remove(self) -> None:
+        """Delete this sweep's chunks, and the folder unless another sweep has begun to use it."""
         with suppress(OSError):
-            for path in [*self.folder.glob("chunk-*.json"), *self.folder.glob(".kargar-*.tmp")]:
+            for path in list(self.folder.glob(f"{self._prefix}*.json")):
                 path.unlink()
-            self.folder.rmdir()
+            if not self._foreign():
+                for path in list(self.folder.glob(".kargar-*.tmp")):
+                    path.unlink()
+                self.folder.rmdir()

@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import stat
 import subprocess
 import sys
 import time
@@ -44,14 +45,15 @@ def assert_finished(undisturbed):
     assert sorted(os.listdir()) == ["grid-sweep.h5", "grid.toml"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to a process")
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_killed_sweep_goes_on_from_where_it_was(grid, kargar, undisturbed, monkeypatch, how):
     with subprocess.Popen(
         [sys.executable, "-m", "kargar_model", "sweep", "--params", grid], stderr=subprocess.PIPE, text=True
     ) as process:
         while not chunk_files() and process.poll() is None:
             time.sleep(0.01)
-        process.send_signal(how)
+        process.send_signal(signal.Signals[how])
         assert "Traceback" not in process.communicate()[1]
     kept, solved = len(chunk_files()), []
     assert 0 < kept < CHUNKS and not Path("grid-sweep.h5").exists()
@@ -79,6 +81,25 @@ def test_a_full_disk_or_a_damaged_chunk_loses_nothing_else(grid, kargar, undistu
     assert_finished(undisturbed)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot sync a folder")
+@pytest.mark.parametrize("failure", [None, errno.EINVAL, errno.EIO], ids=["synced", "unsupported", "failing"])
+def test_chunks_are_deleted_only_once_the_result_has_its_name_on_the_disk(kargar, monkeypatch, failure):
+    Path("grid.toml").write_text("[margin]\nalpha_B = 0\n[sweep]\nalpha_A = [0]\n")
+    seen = []
+
+    def fsync(descriptor):
+        status = os.fstat(descriptor)
+        if stat.S_ISDIR(status.st_mode) and os.path.samestat(status, os.stat(".")):
+            seen.append((Path("grid-sweep.h5").exists(), len(chunk_files())))
+            if failure is not None:
+                raise OSError(failure, os.strerror(failure))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    result = kargar("sweep", "--params", "grid.toml")
+    assert seen == [(True, 1)]
+    assert (result.returncode, len(chunk_files())) == ((2, 1) if failure == errno.EIO else (0, 0))
+
+
 def test_shards_merge_into_the_same_result(grid, kargar, undisturbed):
     for shard in ("1/3", "3/3"):
         assert kargar("sweep", "--params", grid, "--shard", shard).returncode == 0
@@ -101,7 +122,7 @@ def test_local_workers_listen_on_loopback_only_and_one_can_be_killed(grid, undis
 
         def kill_one(done, total):
             if done and len(workers) == 2:
-                os.kill(workers.pop(), signal.SIGKILL)
+                psutil.Process(workers.pop()).kill()
 
         km.sweep(grid, client=client, out="grid-sweep.h5", progress=kill_one)
     assert len(workers) == 1

@@ -5,6 +5,7 @@ import sys
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -132,11 +133,29 @@ def test_chunks_partition_the_grid(rows, columns):
     assert max(map(len, grid.chunks)) - min(map(len, grid.chunks)) <= 1
 
 
+@pytest.mark.parametrize("container", [np.array, list, pd.Series, pd.Index, xr.DataArray, jax.numpy.asarray])
+def test_a_float32_axis_holds_the_decimals_that_were_written(container):
+    assert make_grid(km.Params(), {"alpha_A": container(np.float32([9.1, 10.3]))}).columns == {"alpha_A": [9.1, 10.3]}
+
+
+def test_float32_ranges_and_points_hold_them_too():
+    first, last = np.float32([9.1, 10.3])
+    for spec in ({"alpha_A": {"start": first, "stop": last, "num": 2}}, [{"alpha_A": first}, {"alpha_A": last}]):
+        assert make_grid(km.Params(), spec).columns == {"alpha_A": [9.1, 10.3]}
+
+
+def test_a_float32_axis_is_selected_in_either_precision():
+    result = km.sweep(km.Params(order=8, tolerance=1e-2), {"alpha_A": np.float32([9.1, 10.3])})
+    assert result["status"].sel(alpha_A=9.1) == "solved"
+    assert [result.solution(alpha_A=value).params.alpha_A for value in (9.1, np.float32(9.1))] == [9.1, 9.1]
+
+
 @pytest.mark.parametrize(
     ("grid", "words"),
     [
         (None, "at least one axis"),
         ({"alpha_a ": 3}, "alpha_A: an axis is a list"),
+        ({"alpha_A": np.array(3.0)}, "alpha_A: an axis is a list"),
         ({"alfa_A": [1]}, "Did you mean alpha_A"),
         ({"order": [10, 20]}, "not a model parameter"),
         ({"alpha_A": [8, 8.0]}, "a value twice"),
