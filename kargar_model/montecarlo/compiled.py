@@ -1,19 +1,93 @@
-"""How the engine's kernels are compiled."""
+"""How the engine's kernels are compiled, and kept on disk.
 
+numba's cache has two gaps. It watches only the file that defines a function, though the compiled code includes what
+the function calls from other files. And it lets a full disk or a damaged entry stop the program.
+"""
+
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from functools import update_wrapper
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
+from numba.extending import is_jitted, typeof_impl
+
+from kargar_model._version import source_digest
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_SOURCE = source_digest([Path(__file__).parent])
+"""Kernels use functions and constants from this folder alone."""
+_CACHE_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
+"""No kernel raises these itself, so a call that does has not yet touched its arrays, and can be repeated."""
+
+
+def _renamed(function: Any, name: str) -> FunctionType:
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    copy.__qualname__ = name
+    return copy
+
+
+class _Kernel:
+    """A compiled function that uses the cache when Python calls it.
+
+    Other kernels call `uncached`, whose code becomes part of theirs. So the cache is only ever read or written under
+    `__call__`, and never in the middle of another kernel's compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any], uncached: Any) -> None:
+        update_wrapper(self, function)
+        self.uncached = uncached
+        # numba names a function's entries after it, so with the digest in the name an edited source finds none.
+        self._prefix = f"{function.__name__}_source_"
+        self._dispatcher = numba.njit(cache=True, **_OPTIONS)(_renamed(function, self._prefix + _SOURCE))
+        self._folder = Path(self._dispatcher.stats.cache_path)
+        self._delete_entries(outdated_only=True)
+
+    def _delete_entries(self, outdated_only: bool) -> None:
+        with suppress(OSError):
+            for entry in self._folder.glob(f"*.{self._prefix}*.nb[ci]"):
+                if not outdated_only or _SOURCE not in entry.name:
+                    entry.unlink(missing_ok=True)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return self._dispatcher(*arguments, **keywords)
+        except _CACHE_FAILURES:
+            self._delete_entries(outdated_only=False)
+        # A damaged entry is now compiled and saved again. Code that could not be saved is still in memory.
+        try:
+            return self._dispatcher(*arguments, **keywords)
+        except _CACHE_FAILURES:
+            self._dispatcher = self.uncached
+        return self.uncached(*arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        """The rest of what numba's functions offer, such as `py_func` and `inspect_asm`."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._dispatcher, name)
+
+    def __reduce__(self) -> Any:
+        return self.uncached.__reduce__()
+
+
+@typeof_impl.register(_Kernel)
+def _type_in_compiled_code(called: _Kernel, context: Any) -> Any:
+    return numba.typeof(called.uncached)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile for use from threads, and cache on disk if anywhere is writable."""
+    uncached = numba.njit(**_OPTIONS)(function)
+    if not is_jitted(uncached):  # NUMBA_DISABLE_JIT is set.
+        return uncached
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        return _Kernel(function, uncached)
+    except RuntimeError:  # numba found no folder that it can write.
+        return uncached
 
 
 def inlined(function: Callable[..., Any]) -> Any:
