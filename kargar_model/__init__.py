@@ -8,49 +8,50 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kargar_model._engine_check import load_engine
+from kargar_model._moved import keep_old_paths, old_module
 from kargar_model._version import __version__
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
 if TYPE_CHECKING:
+    from kargar_model.analysis.derivatives import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
-    from kargar_model.comparison import Comparison, compare
-    from kargar_model.crises import Crisis, crisis
-    from kargar_model.deleveraging import Deleveraging, deleverage
-    from kargar_model.derivatives import Sensitivities, sensitivities
-    from kargar_model.files import load, plot, save
-    from kargar_model.paramfile import load_params
-    from kargar_model.params import Params
-    from kargar_model.pooling import representative
-    from kargar_model.reports import report
-    from kargar_model.simulation import simulate
-    from kargar_model.solution import Solution
-    from kargar_model.solver import solve
+    from kargar_model.experiments.comparison import Comparison, compare
+    from kargar_model.experiments.crises import Crisis, crisis
+    from kargar_model.experiments.deleveraging import Deleveraging, deleverage
+    from kargar_model.experiments.pooling import representative
+    from kargar_model.experiments.simulation import simulate
+    from kargar_model.parameters.paramfile import load_params
+    from kargar_model.parameters.params import Params
+    from kargar_model.presentation.reports import report
+    from kargar_model.results.files import load, plot, save
+    from kargar_model.solving.solution import Solution
+    from kargar_model.solving.solver import solve
     from kargar_model.sweeps.result import Sweep
     from kargar_model.sweeps.run import sweep
 
 _HOMES = {
     "Calibration": "calibration.result",
-    "Comparison": "comparison",
-    "Crisis": "crises",
-    "Deleveraging": "deleveraging",
-    "Params": "params",
-    "Sensitivities": "derivatives",
-    "Solution": "solution",
+    "Comparison": "experiments.comparison",
+    "Crisis": "experiments.crises",
+    "Deleveraging": "experiments.deleveraging",
+    "Params": "parameters.params",
+    "Sensitivities": "analysis.derivatives",
+    "Solution": "solving.solution",
     "Sweep": "sweeps.result",
     "calibrate": "calibration.search",
-    "compare": "comparison",
-    "crisis": "crises",
-    "deleverage": "deleveraging",
-    "load": "files",
-    "load_params": "paramfile",
-    "plot": "files",
-    "report": "reports",
-    "representative": "pooling",
-    "save": "files",
-    "sensitivities": "derivatives",
-    "simulate": "simulation",
-    "solve": "solver",
+    "compare": "experiments.comparison",
+    "crisis": "experiments.crises",
+    "deleverage": "experiments.deleveraging",
+    "load": "results.files",
+    "load_params": "parameters.paramfile",
+    "plot": "results.files",
+    "report": "presentation.reports",
+    "representative": "experiments.pooling",
+    "save": "results.files",
+    "sensitivities": "analysis.derivatives",
+    "simulate": "experiments.simulation",
+    "solve": "solving.solver",
     "sweep": "sweeps.run",
 }
 __all__ = [
@@ -84,12 +85,15 @@ __all__ = [
 ]
 
 load_engine()
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if module := old_module(name):
+        return module
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

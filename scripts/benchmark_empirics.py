@@ -15,7 +15,7 @@ from statsmodels.tsa.vector_ar.var_model import ma_rep
 from timing import row, run_python, seconds
 
 from kargar_model import empirics
-from kargar_model.empirics.bootstrap import INNER_DRAWS, block_dates
+from kargar_model.empirics.estimators.bootstrap import INNER_DRAWS, block_dates
 
 
 def plain_refits(levels: np.ndarray, count: int) -> None:

@@ -17,7 +17,7 @@ from robustness import error_against
 from timing import fsolve_seconds, row, run_python, seconds
 
 import kargar_model as km
-from kargar_model.figures.style import COLOURS, axes_for, render, single
+from kargar_model.presentation.figures.style import COLOURS, axes_for, render, single
 from solvers.chebyshev import Axis
 from solvers.field import Field
 from solvers.layout import whole_square

@@ -14,10 +14,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import kargar_model as km
-from kargar_model.figures.states import slices
-from kargar_model.figures.style import COLOURS, DASHES, axes_for, render, single
-from kargar_model.reports import make_folder
-from kargar_model.tables import table_files
+from kargar_model.presentation.figures.states import slices
+from kargar_model.presentation.figures.style import COLOURS, DASHES, axes_for, render, single
+from kargar_model.presentation.reports import make_folder
+from kargar_model.presentation.tables import table_files
 
 X = np.linspace(0, 1, 401)
 DELEVERAGING = 0.47

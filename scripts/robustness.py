@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 import kargar_model as km
-from kargar_model.accuracy import MEASURED
-from kargar_model.diagnosis import one_type_yields
-from kargar_model.economy import economy_of
-from kargar_model.methods import compare
-from kargar_model.problem import Problem
+from kargar_model.model.diagnosis import one_type_yields
+from kargar_model.model.economy import economy_of
+from kargar_model.solving.accuracy import MEASURED
+from kargar_model.solving.methods import compare
+from kargar_model.solving.problem import Problem
 from solvers import chebyshev
 from solvers.backend import quiet_numerics
 from solvers.refine import finer

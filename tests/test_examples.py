@@ -10,7 +10,7 @@ import pytest
 import replicate
 from nbclient import NotebookClient
 
-from kargar_model.paramfile import parse
+from kargar_model.parameters.paramfile import parse
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,19 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from kargar_model import longrun
+from kargar_model.analysis.derivatives import Sensitivities, sensitivities
+from kargar_model.analysis.tangent import STEP, nudged
 from kargar_model.calibration.spec import Target
-from kargar_model.deleveraging import deleveraged
-from kargar_model.derivatives import Sensitivities, sensitivities
-from kargar_model.economy import NUMERIC_PARAMETERS
 from kargar_model.errors import SolveError
-from kargar_model.methods import Outcome
-from kargar_model.params import Params
-from kargar_model.pooling import for_both, pooled_values, representative
-from kargar_model.quantities import QUANTITIES
-from kargar_model.solution import Solution
-from kargar_model.solver import as_solution, find_outcome
-from kargar_model.tangent import STEP, nudged
+from kargar_model.experiments.deleveraging import deleveraged
+from kargar_model.experiments.pooling import for_both, pooled_values, representative
+from kargar_model.model.economy import NUMERIC_PARAMETERS
+from kargar_model.model.quantities import QUANTITIES
+from kargar_model.parameters.params import Params
+from kargar_model.solving import longrun
+from kargar_model.solving.methods import Outcome
+from kargar_model.solving.solution import Solution
+from kargar_model.solving.solver import as_solution, find_outcome
 from solvers.backend import Array
 
 Dual = tuple[float, Array]

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from kargar_model.describe import accuracy_fact
-from kargar_model.params import Params
-from kargar_model.result import DatasetResult, Figures, stored_params
-from kargar_model.storage import PathLike, write_bytes
-from kargar_model.summary import Summary
+from kargar_model.parameters.params import Params
+from kargar_model.presentation.describe import accuracy_fact
+from kargar_model.results.result import DatasetResult, Figures, stored_params
+from kargar_model.results.storage import PathLike, write_bytes
+from kargar_model.results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ class Calibration(DatasetResult):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Each target's relative miss, as bars."""
-        from kargar_model.figures.experiments import plot_bars
+        from kargar_model.presentation.figures.experiments import plot_bars
 
         return plot_bars(self.to_pandas()["miss"], "Model less target (% of target)", ax)
 
@@ -64,7 +64,7 @@ class Calibration(DatasetResult):
         )
 
     def _figures(self) -> Figures:
-        from kargar_model.figures.style import single
+        from kargar_model.presentation.figures.style import single
 
         return {
             "misses": ("How far the fitted model is from each target.", lambda: single(lambda ax: self.plot(ax=ax)))

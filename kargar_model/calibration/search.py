@@ -11,10 +11,10 @@ from kargar_model.calibration.moments import Trial
 from kargar_model.calibration.result import Calibration
 from kargar_model.calibration.spec import Spec, make_spec
 from kargar_model.errors import InputError, SolveError
-from kargar_model.paramfile import read_file
-from kargar_model.params import Params
-from kargar_model.solver import with_options
-from kargar_model.storage import PathLike, header
+from kargar_model.parameters.paramfile import read_file
+from kargar_model.parameters.params import Params
+from kargar_model.results.storage import PathLike, header
+from kargar_model.solving.solver import with_options
 from solvers.backend import Array
 
 MAX_TRIALS = 150

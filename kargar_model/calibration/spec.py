@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from kargar_model.economy import NUMERIC_PARAMETERS
 from kargar_model.errors import InputError
-from kargar_model.paramfile import canonical
-from kargar_model.params import Params, checked_number, find_problems, suggestion
-from kargar_model.quantities import VARIABLES
+from kargar_model.model.economy import NUMERIC_PARAMETERS
+from kargar_model.model.quantities import VARIABLES
+from kargar_model.parameters.paramfile import canonical
+from kargar_model.parameters.params import Params, checked_number, find_problems, suggestion
 
 MAX_TARGETS = 1000
 _SMOOTH = [name for name in VARIABLES if not name.startswith("binding")] + ["leverage_ratio"]

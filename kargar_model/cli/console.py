@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.params import MODEL_KEYS, Params
-from kargar_model.summary import as_json, as_text, format_cell
+from kargar_model.parameters.params import MODEL_KEYS, Params
+from kargar_model.results.summary import as_json, as_text, format_cell
 
 if TYPE_CHECKING:
-    from kargar_model.result import Result
+    from kargar_model.results.result import Result
 
 
 def note(message: str) -> None:

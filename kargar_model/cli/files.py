@@ -8,9 +8,9 @@ import typer
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note, present, progress
 from kargar_model.errors import InputError
-from kargar_model.paramfile import presets
-from kargar_model.params import suggestion
-from kargar_model.storage import check_ending, check_writable, read_header, write_bytes
+from kargar_model.parameters.paramfile import presets
+from kargar_model.parameters.params import suggestion
+from kargar_model.results.storage import check_ending, check_writable, read_header, write_bytes
 
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result file.")]
 _SIGNATURE = "· kargar-model</title>".encode()
@@ -45,7 +45,7 @@ def init(
 
 def show(file: ResultFile, json: o.Json = False, debug: o.Debug = False) -> None:
     """Print the summary of a result file."""
-    from kargar_model.files import load_result
+    from kargar_model.results.files import load_result
 
     present(load_result(file), json, {"out": file})
 
@@ -71,8 +71,8 @@ def report(
         if out.samefile(file.expanduser()) or not (force or is_report):
             raise InputError(f"{out} exists and is not a report. Choose another --out.")
     check_ending(out, "an HTML page (--export gives PDF figures)", ".html")
-    from kargar_model.files import load_result
-    from kargar_model.reports import report_files
+    from kargar_model.presentation.reports import report_files
+    from kargar_model.results.files import load_result
 
     result = load_result(file)
     with progress() as bar:

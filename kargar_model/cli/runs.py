@@ -10,15 +10,15 @@ from kargar_model.cli import options as o
 from kargar_model.cli.console import Progress, progress
 from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError
-from kargar_model.params import Params
-from kargar_model.storage import check_writable
+from kargar_model.parameters.params import Params
+from kargar_model.results.storage import check_writable
 
 if TYPE_CHECKING:
-    from kargar_model.solution import Solution
+    from kargar_model.solving.solution import Solution
 
 
 def _solved(params: Params, bar: Progress, following: str, device: str = "cpu") -> "Solution":
-    from kargar_model.solver import solve
+    from kargar_model.solving.solver import solve
 
     solution = solve(params, device=device, progress=bar.stage)
     bar.stage(following)
@@ -68,7 +68,7 @@ def simulate(
     flags = {"burn_in": burn_in, "steps_per_quarter": steps_per_quarter, "keep_paths": keep_paths}
     file = read_input(params, settings, None, paths=paths, quarters=quarters, seed=seed, start_x=x, start_y=y, **flags)
     job = Job.start(file, "simulate", "simulation", out, force)
-    from kargar_model.simulation import run_simulation
+    from kargar_model.experiments.simulation import run_simulation
 
     with progress() as bar:
         result = run_simulation(_solved(file.params, bar, "Simulating"), file.params, threads, bar.count)
@@ -90,7 +90,7 @@ def compare(
     """Compare with a representative intermediary, on the same shocks."""
     file = read_input(params, settings, paths=paths, quarters=quarters, seed=seed)
     job = Job.start(file, "compare", "comparison", out, force)
-    from kargar_model.comparison import run_comparison
+    from kargar_model.experiments.comparison import run_comparison
 
     with progress() as bar:
         result = run_comparison(_solved(file.params, bar, "Simulating both economies"), file.params, threads, bar.count)
@@ -114,7 +114,7 @@ def crisis(
     """Trace the response to a shock, and the chance that a margin binds."""
     file = read_input(params, settings, seed=seed, start_x=x, start_y=y)
     file.refuse_overrides(("burn_in", "keep_paths", "steps_per_quarter"), "a crisis experiment fixes it")
-    from kargar_model.crises import PATHS, QUARTERS, crisis_params, crisis_task, run_crisis
+    from kargar_model.experiments.crises import PATHS, QUARTERS, crisis_params, crisis_task, run_crisis
 
     # The file's own sizes are meant for long simulations.
     if quarters is None:
@@ -142,7 +142,7 @@ def deleverage(
 ) -> None:
     """Cut dealer leverage by a share, and show the effect on prices and banks."""
     file = read_input(params, settings, start_x=x, start_y=y)
-    from kargar_model.deleveraging import deleveraging_task, run_deleveraging
+    from kargar_model.experiments.deleveraging import deleveraging_task, run_deleveraging
 
     job = Job.start(file, "deleverage", "deleveraging", out, force, deleveraging_task(share, through))
     with progress() as bar:
@@ -186,6 +186,6 @@ def calibrate(
 
 
 def _was_written_with(fitted: Path, out: Path) -> bool:
-    from kargar_model.files import load
+    from kargar_model.results.files import load
 
     return out.exists() and fitted.read_bytes() == load(out)._params_file().encode()

@@ -8,7 +8,7 @@ from kargar_model.cli import options as o
 from kargar_model.cli.console import note, progress
 from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError, SolveError
-from kargar_model.summary import as_json
+from kargar_model.results.summary import as_json
 
 
 def sweep(

@@ -5,6 +5,7 @@ periods, or by whole numbers that count quarters. docs/empirics.md is the guide.
 """
 
 from importlib.util import find_spec
+from types import ModuleType
 
 if find_spec("statsmodels") is None:
     raise ModuleNotFoundError(
@@ -12,6 +13,7 @@ if find_spec("statsmodels") is None:
         name="statsmodels",
     )
 
+from kargar_model._moved import old_module
 from kargar_model.empirics.estimators.balance import (
     aem_factor,
     balance_sheet,
@@ -62,3 +64,9 @@ __all__ = [
     "simulated_series",
     "two_pass",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if module := old_module(f"empirics.{name}"):
+        return module
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from kargar_model.devices import find_devices
-from kargar_model.economy import Economy, economy_of
-from kargar_model.equilibrium import KERNEL
-from kargar_model.methods import Outcome, compare, comparison_tolerance, is_acceptable
-from kargar_model.params import Params
-from kargar_model.problem import FINAL, system_on
+from kargar_model.model.economy import Economy, economy_of
+from kargar_model.model.equilibrium import KERNEL
+from kargar_model.parameters.params import Params
+from kargar_model.solving.devices import find_devices
+from kargar_model.solving.methods import Outcome, compare, comparison_tolerance, is_acceptable
+from kargar_model.solving.problem import FINAL, system_on
 from solvers.backend import Array
 from solvers.batch import MEMORY, neighbour_batch
 from solvers.field import Field

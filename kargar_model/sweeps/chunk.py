@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from kargar_model import longrun
-from kargar_model.coefficients import layout_to_json
-from kargar_model.describe import HEADLINE
-from kargar_model.diagnosis import check_possible
-from kargar_model.economy import economy_of
 from kargar_model.errors import SolveError
-from kargar_model.methods import Outcome, can_guide
-from kargar_model.params import Params
-from kargar_model.simulation import BINDING
-from kargar_model.solution import Solution
-from kargar_model.solver import as_solution, find_outcome
-from kargar_model.steady import SteadyState, find_steady_state
+from kargar_model.experiments.simulation import BINDING
+from kargar_model.model.diagnosis import check_possible
+from kargar_model.model.economy import economy_of
+from kargar_model.parameters.params import Params
+from kargar_model.presentation.describe import HEADLINE
+from kargar_model.solving import longrun
+from kargar_model.solving.coefficients import layout_to_json
+from kargar_model.solving.methods import Outcome, can_guide
+from kargar_model.solving.solution import Solution
+from kargar_model.solving.solver import as_solution, find_outcome
+from kargar_model.solving.steady import SteadyState, find_steady_state
 from solvers.backend import Array, quiet_numerics
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _record(solution: Solution, compare: bool, near: SteadyState | None) -> Reco
 
 
 def _compared(solution: Solution, messages: list[str]) -> Record:
-    from kargar_model.comparison import MODELS, run_comparison
+    from kargar_model.experiments.comparison import MODELS, run_comparison
 
     comparison = run_comparison(solution, solution.params.replace(keep_paths=0))
     messages += comparison.warnings

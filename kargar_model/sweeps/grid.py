@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.paramfile import canonical
-from kargar_model.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
-from kargar_model.storage import FORMAT_VERSION, task_toml
+from kargar_model.parameters.paramfile import canonical
+from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
+from kargar_model.results.storage import FORMAT_VERSION, task_toml
 from solvers.backend import Array
 
 MAX_POINTS = 50_000

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kargar_model.coefficients import stored_field
 from kargar_model.errors import InputError, SolveError
-from kargar_model.params import suggestion
-from kargar_model.quantities import attributes
-from kargar_model.result import DatasetResult, Figures
-from kargar_model.simulation import BINDING
-from kargar_model.solution import Solution
-from kargar_model.storage import Group, Groups, header
-from kargar_model.summary import Summary
+from kargar_model.experiments.simulation import BINDING
+from kargar_model.model.quantities import attributes
+from kargar_model.parameters.params import suggestion
+from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.storage import Group, Groups, header
+from kargar_model.results.summary import Summary
+from kargar_model.solving.coefficients import stored_field
+from kargar_model.solving.solution import Solution
 from kargar_model.sweeps.chunk import SUMMARISED, Record
 from kargar_model.sweeps.grid import SweepGrid
 from kargar_model.sweeps.selection import matching
@@ -155,7 +155,7 @@ class Sweep(DatasetResult):
         self, variable: str = "risk_premium_mean", *, kind: str | None = None, ax: "Axes | None" = None, **fixed: Any
     ) -> "Axes":
         """A variable as "lines" or a "heatmap". Keywords such as `gamma_B=5.5` hold other axes fixed."""
-        from kargar_model.figures.sweeps import plot_sweep
+        from kargar_model.presentation.figures.sweeps import plot_sweep
 
         return plot_sweep(self._data, variable, kind, fixed, ax)
 
@@ -214,6 +214,6 @@ class Sweep(DatasetResult):
         return self._summary().tables | {"Every point": self.to_pandas().drop(columns="message")}
 
     def _figures(self) -> Figures:
-        from kargar_model.figures.sweeps import sweep_figures
+        from kargar_model.presentation.figures.sweeps import sweep_figures
 
         return sweep_figures(self._data)

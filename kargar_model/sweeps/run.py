@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any
 
-from kargar_model.devices import find_devices
 from kargar_model.errors import InputError
-from kargar_model.paramfile import read_file
-from kargar_model.params import Params, checked_number
-from kargar_model.solver import with_options
-from kargar_model.storage import PathLike, check_writable, sync_folder_of
+from kargar_model.parameters.paramfile import read_file
+from kargar_model.parameters.params import Params, checked_number
+from kargar_model.results.storage import PathLike, check_writable, sync_folder_of
+from kargar_model.solving.devices import find_devices
+from kargar_model.solving.solver import with_options
 from kargar_model.sweeps.chunk import Chunk, Record, solve_chunk
 from kargar_model.sweeps.cluster import MAX_WORKERS, connect, solve_on
 from kargar_model.sweeps.grid import SweepGrid, make_grid

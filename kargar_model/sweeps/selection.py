@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.params import as_number
+from kargar_model.parameters.params import as_number
 from solvers.backend import Array
 
 SINGLE_PRECISION = 2e-7

@@ -14,7 +14,7 @@ import numpy as np
 
 from kargar_model._version import code_identity
 from kargar_model.errors import InputError
-from kargar_model.storage import PathLike, write_bytes
+from kargar_model.results.storage import PathLike, write_bytes
 from kargar_model.sweeps.chunk import Record
 from kargar_model.sweeps.grid import SweepGrid
 

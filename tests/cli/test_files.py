@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import kargar_model as km
-from kargar_model.files import load_result
-from kargar_model.quantities import QUANTITIES
+from kargar_model.model.quantities import QUANTITIES
+from kargar_model.results.files import load_result
 
 STORED = Path(__file__).parents[1] / "data" / "format_1"
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kargar_model as km
-from kargar_model.paramfile import parse, presets
-from kargar_model.params import SECTION_OF
+from kargar_model.parameters.paramfile import parse, presets
+from kargar_model.parameters.params import SECTION_OF
 
 CLEAN = (
     '# Café, γ\n[preferences]\ngamma_A = 2.25\n[demography]\nentry = "exact"\n'

@@ -8,8 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import kargar_model as km
-from kargar_model.files import load_result
-from kargar_model.tables import as_latex
+from kargar_model.presentation.tables import as_latex
+from kargar_model.results.files import load_result
 
 STORED = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
 

@@ -8,10 +8,10 @@ import pytest
 from robustness import draw, error_against, much_finer, trial
 
 import kargar_model as km
-from kargar_model import methods
-from kargar_model.economy import economy_of
-from kargar_model.equilibrium import KERNEL
-from kargar_model.problem import Problem, system_on, zero_field
+from kargar_model.model.economy import economy_of
+from kargar_model.model.equilibrium import KERNEL
+from kargar_model.solving import methods
+from kargar_model.solving.problem import Problem, system_on, zero_field
 from solvers.backend import quiet_numerics
 from solvers.batch import newton_batch
 from solvers.chebyshev import Axis

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kargar_model as km
-from kargar_model.economy import economy_of
-from kargar_model.equilibrium import equilibrium
-from kargar_model.portfolio import Slopes, count_equilibria
-from kargar_model.problem import system_on
+from kargar_model.model.economy import economy_of
+from kargar_model.model.equilibrium import equilibrium
+from kargar_model.model.portfolio import Slopes, count_equilibria
+from kargar_model.solving.problem import system_on
 from solvers import chebyshev
 from solvers.backend import device
 from solvers.chebyshev import Axis, Stretch

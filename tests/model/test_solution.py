@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import kargar_model as km
-from kargar_model.quantities import QUANTITIES
+from kargar_model.model.quantities import QUANTITIES
 
 
 def test_at_broadcasts(baseline):

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from robustness import error_against
 
 import kargar_model as km
-from kargar_model.economy import economy_of
-from kargar_model.equilibrium import KERNEL
-from kargar_model.problem import system_on
+from kargar_model.model.economy import economy_of
+from kargar_model.model.equilibrium import KERNEL
+from kargar_model.solving.problem import system_on
 from kargar_model.sweeps import batching, chunk
 from kargar_model.sweeps.grid import make_grid
 from solvers.batch import neighbour_batch

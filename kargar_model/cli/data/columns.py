@@ -17,7 +17,7 @@ from kargar_model.empirics.readers.dates import FREQUENCIES, label
 from kargar_model.empirics.readers.series import between, frequency_of, one_of, same_frequency
 from kargar_model.empirics.readers.timing import WEEKDAYS, known_weekday
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.params import suggestion
+from kargar_model.parameters.params import suggestion
 
 Key = tuple[Path, str]
 

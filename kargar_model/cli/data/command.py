@@ -11,8 +11,8 @@ import typer
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.storage import check_ending, check_writable, write_bytes
-from kargar_model.summary import as_json, as_text
+from kargar_model.results.storage import check_ending, check_writable, write_bytes
+from kargar_model.results.summary import as_json, as_text
 
 if TYPE_CHECKING:
     from kargar_model.empirics import Estimates
@@ -123,8 +123,8 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
         from kargar_model.cli.data.columns import Data
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from error
-    from kargar_model.reports import make_folder
-    from kargar_model.tables import table_files
+    from kargar_model.presentation.reports import make_folder
+    from kargar_model.presentation.tables import table_files
 
     folder = common["export"] and make_folder(common["export"])
     reading = {name: common[name] for name in READING} | {"missing": common["missing"] or ()}
@@ -154,7 +154,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
 
 def series_csv(series: Any) -> bytes:
     from kargar_model.empirics.readers.dates import label
-    from kargar_model.tables import as_csv
+    from kargar_model.presentation.tables import as_csv
 
     return as_csv(series.rename(index=label).rename_axis("date"))
 
@@ -166,7 +166,7 @@ def _outputs(result: "Estimates", paths: dict[str, Path]) -> dict[Path, bytes]:
     if "figure" in paths:
         from matplotlib.figure import Figure
 
-        from kargar_model.figures.style import WIDTH, render
+        from kargar_model.presentation.figures.style import WIDTH, render
 
         kind = paths["figure"].suffix[1:].lower()
         files = render(lambda: result.plot(Figure((WIDTH, 0.7 * WIDTH), layout="constrained")), [kind], 300)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from kargar_model.empirics.estimators.estimates import Estimates
-from kargar_model.params import checked_number
+from kargar_model.parameters.params import checked_number
 
 
 def dealer_model(

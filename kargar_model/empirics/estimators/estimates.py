@@ -10,7 +10,7 @@ import pandas as pd
 
 from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.summary import Summary, as_text
+from kargar_model.results.summary import Summary, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ class Drawing:
         self.name, self.data = name, data
 
     def __call__(self, figure: "Figure") -> None:
-        from kargar_model.empirics import figures
+        from kargar_model.presentation.figures import empirics as figures
 
         getattr(figures, self.name)(*self.data, figure)
 
@@ -113,7 +113,7 @@ class Estimates:
         return as_text(self._summary(), self.warnings)
 
     def _repr_html_(self) -> str:
-        from kargar_model.reports import tables_html
+        from kargar_model.presentation.reports import tables_html
 
         return tables_html(self._title, self._facts, self.tables, self.warnings)
 

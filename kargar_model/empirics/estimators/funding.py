@@ -26,7 +26,7 @@ from kargar_model.empirics.readers.series import (
 )
 from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
-from kargar_model.params import checked_number
+from kargar_model.parameters.params import checked_number
 
 PARAMETERS = ["a_d", "a_s", "b_d", "b_s"]
 KAPPAS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)

@@ -12,7 +12,7 @@ from kargar_model.empirics.readers.series import between, dated, one_of, require
 from kargar_model.empirics.readers.simulated import simulated_arrays
 from kargar_model.empirics.readers.units import PERCENT_ADVICE, unit_of
 from kargar_model.errors import InputError
-from kargar_model.params import MAX_KEPT_QUARTERS
+from kargar_model.parameters.params import MAX_KEPT_QUARTERS
 
 SECTORS = ("dealer", "bank")
 CYCLE_QUARTERS = 195
@@ -115,8 +115,8 @@ def model_against_data(
         `table`, with the `data`, the model's `mean`, `5%`, `median` and `95%`, the `percentile` of the data in the
         model and the sample's `quarters`; and `samples`, every simulated sample's statistics.
     """
-    from kargar_model.simulation import run_simulation
-    from kargar_model.solver import solution_of
+    from kargar_model.experiments.simulation import run_simulation
+    from kargar_model.solving.solver import solution_of
 
     filter, horizon = one_of("filter", filter, cycles.FILTERS), whole_number("horizon", horizon, 1, 1000)
     observed = Observed({}, {}, {}) if data is None else _observe(dated(data, "data"), filter, horizon, start, end)

@@ -18,9 +18,9 @@ from kargar_model.empirics.readers.series import dated, whole_number
 from kargar_model.empirics.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
 from kargar_model.empirics.readers.timing import timing_of
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.params import suggestion
-from kargar_model.storage import PathLike
-from kargar_model.textfile import read_bytes
+from kargar_model.parameters.params import suggestion
+from kargar_model.parameters.textfile import read_bytes
+from kargar_model.results.storage import PathLike
 
 MAX_BYTES = 200 * 2**20
 """For a file, and for what it unpacks to."""
@@ -78,7 +78,7 @@ def read(
     _check_options(century, decimal)
     if _signature(path) == b"\x89HDF" and sheet is None and member is None:
         from kargar_model.empirics.readers.simulated import simulated_series
-        from kargar_model.files import load
+        from kargar_model.results.files import load
 
         return simulated_series(load(path), (block or 1) - 1)
     data = read_bytes(path, MAX_BYTES)

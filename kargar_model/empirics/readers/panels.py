@@ -6,7 +6,7 @@ import pandas as pd
 from kargar_model.empirics.readers.cells import as_label
 from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import InputError
-from kargar_model.params import suggestion
+from kargar_model.parameters.params import suggestion
 
 IDENTIFIERS = (
     "permno", "gvkey", "permco", "secid", "isin", "cusip", "ncusip", "sedol", "id", "ticker", "symbol", "series_id",

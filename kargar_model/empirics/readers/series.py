@@ -18,7 +18,7 @@ from kargar_model.empirics.readers.dates import (
 )
 from kargar_model.empirics.readers.timing import timing_of, warn_of_weekdays
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.params import suggestion
+from kargar_model.parameters.params import suggestion
 
 PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "numbered": 4}
 """Periods that are only numbered count as quarters, as the model's are."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 from kargar_model.empirics.readers.cells import is_missing, is_number
 from kargar_model.empirics.readers.dates import looks_dated
 from kargar_model.errors import InputError
-from kargar_model.params import suggestion
+from kargar_model.parameters.params import suggestion
 
 DELIMITERS = "\t;|, "
 DATE_NAMES = re.compile(

@@ -1,0 +1,1 @@
+"""What is computed exactly from a solution."""

@@ -1,0 +1,74 @@
+"""Directional derivatives of the pointwise equilibrium, by the complex step.
+
+For an analytic f, Im f(z + iε·dz)/ε is the derivative to rounding error, since nothing is subtracted.
+With the regime held fixed the equilibrium is analytic. Unlike JAX this needs no compilation, which
+for so many outputs would take longer than a whole calibration.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kargar_model.model.economy import NUMERIC_PARAMETERS, Economy
+from kargar_model.model.equilibrium import Equilibrium, equilibrium
+from kargar_model.model.quantities import QUANTITIES
+from solvers.backend import Array
+from solvers.field import Sample
+
+STEP = 1e-30
+BLOCK = 2048
+
+
+def nudged(economy: Economy, directions: Array) -> Economy:
+    """Parameters as complex arrays, one entry for each row of `directions` (k, numeric parameters)."""
+    return economy._replace(
+        **{
+            name: getattr(economy, name) + 1j * STEP * column
+            for name, column in zip(NUMERIC_PARAMETERS, directions.T, strict=True)
+        }
+    )
+
+
+def all_quantities(result: Equilibrium) -> list[Array]:
+    return [result.quantities[name] for name in QUANTITIES]
+
+
+def carried(sample: Sample, steps: Array) -> Array:
+    """How the jets change, (k, 6, 3, points), when the states move by `steps` (k, 2, points).
+
+    No quantity depends on h's second derivatives, so their change is left at zero.
+    """
+    jets = np.zeros((len(steps), *sample.jets.shape))
+    jets[:, :3] = steps[:, 0, None, None] * sample.jets[[1, 3, 4]] + steps[:, 1, None, None] * sample.jets[[2, 4, 5]]
+    return jets
+
+
+def tangent(
+    economy: Economy,
+    sample: Sample,
+    outputs: Callable[[Equilibrium], list[Array]],
+    parameters: Array,
+    jets: Array = 0.0,
+    state: Array = 0.0,
+    other: Array = None,
+) -> Array:
+    """The change in `outputs`, (outputs, k, points), along k directions, in the regimes `sample.label`.
+
+    A direction moves the `parameters` (k, numeric parameters), the `jets` (k, 6, 3, points) and the
+    `state` (k, 2, points).
+    """
+    count, points = len(parameters), len(sample.x)
+    jets, state = np.broadcast_to(jets, (count, 6, 3, points)), np.broadcast_to(state, (count, 2, points))
+    pieces = []
+    for start in range(0, count * points, BLOCK):
+        k, n = np.divmod(np.arange(start, min(start + BLOCK, count * points)), points)
+        x, y = np.stack([sample.x[n], sample.y[n]]) + 1j * STEP * state[k, :, n].T
+        h: Any = np.ascontiguousarray(
+            (sample.jets[..., n] + 1j * STEP * np.moveaxis(jets[k, :, :, n], 0, -1)).swapaxes(0, 1)
+        )
+        result = equilibrium(
+            np, nudged(economy, parameters[k]), x, y, h, sample.label[n], None if other is None else other[n]
+        )
+        pieces.append(np.imag(outputs(result)) / STEP)
+    return np.concatenate(pieces, axis=1).reshape(-1, count, points)

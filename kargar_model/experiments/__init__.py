@@ -1,0 +1,1 @@
+"""What is done with a solution: simulations, comparisons, crises and deleveraging."""

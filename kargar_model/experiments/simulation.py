@@ -1,0 +1,220 @@
+"""Monte Carlo simulation of a solution, with statistics for each path."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kargar_model.errors import InputError
+from kargar_model.model.quantities import attributes
+from kargar_model.parameters.params import Params
+from kargar_model.presentation.describe import accuracy_fact
+from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.storage import header
+from kargar_model.results.summary import Summary
+from kargar_model.solving.solution import Solution
+from kargar_model.solving.solver import solution_of, with_options
+from solvers.backend import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+STATISTICS = ("risk_premium", "volatility", "interest_rate", "x", "y", "leverage_A", "leverage_B", "leverage_C")
+BINDING = ("binding_A", "binding_B")
+KEPT = ("dividend_yield", *(name for name in STATISTICS if len(name) > 1), *BINDING)
+
+
+def simulate(
+    solution: Solution,
+    *,
+    paths: int | None = None,
+    quarters: int | None = None,
+    seed: int | None = None,
+    start: tuple[float, float] | None = None,
+    burn_in: int | None = None,
+    steps_per_quarter: int | None = None,
+    keep_paths: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> xr.Dataset:
+    """Simulate paths of the economy, gathering each one's means and standard deviations as it runs.
+
+    Options that are left out come from the solution's parameters. The result is the same, bit for
+    bit, for any number of threads, and path k does not depend on how many paths there are.
+
+    Parameters
+    ----------
+    paths, quarters, seed
+        Statistics are taken at the start of each of `quarters` quarters.
+    start
+        The state (x, y) that every path starts from; by default the steady state.
+    burn_in
+        Quarters simulated before the statistics begin.
+    steps_per_quarter
+        Euler steps.
+    keep_paths
+        How many whole paths to return, with their returns and dividends.
+    threads
+        By default, one a core.
+    progress
+        Called with how much is done, and of how much.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along `path`: `risk_premium_mean`, `risk_premium_sd` and so on, `binding_A_mean` (the share
+        of time constrained) and `pulled_back` (steps that left the square). Along `kept_path` and
+        `quarter`: the kept paths.
+    """
+    solution = solution_of(solution)
+    params = with_options(
+        solution.params, paths=paths, quarters=quarters, seed=seed, burn_in=burn_in,
+        steps_per_quarter=steps_per_quarter, keep_paths=keep_paths, **start_options(start),
+    )  # fmt: skip
+    return run_simulation(solution, params, threads, progress)._warn()._data
+
+
+def start_options(start: Any) -> dict[str, Any]:
+    if start is None:
+        return {}
+    if np.shape(start) != (2,):
+        raise InputError(f"{start!r} is not a state: give a pair (x, y).")
+    return {"start_x": start[0], "start_y": start[1]}
+
+
+def start_of(solution: Solution, params: Params) -> tuple[float, float]:
+    return (
+        solution.steady_state.x if params.start_x is None else params.start_x,
+        solution.steady_state.y if params.start_y is None else params.start_y,
+    )
+
+
+def engine_warnings(table_error: float, pulled_back: int, steps: int) -> list[str]:
+    messages = []
+    if table_error > 5e-3:
+        messages.append(f"The simulation table's error is {table_error:.1%} of the risk premium's standard deviation.")
+    if pulled_back > 1e-4 * steps:
+        messages.append(
+            f"{pulled_back:,} of {steps:,} steps left the square and were pulled back. Raise steps_per_quarter."
+        )
+    return messages
+
+
+def run_simulation(
+    solution: Solution, params: Params, threads: int | None = None, progress: Callable[[int, int], None] | None = None
+) -> "Simulation":
+    from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
+
+    table, table_error = table_for(solution)
+    start = start_of(solution, params)
+    plan = Plan(
+        start,
+        params.paths,
+        params.quarters,
+        params.seed,
+        0.25,
+        params.steps_per_quarter,
+        params.burn_in,
+        params.keep_paths,
+    )
+    result = run(table, plan, threads, progress)
+
+    columns = {
+        f"{name}_{kind}": values[name]
+        for name in STATISTICS
+        for kind, values in (("mean", result.mean), ("sd", result.sd))
+    }
+    columns |= {f"{name}_mean": result.mean[name] for name in BINDING}
+    data = xr.Dataset(
+        {name: ("path", values, attributes(name)) for name, values in columns.items()},
+        {"path": np.arange(params.paths)},
+    )
+    data["pulled_back"] = ("path", result.pulled_back, {"long_name": "Steps pulled back into the square", "units": "1"})
+    if params.keep_paths:
+        data.update(_whole_paths(solution, *result.trace))
+    steps = params.paths * (params.burn_in + params.quarters) * params.steps_per_quarter
+    messages = [*solution.warnings, *engine_warnings(table_error, int(result.pulled_back.sum()), steps)]
+    data.attrs = header("simulation", params.to_toml(), solution.error_estimate, messages)
+    return Simulation(data.assign_attrs(start=np.array(start), table_error=table_error))
+
+
+def _whole_paths(solution: Solution, x: Array, y: Array, shock: Array) -> xr.Dataset:
+    """Quantities at the start of each quarter, and what happens during it."""
+    p, exact = solution.params, solution._at(x, y, KEPT)
+    growth = (p.mu_D - p.sigma_D**2 / 2) / 4 + p.sigma_D / 2 * shock[:, :-1]
+    yields, rate = exact["dividend_yield"], exact["interest_rate"]
+    # The price is D/F, and the quarter's dividends are taken by the trapezoid rule.
+    total = yields[:, :-1] * (np.exp(growth) / yields[:, 1:] + (1 + np.exp(growth)) / 8) - 1
+    during = {
+        "shock": (shock[:, :-1], "The quarter's standardised shock"),
+        "log_dividend": (np.cumsum(growth, axis=1) - growth, "Log dividend rate at the start of the quarter"),
+        "dividend_growth": (growth, "Log dividend growth over the quarter"),
+        "total_return": (total, "Return over the quarter, with dividends"),
+        "excess_return": (
+            total - np.expm1((rate[:, :-1] + rate[:, 1:]) / 8),
+            "Return over the quarter, less the bond's",
+        ),
+    }
+    dims = ("kept_path", "quarter")
+    variables = {name: (dims, values[:, :-1], attributes(name)) for name, values in ({"x": x, "y": y} | exact).items()}
+    variables |= {name: (dims, values, {"long_name": label, "units": "1"}) for name, (values, label) in during.items()}
+    return xr.Dataset(variables, {"kept_path": np.arange(len(x)), "quarter": np.arange(x.shape[1] - 1)})
+
+
+def standard_error(values: Array) -> float:
+    """Of the mean over paths."""
+    return float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
+
+
+def run_facts(result: DatasetResult) -> dict[str, str]:
+    p = result.params
+    return {
+        "Paths": (
+            f"{p.paths:,} × {p.quarters:,} quarters, seed {p.seed}, burn-in {p.burn_in:,}, "
+            f"{p.steps_per_quarter} step(s) a quarter"
+        ),
+        "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
+    }
+
+
+class Simulation(DatasetResult):
+    """The summary and figures of the dataset that `simulate` returns."""
+
+    kind = "simulation"
+
+    def plot(self, statistic: str = "risk_premium_sd", *, ax: "Axes | None" = None) -> "Axes":
+        from kargar_model.presentation.figures.paths import plot_statistic
+
+        return plot_statistic(self._data, statistic, ax)
+
+    def _summary(self) -> Summary:
+        rows: dict[str, dict[str, float]] = {name: {} for name in (*STATISTICS, *BINDING)}
+        for name, row in rows.items():
+            for kind in ("mean", "sd") if name in STATISTICS else ("mean",):
+                values = self._data[f"{name}_{kind}"].values
+                row |= {kind: float(values.mean()), f"{kind}_se": standard_error(values)}
+        pulled_back, attrs = int(self._data["pulled_back"].sum()), self._data.attrs
+        facts = run_facts(self) | {
+            "Start": "x = {:.6f}, y = {:.6f}".format(*attrs["start"]),
+            "Table's error": f"{attrs['table_error']:.3%} of the risk premium's s.d.",
+            "Steps pulled back": f"{pulled_back:,}",
+        }
+        tables = {
+            "Each path's mean and s.d., averaged over paths (se: standard error)": pd.DataFrame.from_dict(
+                rows, orient="index"
+            )
+        }
+        data = {
+            "statistics": rows,
+            "start": attrs["start"],
+            "table_error": attrs["table_error"],
+            "pulled_back": pulled_back,
+        }
+        return Summary("Simulation", facts, tables, data)
+
+    def _figures(self) -> Figures:
+        from kargar_model.presentation.figures.paths import simulation_figures
+
+        return simulation_figures(self._data)

@@ -1,0 +1,1 @@
+"""Parameters: their names and limits, and the files that hold them."""

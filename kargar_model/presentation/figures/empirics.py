@@ -1,0 +1,112 @@
+"""The estimators' figures. Each draws on an empty Figure, and matplotlib is imported only then."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from kargar_model.empirics.readers.series import UNITS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _text(name: object) -> str:
+    """A user's name, safe from being read as mathematics or hidden from a legend."""
+    return str(name).replace("$", r"\$").replace("_", " ")
+
+
+def _axes(figure: "Figure", rows: int = 1, columns: int = 1, **options: Any) -> Any:
+    from kargar_model.presentation.figures.style import COLOURS, DASHES, axes_for
+
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    for ax in grid.flat:
+        axes_for(ax).set_prop_cycle(color=COLOURS, linestyle=(2 * DASHES)[: len(COLOURS)])
+    return grid
+
+
+def _years(index: pd.Index) -> np.ndarray:
+    if not isinstance(index, pd.PeriodIndex):
+        return np.asarray(index)
+    days = index.asfreq("D", "start")
+    return np.asarray(days.year + (days.day_of_year - 1) / 366)
+
+
+def time_series(frame: pd.DataFrame, label: str, figure: "Figure") -> None:
+    ax = _axes(figure)[0, 0]
+    for name, values in frame.items():
+        ax.plot(_years(frame.index), values, lw=1.1, label=_text(name))
+    ax.set(xlabel="Year" if isinstance(frame.index, pd.PeriodIndex) else "Period", ylabel=_text(label))
+    if frame.shape[1] > 1:
+        figure.legend(loc="outside lower center", ncols=min(frame.shape[1], 4), frameon=False)
+
+
+def each_series(frame: pd.DataFrame, figure: "Figure") -> None:
+    """The first nine columns, each on its own scale."""
+    shown = frame.iloc[:, :9]
+    columns = int(np.ceil(np.sqrt(shown.shape[1])))
+    axes = list(_axes(figure, -(-shown.shape[1] // columns), columns).flat)
+    for ax, (name, values) in zip(axes, shown.items(), strict=False):
+        ax.plot(_years(frame.index), values, lw=0.9)
+        ax.set_title(_text(name))
+    for ax in axes[shown.shape[1] :]:
+        ax.remove()
+    figure.supxlabel("Year", fontsize="medium")
+
+
+def pricing(means: pd.Series, fitted: pd.Series, figure: "Figure") -> None:
+    ax = _axes(figure)[0, 0]
+    ends = [min(means.min(), fitted.min()), max(means.max(), fitted.max())]
+    ax.plot(ends, ends, color="0.5", lw=0.7)
+    ax.plot(fitted, means, "o", ls="", ms=4)
+    ax.set(xlabel="Fitted mean excess return per period", ylabel="Realised mean excess return per period")
+
+
+def sorts(table: pd.DataFrame, figure: "Figure") -> None:
+    from kargar_model.presentation.figures.style import COLOURS
+
+    ax = _axes(figure)[0, 0]
+    ax.bar(table.index, table["mean"], yerr=1.96 * table["mean_se"], color=COLOURS[-1], capsize=3)
+    ax.axhline(0, color="0.3", lw=0.7)
+    ax.set(xlabel="Group, from the lowest beta", ylabel="Mean excess return a year, with 95% interval")
+
+
+def _band(ax: Any, middle: pd.Series, bands: list[pd.Series]) -> None:
+    ax.axhline(0, color="0.3", lw=0.6)
+    (line,) = ax.plot(middle.index, middle)
+    if bands:
+        ax.fill_between(middle.index, *bands, color=line.get_color(), alpha=0.2, lw=0)
+
+
+def _after(frequency: str) -> str:
+    return f"{UNITS[frequency].capitalize()} after the shock"
+
+
+def responses(middle: pd.DataFrame, bands: list[pd.DataFrame], frequency: str, figure: "Figure") -> None:
+    shocks, variables = middle.columns.unique(0), middle.columns.unique(1)
+    grid = _axes(figure, len(variables), len(shocks), sharex=True, sharey="row")
+    for (row, column), ax in np.ndenumerate(grid):
+        key = shocks[column], variables[row]
+        _band(ax, middle[key], [band[key] for band in bands])
+        ax.set(title="" if row else f"{_text(key[0]).capitalize()} shock", ylabel="" if column else _text(key[1]))
+    figure.supxlabel(f"{_after(frequency)}, of one standard deviation", fontsize="medium")
+
+
+def cumulated(response: pd.DataFrame, label: str, frequency: str, figure: "Figure") -> None:
+    ax = _axes(figure)[0, 0]
+    _band(ax, response["mean"], [response["low"], response["high"]])
+    ax.set(xlabel=_after(frequency), ylabel=_text(label))
+
+
+def against_data(table: pd.DataFrame, figure: "Figure") -> None:
+    kinds = {"s.d.": "Standard deviation of the cycle (%)", "corr": "Correlation", "slope": "Slope"}
+    groups = [table[table.index.str.contains(kind, regex=False)] for kind in kinds]
+    grid = _axes(figure, len(groups), height_ratios=[len(group) + 0.5 for group in groups])
+    for ax, group, label in zip(grid.flat, groups, kinds.values(), strict=True):
+        rows = np.arange(len(group))
+        (dots,) = ax.plot(group["median"], rows, "o", ls="", ms=4, label="Model: median, and 5% to 95%")
+        ax.hlines(rows, group["5%"], group["95%"], color=dots.get_color())
+        ax.plot(group["data"], rows, "D", ls="", ms=4, label="Data" if table["data"].notna().any() else None)
+        names = [name.replace("s.d. of ", "").removesuffix(" (%)").replace("slope of ", "") for name in group.index]
+        ax.set(yticks=rows, yticklabels=names, xlabel=label, ylim=(len(group) - 0.4, -0.6))
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)

@@ -1,0 +1,82 @@
+"""Figures of simulations: distributions over paths, and whole paths."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kargar_model.presentation.figures.style import (
+    COLOURS,
+    DASHES,
+    axes_for,
+    check_choice,
+    display,
+    panels,
+    shared_legend,
+    single,
+)
+from kargar_model.results.result import Figures
+
+
+def _by_model(data: xr.Dataset) -> dict[str, xr.Dataset]:
+    if "model" not in data.dims:
+        return {"": data}
+    return {f"{model.capitalize()} intermediaries": data.sel(model=model) for model in data["model"].values}
+
+
+def plot_statistic(data: xr.Dataset, statistic: str, ax: Axes | None) -> Axes:
+    check_choice(statistic, [name for name, values in data.data_vars.items() if "path" in values.dims])
+    ax = axes_for(ax)
+    scale, label = display(data[statistic].attrs)
+    values = scale * data[statistic].values
+    spread = max(np.ptp(values), 1e-6 * np.abs(values).max(), 1e-12)
+    edges = np.linspace(values.min(), values.min() + spread, int(np.clip(np.sqrt(data.sizes["path"]), 5, 70)))
+    for k, (name, model) in enumerate(_by_model(data).items()):
+        heights = np.histogram(scale * model[statistic].values, edges)[0] * 100 / data.sizes["path"]
+        ax.stairs(heights, edges, fill=True, color=COLOURS[k], alpha=0.25, lw=0)
+        ax.stairs(heights, edges, color=COLOURS[k], ls=DASHES[k], lw=1.2, label=name or None)
+    ax.set(xlabel=label, ylabel="Share of paths (%)")
+    if "model" in data.dims:
+        ax.set_ylim(top=1.2 * ax.get_ylim()[1])
+        ax.legend(frameon=False, loc="upper right")
+    return ax
+
+
+def simulation_figures(data: xr.Dataset) -> Figures:
+    def others() -> Figure:
+        names = ("risk_premium_mean", "volatility_mean", "x_mean", "binding_A_mean")
+        figure, axes = panels(len(names), 2)
+        for ax, name in zip(axes, names, strict=True):
+            plot_statistic(data, name, ax)
+        axes[-1].set_xlabel("Share of time that the dealers' margin binds")
+        shared_legend(figure, axes[0])
+        return figure
+
+    def first_path() -> Figure:
+        names = ("x", "risk_premium", "leverage_A", "leverage_B")
+        figure, axes = panels(len(names), 2)
+        for ax, name in zip(axes, names, strict=True):
+            scale, label = display(data[name].attrs)
+            for k, (model, values) in enumerate(_by_model(data.isel(kept_path=0, quarter=slice(4000))).items()):
+                axes_for(ax).plot(
+                    values["quarter"] / 4,
+                    scale * values[name],
+                    DASHES[k],
+                    color=COLOURS[k],
+                    lw=0.7,
+                    label=model or None,
+                )
+            ax.set(xlabel="Years", ylabel=label)
+        shared_legend(figure, axes[0])
+        return figure
+
+    figures: Figures = {
+        "risk-premium-volatility": (
+            "The standard deviation of the risk premium along a path: its distribution over paths.",
+            lambda: single(lambda ax: plot_statistic(data, "risk_premium_sd", ax)),
+        ),
+        "path-means": ("Means along a path: their distributions over paths.", others),
+    }
+    if "kept_path" in data.dims:
+        figures["first-path"] = ("The first path, for up to 1,000 years.", first_path)
+    return figures

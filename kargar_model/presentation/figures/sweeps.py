@@ -1,0 +1,132 @@
+"""Figures of a sweep: lines and heat maps."""
+
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kargar_model.errors import InputError
+from kargar_model.presentation.figures.style import (
+    DASHES,
+    axes_for,
+    check_choice,
+    display,
+    panels,
+    shared_legend,
+    symbol,
+)
+from kargar_model.results.result import Figures
+from kargar_model.sweeps.selection import matching
+
+MAX_LINES = 6
+MAX_TICKS = 7
+
+
+def _positions(values: xr.DataArray) -> Any:
+    """Numbers where they can be placed on an axis; words and infinities as categories."""
+    placeable = values.dtype.kind in "fi" and np.isfinite(values).all()
+    return values.values if placeable else [str(value) for value in values.values]
+
+
+def _on_axis(data: xr.Dataset, name: str, value: Any) -> Any:
+    """The axis's own value for a single number; lists and slices are left to xarray."""
+    if isinstance(value, slice) or np.ndim(value):
+        return value
+    return data[name].values[matching(name, data[name].values, value)][0]
+
+
+def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[str, Any], ax: Axes | None) -> Axes:
+    check_choice(variable, [name for name, values in data.data_vars.items() if values.dtype.kind == "f"])
+    scale, label = display(data[variable].attrs)
+    try:
+        held = {name: _on_axis(data, name, value) for name, value in fixed.items()}
+        values = scale * data.set_coords("status")[variable].sel(held)
+    except (LookupError, ValueError, TypeError) as error:
+        raise InputError(
+            f"The sweep has no points at {fixed}. Its axes are {', '.join(map(str, data[variable].dims))}."
+        ) from error
+    dims = sorted(map(str, values.dims), key=lambda name: -values.sizes[name])
+    while len(dims) > 1 and values.sizes[dims[-1]] == 1:
+        values = values.isel({dims.pop(): 0})
+    if not 1 <= len(dims) <= 2:
+        raise InputError(
+            f"A plot needs one or two free axes, and {len(dims)} are left. Hold some fixed, as in alpha_A=10."
+        )
+    values = values.sortby(dims).transpose(*dims)
+    kind = kind or ("heatmap" if len(dims) == 2 and values.shape[1] > MAX_LINES else "lines")
+    if kind not in ("lines", "heatmap")[: len(dims)]:
+        raise InputError(f"kind = {kind!r}: it must be 'lines' or, with two free axes, 'heatmap'.")
+
+    ax, across = axes_for(ax), _positions(values[dims[0]])
+    ax.set_xlabel(symbol(dims[0]))
+    if kind == "heatmap":
+        mesh = ax.pcolormesh(
+            across, _positions(values[dims[1]]), values.T, cmap="viridis", shading="nearest", rasterized=True
+        )
+        ax.figure.colorbar(mesh, ax=ax, label=label)
+        ax.set_ylabel(symbol(dims[1]))
+        for axis, name in zip((ax.xaxis, ax.yaxis), dims, strict=True):
+            if values.sizes[name] <= MAX_TICKS and isinstance(ticks := _positions(values[name]), np.ndarray):
+                axis.set_ticks(ticks, [f"{tick:.4g}" for tick in ticks])
+        return ax
+    rows = values.values.reshape(len(across), -1).T
+    shown = np.unique(np.linspace(0, len(rows) - 1, MAX_LINES).round().astype(int))
+    for k, (row, colour) in enumerate(
+        zip(shown, mpl.colormaps["viridis"](np.linspace(0.05, 0.85, len(shown))), strict=True)
+    ):
+        entry = f"{symbol(dims[1])} = {values[dims[1]].values[row]}".removesuffix(".0") if len(dims) == 2 else None
+        ax.plot(
+            across,
+            rows[row],
+            color=colour,
+            ls="none" if dims[0] == "point" else DASHES[k % 4],
+            marker="o",
+            ms=2.5,
+            label=entry,
+        )
+    _mark_doubts(ax, np.asarray(across), rows[shown], values["status"].values.reshape(len(across), -1).T[shown])
+    ax.set_ylabel(label)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    return ax
+
+
+def _mark_doubts(ax: Axes, across: np.ndarray, rows: np.ndarray, status: np.ndarray) -> None:
+    if (short := status == "inaccurate").any():
+        ax.plot(across[short.nonzero()[1]], rows[short], "o", color="0.2", mfc="none", label="Short of the tolerance")
+    if (failed := (status == "failed").any(axis=0)).any():
+        at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(across[failed], np.zeros(failed.sum()), "x", color="0.2", label="No solution", **at_foot)
+
+
+def sweep_figures(data: xr.Dataset) -> Figures:
+    sizes = data["status"].sizes
+    dims = sorted(map(str, sizes), key=lambda name: -sizes[name])
+    fixed = {
+        name: data[name].values[sizes[name] // 2].item() if name != "entry" else data[name].values[0]
+        for name in dims[2:]
+    }
+    held = "".join(f", {name} = {value}" for name, value in fixed.items())
+    names = ["risk_premium_mean", "risk_premium_sd", "volatility_mean", "interest_rate_mean", "binding_A_mean"]
+    names.append("heterogeneity_variance" if "heterogeneity_variance" in data else "x_mean")
+
+    def grid(kind: str) -> Figure:
+        figure, axes = panels(len(names), 2)
+        for ax, name in zip(axes, names, strict=True):
+            plot_sweep(data, name, kind, fixed, ax)
+            ax.set_title(display({"long_name": data[name].attrs["long_name"]})[1])
+            (ax if kind == "lines" else figure.axes[-1]).set_ylabel(display(data[name].attrs, short=True)[1])
+        shared_legend(figure, axes[0])
+        return figure
+
+    figures: Figures = {"lines": (f"Long-run statistics across the sweep{held}.", partial(grid, "lines"))}
+    if len(dims) > 1 and sizes[dims[1]] > 1:
+        figures["heat-maps"] = (
+            f"Long-run statistics over {dims[0]} and {dims[1]}{held}. Blank cells have no solution.",
+            partial(grid, "heatmap"),
+        )
+    return figures

@@ -1,0 +1,66 @@
+"""Saving, loading and plotting any kind of result."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kargar_model.errors import InputError
+from kargar_model.results.result import Result
+from kargar_model.results.storage import PathLike, damaged_as_input_error, read_groups
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLASSES = {
+    "solution": ("solving.solution", "Solution"),
+    "simulation": ("experiments.simulation", "Simulation"),
+    "comparison": ("experiments.comparison", "Comparison"),
+    "crisis": ("experiments.crises", "Crisis"),
+    "deleveraging": ("experiments.deleveraging", "Deleveraging"),
+    "sweep": ("sweeps.result", "Sweep"),
+    "calibration": ("calibration.result", "Calibration"),
+}
+
+
+def _class_of(kind: str) -> type[Result]:
+    if kind not in _CLASSES:
+        raise InputError(f"This version does not know results of the kind {kind!r}. Upgrade kargar-model.")
+    module, name = _CLASSES[kind]
+    found: type[Result] = getattr(import_module(f"kargar_model.{module}"), name)
+    return found
+
+
+def load_result(path: PathLike) -> Result:
+    groups = read_groups(path)
+    with damaged_as_input_error(path):
+        return _class_of(groups["/"].attrs["kind"])._from_groups(groups)
+
+
+def as_result(result: Any) -> Result:
+    if isinstance(result, Result):
+        return result
+    if getattr(result, "attrs", {}).get("kind") != "simulation":
+        raise InputError(f"Expected a result from kargar_model, not {type(result).__name__}.")
+    return _class_of("simulation")._from_groups({"/": result})
+
+
+def load(path: PathLike) -> Any:
+    """Restore a result file, as the same type of object that was saved. The file is not kept open.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, not a result, or of a newer format.
+    """
+    result = load_result(path)
+    return result.to_xarray() if result.kind == "simulation" else result
+
+
+def save(result: Any, path: PathLike) -> None:
+    """Write any result, including the dataset from `simulate`, to an HDF5 file."""
+    as_result(result).save(path)
+
+
+def plot(result: Any, *arguments: Any, **options: Any) -> "Axes":
+    """`result.plot(...)`, which also serves the dataset from `simulate`."""
+    axes: Axes = as_result(result).plot(*arguments, **options)  # type: ignore[attr-defined]
+    return axes

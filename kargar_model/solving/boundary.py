@@ -1,0 +1,63 @@
+"""The curves on which a margin starts to bind."""
+
+import numpy as np
+
+from kargar_model.model.economy import Economy
+from kargar_model.model.portfolio import binding_in
+from kargar_model.solving.accuracy import INSET, evaluate
+from solvers import chebyshev
+from solvers.backend import Array
+from solvers.field import Field
+from solvers.patch import Patch
+
+POINTS = 101
+Curves = dict[str, list[Array]]
+"""For "A" and "B", curves as arrays (2, points) of x and y."""
+
+
+def boundary_parts(field: Field) -> dict[str, list[tuple[Patch, Array]]]:
+    """For "A" and "B": the patches whose second rail is that margin's boundary, with points v up it."""
+    layout = field.layout
+    parts: dict[str, list[tuple[Patch, Array]]] = {"A": [], "B": []}
+    for k in layout.boundary_patches:
+        patch, beyond = layout.patches[k : k + 2]
+        v = patch.v.stretch.inverse(np.linspace(0, 1, POINTS))
+        start, end = patch.rail_jets(field.shape, v[[0, -1]])[1, 1, 0]
+        for name, here, there in zip("AB", binding_in(patch.label), binding_in(beyond.label), strict=True):
+            if here != there:
+                parts[name].append((patch, v if start <= end else v[::-1]))
+    return parts
+
+
+def free_boundaries(economy: Economy, field: Field) -> Curves:
+    """Each intermediary's curves: those solved for or, for a global solution, traced afterwards."""
+    if field.layout.is_open:
+        return _traced(economy, field)
+    return {
+        name: [patch.rail_jets(field.shape, v)[1, :, 0].clip(0, 1) for patch, v in parts]
+        for name, parts in boundary_parts(field).items()
+    }
+
+
+def _traced(economy: Economy, field: Field) -> Curves:
+    from contourpy import contour_generator
+
+    def binds(points: Array, name: str) -> Array:
+        return evaluate(economy, field.at(*points.clip(INSET, 1 - INSET))).quantities[f"binding_{name}"]
+
+    axis = chebyshev.lobatto(65)
+    grid = np.array(np.meshgrid(axis, axis))
+    curves: Curves = {"A": [], "B": []}
+    for name, found in curves.items():
+        mask = binds(grid.reshape(2, -1), name).reshape(grid.shape[1:])
+        for line in contour_generator(z=mask.astype(float), line_type="Separate").lines(0.5):
+            # Each vertex is halfway between two grid points that differ; bisect between them.
+            index = np.asarray(line).T
+            low, high = axis[np.floor(index + 0.1).astype(int)], axis[np.ceil(index - 0.1).astype(int)]
+            side = binds(low, name)
+            for _ in range(12):
+                middle = (low + high) / 2
+                same = binds(middle, name) == side
+                low, high = np.where(same, middle, low), np.where(same, high, middle)
+            found.append(middle if middle[1, 0] <= middle[1, -1] else middle[:, ::-1])
+    return curves

@@ -1,0 +1,279 @@
+"""The solved equilibrium, and what can be read from it."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kargar_model.errors import AccuracyWarning, InputError, SolveError
+from kargar_model.model.economy import economy_of
+from kargar_model.model.quantities import QUANTITIES, attributes
+from kargar_model.parameters.params import NO_AUTODIFF, ROUNDING, Params, carries_gradient
+from kargar_model.results.result import Figures, Result, stored_params
+from kargar_model.results.storage import Group, Groups, header
+from kargar_model.results.summary import Summary
+from kargar_model.solving import longrun
+from kargar_model.solving.accuracy import INSET, evaluate
+from kargar_model.solving.boundary import free_boundaries
+from kargar_model.solving.coefficients import layout_to_json, stored_field
+from kargar_model.solving.steady import SteadyState, find_steady_state
+from solvers.backend import quiet_numerics
+from solvers.field import Field
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+GRID_POINTS = 101
+BLOCK = 4096
+"""States are evaluated this many at a time, which keeps memory flat and arrays in cache."""
+
+
+def as_states(x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """x and y broadcast together, and checked to lie in the unit square."""
+    states = [_as_state("x", x), _as_state("y", y)]
+    try:
+        x, y = np.broadcast_arrays(*states)
+    except ValueError as error:
+        raise InputError(f"x and y must be numbers, or arrays that broadcast together: {error}") from error
+    return x, y
+
+
+def _as_state(name: str, given: Any) -> NDArray[np.float64]:
+    if carries_gradient(given):
+        raise InputError(f"{name}: {NO_AUTODIFF}.")
+    try:
+        if np.iscomplexobj(given) or np.ma.is_masked(given):
+            raise TypeError(f"{name} has complex or masked values")
+        values = np.asarray(given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"x and y must be numbers, or arrays that broadcast together: {error}") from error
+    outside = ~((values >= -ROUNDING) & (values <= 1 + ROUNDING))
+    if outside.any():
+        raise InputError(f"{name} = {values[outside].flat[0]:.13g}: the states are wealth shares, between 0 and 1.")
+    return values.clip(0, 1)
+
+
+class Solution(Result):
+    """An equilibrium on the whole state space. Get one from `solve` or `load`.
+
+    Attributes
+    ----------
+    params : Params
+    error_estimate : float
+        The largest error over the square, relative to each quantity's largest size, at its worst
+        over the consumption ratios, risk premium, volatility, interest rate and leverages.
+    residual : float
+        The largest HJB residual between the collocation nodes.
+    warnings : tuple of str
+        Why the solution is less than was asked for; empty if it is not.
+    """
+
+    kind = "solution"
+
+    def __init__(
+        self,
+        params: Params,
+        field: Field,
+        error_estimate: float,
+        residual: float,
+        warnings: tuple[str, ...],
+        unstable_regime: bool = False,
+    ) -> None:
+        self.params = params
+        self.error_estimate = error_estimate
+        self.residual = residual
+        self.warnings = warnings
+        self._field = field
+        self._unstable_regime = unstable_regime
+        self._economy = economy_of(params)
+
+    @property
+    def method(self) -> str:
+        """The method that was used: "global" also where the fitted method fell back on it."""
+        return "global" if self._field.layout.is_open else "fitted"
+
+    def at(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
+        """Every quantity, by name, at the states (x, y), which broadcast against each other."""
+        return self._at(*as_states(x, y), names=QUANTITIES)
+
+    def _at(self, x: NDArray[np.float64], y: NDArray[np.float64], names: Iterable[str]) -> dict[str, Any]:
+        flat_x, flat_y = x.ravel(), y.ravel()
+        results = {name: np.empty(x.size, bool if name.startswith("binding") else float) for name in names}
+        with quiet_numerics():
+            for start in range(0, x.size, BLOCK):
+                block = slice(start, start + BLOCK)
+                quantities = evaluate(self._economy, self._field.at(flat_x[block], flat_y[block])).quantities
+                for name, values in results.items():
+                    values[block] = quantities[name]
+        return {name: values.reshape(x.shape)[()] for name, values in results.items()}
+
+    @cached_property
+    def steady_state(self) -> SteadyState:
+        """The stochastic steady state (x, y), where both drifts are zero."""
+        with quiet_numerics():
+            return find_steady_state(self._economy, self._field)
+
+    @cached_property
+    def _curves(self) -> dict[str, list[NDArray[np.float64]]]:
+        return free_boundaries(self._economy, self._field)
+
+    def free_boundary(self) -> "pd.DataFrame":
+        """Points along the curves where a margin starts to bind: columns margin, curve, x and y."""
+        import pandas as pd
+
+        rows = [
+            (name, number, x, y)
+            for name, curves in self._curves.items()
+            for number, curve in enumerate(curves)
+            for x, y in curve.T
+        ]
+        table = pd.DataFrame(rows, columns=["margin", "curve", "x", "y"])
+        return table.astype({"margin": object, "curve": int, "x": float, "y": float})
+
+    @cached_property
+    def _long_run(self) -> longrun.LongRun:
+        with quiet_numerics():
+            return longrun.long_run(self._economy, self._field, self._long_run_tolerance)
+
+    @property
+    def _long_run_tolerance(self) -> float:
+        return max(self.params.tolerance, self.error_estimate)
+
+    def _long_run_warnings(self) -> list[str]:
+        error = longrun.shortfall(self._long_run)
+        message = f"The long-run statistics have an estimated error of {error:.1e}, above the tolerance."
+        return [message] if error > self._long_run_tolerance else []
+
+    def _long_run_errors(self, name: str = "error_estimate") -> dict[str, float]:
+        errors = {name: self._long_run.error, "probability_error": self._long_run.probability_error}
+        return {key: float(max(error, self.error_estimate)) for key, error in errors.items()}
+
+    def long_run(self) -> "pd.DataFrame":
+        """Long-run `mean` and `sd` of the states and of every quantity, with no sampling error.
+
+        The mean of `binding_A` or `binding_B` is the probability that the margin binds.
+        `.attrs` holds the `error_estimate` of the moments and the `probability_error`.
+        """
+        import pandas as pd
+
+        for message in self._long_run_warnings():
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        moments = self._long_run.moments
+        table = pd.DataFrame({"mean": moments.mean, "sd": moments.sd}, index=list(longrun.NAMES))
+        table.attrs = dict(self._long_run_errors())
+        return table
+
+    def cyclicality(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
+        """How each leverage moves with the shock: the diffusion of its logarithm, per √year.
+
+        It is positive where that leverage is procyclical.
+        """
+        x, y = as_states(x, y)
+        x, y = x.clip(INSET, 1 - INSET), y.clip(INSET, 1 - INSET)
+        here, step = self.at(x, y), 1e-4
+        up, down = (self.at(x + sign * here["diffusion_x"], y + sign * here["diffusion_y"]) for sign in (step, -step))
+        return {
+            name: (up[name] - down[name]) / (2 * step * here[name])
+            for name in ("leverage_A", "leverage_B", "leverage_C")
+        }
+
+    def stationary_density(self, bins: int = 100, seed: int = 0) -> "xr.DataArray":
+        """The long-run density of (x, y): a histogram of simulated states, over the region they visit."""
+        from kargar_model.experiments.density import stationary_density
+
+        return stationary_density(self, bins, seed)
+
+    def to_xarray(self, points: int = GRID_POINTS) -> "xr.Dataset":
+        """Every quantity on a regular grid with `points` values of x and of y."""
+        import xarray as xr
+
+        if not (isinstance(points, int | np.integer) and 2 <= points <= 2001):
+            raise InputError(f"points = {points}: it must be a whole number between 2 and 2001.")
+        root = self._on_grid(points)
+        return xr.Dataset(root.variables, attrs=root.attrs)
+
+    def _on_grid(self, points: int) -> Group:
+        axis = np.arange(points) / (points - 1)  # Unlike linspace, this gives 0.35 where a user would type it.
+        variables: dict[str, Any] = {name: ((name,), axis, attributes(name)) for name in "xy"}
+        variables |= {
+            name: (("x", "y"), values, attributes(name)) for name, values in self.at(axis[:, None], axis).items()
+        }
+        attrs = {
+            "method": self.method,
+            "residual": self.residual,
+            "unstable_regime": int(self._unstable_regime),
+            "tolerance_met": int(self.error_estimate <= self.params.tolerance),
+            "steady_state": np.array(self.steady_state),
+        }
+        return Group(variables, header(self.kind, self.params.to_toml(), self.error_estimate, self.warnings) | attrs)
+
+    def plot(
+        self,
+        quantity: str = "risk_premium",
+        *,
+        x: float | None = None,
+        y: float | None = None,
+        ax: "Axes | None" = None,
+        **line: Any,
+    ) -> "Axes":
+        """A map of a quantity over the square or, with `x` or `y` held fixed, a slice through it.
+
+        Further keywords, such as `label` and `color`, style the slice's line.
+        """
+        from kargar_model.presentation.figures.states import plot_quantity
+
+        return plot_quantity(self, quantity, x, y, ax, line)
+
+    def _report_warnings(self) -> tuple[str, ...]:
+        try:
+            return (*self.warnings, *self._long_run_warnings())
+        except SolveError as error:
+            return (*self.warnings, str(error))
+
+    def _summary(self) -> Summary:
+        from kargar_model.presentation.describe import summarise
+
+        return summarise(self)
+
+    def _report_tables(self) -> "dict[str, pd.DataFrame]":
+        tables = super()._report_tables()
+        with suppress(SolveError):
+            tables["Long-run moments"] = self.long_run()
+        return tables
+
+    def _figures(self) -> Figures:
+        from kargar_model.presentation.figures.states import solution_figures
+
+        return solution_figures(self)
+
+    def _groups(self) -> dict[str, Group]:
+        field = self._field
+        coefficients = {"h": (("agent", "term"), field.coefficients), "shape": (("shape_term",), field.shape)}
+        return {
+            "/": self._on_grid(GRID_POINTS),
+            "/coefficients": Group(
+                {name: (*entry, {}) for name, entry in coefficients.items()}, {"layout": layout_to_json(field.layout)}
+            ),
+            "/free_boundary": Group(
+                {f"boundary_{name}": (("point",), column, {}) for name, column in self.free_boundary().items()}, {}
+            ),
+        }
+
+    @classmethod
+    def _from_groups(cls, groups: Groups) -> Self:
+        root, stored = groups["/"].attrs, groups["/coefficients"]
+        field = stored_field(stored.attrs["layout"], np.append(stored["h"].values, stored["shape"].values))
+        return cls(
+            stored_params(root),
+            field,
+            float(root["error_estimate"]),
+            float(root["residual"]),
+            tuple(str(root["warnings"]).splitlines()),
+            bool(root["unstable_regime"]),
+        )

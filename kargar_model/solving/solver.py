@@ -1,0 +1,116 @@
+"""`solve`: from parameters to a solution."""
+
+import os
+from collections.abc import Callable
+
+from kargar_model.errors import InputError
+from kargar_model.model.economy import economy_of
+from kargar_model.model.equilibrium import KERNEL
+from kargar_model.parameters.paramfile import load_params
+from kargar_model.parameters.params import Params
+from kargar_model.results.storage import PathLike
+from kargar_model.solving.devices import find_devices
+from kargar_model.solving.methods import MAX_NODES, Outcome, solve_fitted, solve_global, solve_near
+from kargar_model.solving.problem import Problem
+from kargar_model.solving.solution import Solution
+from solvers.backend import quiet_numerics
+
+
+def solve(
+    params: Params | PathLike,
+    *,
+    method: str | None = None,
+    order: int | None = None,
+    tolerance: float | None = None,
+    device: str = "cpu",
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """Solve for the equilibrium on the whole state space, with no starting guess.
+
+    Parameters
+    ----------
+    params
+        From `load_params` or `Params`; or a parameter file, or a preset's name.
+    method, order, tolerance
+        Override the values in `params`.
+    device
+        "cpu" or "gpu".
+    progress
+        Called with a short message at each stage.
+
+    Raises
+    ------
+    SolveError
+        If the economy has no equilibrium, or the solution is not converging.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the solution is converging but short of the tolerance.
+    """
+    chosen = with_options(params, method=method, order=order, tolerance=tolerance)
+    return as_solution(chosen, find_outcome(chosen, device, progress))._warn()
+
+
+def solve_quietly(params: Params, progress: Callable[[str], None] | None = None) -> Solution:
+    """`solve`, for callers that pass its warnings on in their own result."""
+    return as_solution(params, find_outcome(params, progress=progress))
+
+
+def solution_of(source: Params | Solution | PathLike) -> Solution:
+    if isinstance(source, Solution):
+        return source
+    if not isinstance(source, Params | str | os.PathLike):
+        raise InputError(f"Expected a solution or parameters, not {type(source).__name__}.")
+    return solve_quietly(with_options(source))
+
+
+def with_options(params: Params | PathLike, **options: object) -> Params:
+    """`params`, or those in that file, with those options that were given."""
+    if isinstance(params, str | os.PathLike):
+        params = load_params(params)
+    if not isinstance(params, Params):
+        raise InputError(f"Expected parameters from load_params or Params, not {type(params).__name__}.")
+    return params.replace(**{key: value for key, value in options.items() if value is not None})
+
+
+def find_outcome(
+    params: Params, device: str = "cpu", progress: Callable[[str], None] | None = None, near: Outcome | None = None
+) -> Outcome:
+    """Solve by the method in `params`, starting from the solution of `near`by parameters if given."""
+    import jax
+
+    problem = Problem(economy_of(params), progress, on_device=device != "cpu")
+    if progress is not None and not KERNEL.is_compiled:
+        progress("Solving (the very first run also compiles, for a few seconds)")
+    with jax.default_device(find_devices(device)[0]), quiet_numerics():
+        if near is not None and (outcome := solve_near(problem, near, params)):
+            return outcome
+        if params.method == "global":
+            return solve_global(problem, params.order, params.tolerance)
+        return solve_fitted(problem, params.order, params.tolerance)
+
+
+def as_solution(params: Params, outcome: Outcome) -> Solution:
+    fell_back = params.method == "fitted" and outcome.field.layout.is_open
+    messages = []
+    if fell_back:
+        messages.append(
+            "The margins' boundaries could not be fitted with patches, so this is the best global solution."
+        )
+    if outcome.estimate > params.tolerance:
+        if params.method == "global":
+            reason = 'The global method stays at its order; method = "fitted" refines until the tolerance is met.'
+        else:
+            reason = f"Refinement stopped gaining, or reached its limit of {3 * MAX_NODES:,} unknowns."
+        messages.append(
+            f"The estimated error, {outcome.estimate:.1e}, is above the tolerance of {params.tolerance:g}. {reason}"
+        )
+    return Solution(
+        params,
+        outcome.field,
+        outcome.estimate,
+        outcome.inspection.residual,
+        tuple(messages),
+        bool(outcome.inspection.unstable.any()),
+    )
