@@ -19,6 +19,14 @@ Array: TypeAlias = Any
 """A NumPy array, a JAX array or a JAX tracer."""
 
 
+def namespace(*arrays: Array) -> ModuleType:
+    """JAX's NumPy if any of the arrays is JAX's, and otherwise NumPy."""
+    for array in arrays:
+        if not isinstance(array, np.ndarray | float | int | np.generic) and hasattr(array, "aval"):
+            return device().xp
+    return np
+
+
 class Backend(NamedTuple):
     xp: ModuleType
     traced: bool
@@ -80,6 +88,10 @@ def device() -> Backend:
         lu=lambda matrix: lu_factor(matrix.T),
         lu_solve=lambda factors, rows: lu_solve(factors, rows.T.astype(factors[0].dtype), trans=1).T.astype(float),
     )
+
+
+def backend_of(*arrays: Array) -> Backend:
+    return HOST if namespace(*arrays) is np else device()
 
 
 @contextmanager

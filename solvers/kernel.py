@@ -5,13 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.backend import Array, Backend
+from solvers.backend import Array, Backend, namespace
 from solvers.jets import map_weights, to_patch_weights, to_physical
-from solvers.programs import Program
-from solvers.runtime import own_jax_settings
-
-CHUNK = 128
-"""The host differentiates this many points a call, so that one compilation serves every mesh."""
+from solvers.native.pointwise import CHUNK as CHUNK
+from solvers.native.pointwise import Pointwise, by_chunks
 
 
 class Local(NamedTuple):
@@ -42,8 +39,7 @@ class Kernel:
 
     `f[i]` is field i's jet in (x, y). `label` says which regime's equations hold; on a layout that
     leaves it open, `choose` finds it. `switch` is zero where `label` gives way to `other`. Residual i
-    must read as a rate of change of field i, with second derivatives of that field alone: the
-    differentiation, the preconditioner and the pseudo-time steps all rely on it.
+    should read as a rate of change of field i: the preconditioner and the pseudo-time steps rely on it.
 
     `localise` takes the jets (fields, 6, nodes) of the fields and of x and y, in patch coordinates;
     and `tags` (4, nodes): label, other label, and the direction across a seam, which is zero
@@ -60,50 +56,62 @@ class Kernel:
         self.fields = fields
         self._equations = equations
         self._choose = choose
-        self._compiled = Program(self._differentiate, identity)
+
+        def compiled(function: Callable[..., list[Array]]) -> Pointwise:
+            return Pointwise(function, identity and f"{identity} {function.__name__}")
+
+        self._compiled = compiled(self._differentiate)
+        self._to_physical, self._labels, self._values = map(compiled, (_physical_jets, self._chosen, self._outputs))
+        self._chain_rule = compiled(_chain_rule)
 
     def localise(
         self, backend: Backend, parameters: Array, jets: Array, map_jets: Array, tags: Array, choose: bool
     ) -> Local:
-        xp = backend.xp
         X, Y = map_jets
-        f = xp.stack(to_physical(jets.swapaxes(0, 1), X, Y), axis=1)
+        (f,) = self._to_physical(parameters, jets, map_jets)
         label, other = tags[0].astype(int), tags[1].astype(int)
-        if choose and self._choose is not None:
-            label = self._choose(xp, parameters, X[0], Y[0], f)
+        if choose:
+            label = self.regimes(parameters, X[0], Y[0], f)
         return Local(X, Y, f, label, other, tags[2:])
+
+    def regimes(self, parameters: Array, x: Array, y: Array, f: Array) -> Array:
+        """The true label at each point."""
+        return self._labels(parameters, x, y, f)[0]
 
     def values(self, backend: Backend, parameters: Array, at: Local) -> Array:
         """Shape (fields + 1, nodes)."""
-        xp = backend.xp
-        residuals, switch = self._equations(xp, parameters, *at.arguments)
-        slopes = at.across[0] * at.f[:, 1] + at.across[1] * at.f[:, 2]
-        return xp.concatenate([xp.where(at.on_seam, slopes, xp.stack(residuals)), switch[None]])
+        return backend.xp.array(self._values(parameters, *at.arguments, at.across))
 
     def blocks(self, backend: Backend, parameters: Array, at: Local, moving: bool) -> Array:
         """The outputs' derivatives in the jets of the fields, x and y: shape (fields + 1, fields + 2, 6, nodes).
 
         Unless the map is `moving`, those in x and y are left off.
         """
-        xp, fields = backend.xp, self.fields
-        if backend.traced:
-            rows = xp.stack(self._differentiate(parameters, *at.arguments))
-        else:
-            rows = in_chunks(self._compiled, parameters, *at.arguments)
-        own = np.eye(fields + 1, fields)[:, :, None, None]
-        lower = rows[:, : 3 * fields].reshape(fields + 1, fields, 3, -1)
-        weights = xp.concatenate([lower, own * rows[:, None, -5:-2]], axis=2)
-        replaced = own.sum(axis=1) * at.on_seam > 0
-        weights = xp.where(replaced[:, None], own * (np.eye(6)[:, 1:3] @ at.across), weights)
-        if moving:
-            moves = map_weights(xp, weights, at.f.swapaxes(0, 1), xp.where(replaced, 0.0, rows[:, -2:]))
-            weights = xp.concatenate([weights, moves], axis=1)
-        return to_patch_weights(xp, weights, at.X, at.Y)
+        rows = backend.xp.array(self._compiled(parameters, *at.arguments, at.across))
+        (blocks,) = self._chain_rule(parameters, rows, at.f, at.X, at.Y)
+        return blocks if moving else blocks[:, : self.fields]
 
-    def _differentiate(
-        self, parameters: Array, x: Array, y: Array, f: Array, label: Array, other: Array
+    @property
+    def is_compiled(self) -> bool:
+        return len(self._compiled) > 0
+
+    def _chosen(self, parameters: Array, x: Array, y: Array, f: Array) -> list[Array]:
+        xp = namespace(parameters, x, f)
+        return [xp.full(x.shape, -1) if self._choose is None else self._choose(xp, parameters, x, y, f)]
+
+    def _outputs(
+        self, parameters: Array, x: Array, y: Array, f: Array, label: Array, other: Array, across: Array
     ) -> list[Array]:
-        """Each output's derivatives in: every field's f, f_x, f_y; its own f_xx, f_xy, f_yy; x; y.
+        import jax.numpy as jnp
+
+        residuals, switch = self._equations(jnp, parameters, x, y, f, label, other)
+        on_seam = (across[0] != 0) | (across[1] != 0)
+        slopes = [across[0] * jet[1] + across[1] * jet[2] for jet in f]
+        outputs = [jnp.where(on_seam, slope, residual) for slope, residual in zip(slopes, residuals, strict=True)]
+        return [*outputs, jnp.broadcast_to(switch, x.shape)]
+
+    def _differentiate(self, parameters: Array, x: Array, y: Array, f: Array, *tags: Array) -> list[Array]:
+        """Each output's derivatives in every entry of every field's jet, then in x and y.
 
         Nodes do not interact, so one tangent gives a derivative at all of them. The results stay
         separate arrays because XLA's CPU compiler is a hundred times slower on their concatenation.
@@ -112,25 +120,28 @@ class Kernel:
         import jax.numpy as jnp
 
         def outputs(x: Array, y: Array, f: list[list[Array]]) -> list[Array]:
-            residuals, switch = self._equations(jnp, parameters, x, y, f, label, other)
-            return [*residuals, switch]
+            return self._outputs(parameters, x, y, f, *tags)
 
         def along(seed: Array) -> list[Array]:
             seeds = [jnp.broadcast_to(entry, x.shape) for entry in seed]
-            tangents = [seeds[3 * i : 3 * i + 3] + seeds[-5:-2] for i in range(self.fields)]
+            tangents = [seeds[6 * i : 6 * i + 6] for i in range(self.fields)]
             return list(jax.jvp(outputs, (x, y, [list(jet) for jet in f]), (seeds[-2], seeds[-1], tangents))[1])
 
-        return jax.vmap(along)(jnp.eye(3 * self.fields + 5))
+        return jax.vmap(along)(jnp.eye(6 * self.fields + 2))
 
-    @property
-    def is_compiled(self) -> bool:
-        return len(self._compiled) > 0
+
+def _physical_jets(_: Array, jets: Array, map_jets: Array) -> list[Array]:
+    return [namespace(jets, map_jets).stack(to_physical(jets.swapaxes(0, 1), *map_jets), axis=1)]
+
+
+def _chain_rule(_: Array, rows: Array, f: Array, X: Array, Y: Array) -> list[Array]:
+    """From derivatives in the jets in (x, y) to those in the jets in (u, v), of the fields and of the map."""
+    xp = namespace(rows)
+    weights = rows[:, :-2].reshape(len(rows), len(f), 6, -1)
+    moves = map_weights(xp, weights, f.swapaxes(0, 1), rows[:, -2:])
+    return [to_patch_weights(xp, xp.concatenate([weights, moves], axis=1), X, Y)]
 
 
 def in_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Array) -> Array:
     """`function(parameters, *arrays)`, stacked, in float64 and in pieces of one size along the last axis."""
-    size = arrays[0].shape[-1]
-    pieces = np.minimum(np.arange(-(-size // CHUNK) * CHUNK), size - 1).reshape(-1, CHUNK)
-    with own_jax_settings():
-        results = [function(parameters, *(array.take(piece, axis=-1) for array in arrays)) for piece in pieces]
-    return np.concatenate([np.array([np.asarray(part) for part in result]) for result in results], axis=-1)[..., :size]
+    return np.array(by_chunks(function, parameters, *arrays))

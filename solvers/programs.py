@@ -2,15 +2,12 @@
 
 JAX's own persistent cache is a global setting, has to trace a function before it can look it up,
 and never repairs a damaged entry. So executables are stored here instead, under a key that is known
-without tracing. Nothing here is needed for a right answer: any trouble with the folder costs a
-compilation and no more.
+without tracing.
 """
 
-import hashlib
 import os
 import pickle
 import platform
-import secrets
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,20 +15,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from solvers.cache import entry_for, read, write
 from solvers.runtime import cpu_device, own_jax_settings
-
-MAX_CACHE_BYTES = 2**30
-"""Past this, the programs that were used longest ago are deleted."""
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
-
-
-def cache_folder() -> Path:
-    """Inside JAX_COMPILATION_CACHE_DIR if that is set, and otherwise in the user's cache folder."""
-    if chosen := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
-        return Path(chosen).expanduser() / "programs"
-    import platformdirs
-
-    return platformdirs.user_cache_path("kargar-model") / "programs"
 
 
 @cache
@@ -93,7 +78,7 @@ class Program:
         compiled = _load(path, device)
         if compiled is None:
             compiled = (lowered or lower()).compile()
-            _store(path, compiled, device)
+            _store(path, compiled)
         return compiled
 
 
@@ -111,51 +96,24 @@ def _path(identity: str, signature: tuple[Any, ...]) -> Path:
     device, structure, shapes = signature
     toolchain = jax.__version__, jaxlib.__version__, platform.python_version(), os.environ.get("XLA_FLAGS")
     hardware = _processor(), device.device_kind, device.id, device.client.platform_version
-    key = repr((identity, toolchain, hardware, str(structure), shapes))
-    return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.program"
-
-
-def _restore(content: bytes, device: Any) -> Any:
-    from jax.experimental.serialize_executable import deserialize_and_load
-
-    code, inputs, outputs = pickle.loads(content)
-    return deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
+    return entry_for(identity, toolchain, hardware, str(structure), shapes)
 
 
 def _load(path: Path, device: Any) -> Any:
-    """The stored executable, or None if it is missing or damaged, and so to be written again."""
+    """The stored executable, or None if there is none that can be used."""
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    if (content := read(path)) is None:
+        return None
     try:
-        stored = path.read_bytes()
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(content).digest() != checksum:
-            return None
-        compiled = _restore(content, device)
+        code, inputs, outputs = pickle.loads(content)
+        return deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
     except Exception:  # XLA and pickle raise many kinds, and compiling again mends them all.
         return None
-    with suppress(OSError):
-        path.touch()
-    return compiled
 
 
-def _store(path: Path, compiled: Any, device: Any) -> None:
+def _store(path: Path, compiled: Any) -> None:
     from jax.experimental.serialize_executable import serialize
 
-    scratch = path.with_suffix(f".{secrets.token_hex(6)}.tmp")
-    try:
-        content = pickle.dumps(serialize(compiled))
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        scratch.write_bytes(hashlib.sha256(content).digest() + content)
-        scratch.replace(path)
-        _prune(path.parent)
-    except Exception:  # A full disk, a read-only folder, or a device whose programs cannot be saved.
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def _prune(folder: Path) -> None:
-    newest_first = sorted(folder.glob("*.program"), key=lambda path: -path.stat().st_mtime)
-    total = 0
-    for path in newest_first:
-        total += path.stat().st_size
-        if total > MAX_CACHE_BYTES:
-            path.unlink(missing_ok=True)
+    with suppress(Exception):  # Some devices' programs cannot be saved.
+        write(path, pickle.dumps(serialize(compiled)))

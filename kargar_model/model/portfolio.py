@@ -15,6 +15,7 @@ has turned it positive is *unstable*: its solution enters from infinite volatili
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 from types import ModuleType
 from typing import NamedTuple
 
@@ -23,8 +24,12 @@ import numpy as np
 from kargar_model.model.economy import Economy
 from solvers.backend import Array
 
+FREE, VAR, CAP = range(3)
 ROUNDING = 1e-13
 SINGULAR = 1e-13
+NEARLY_VALID = 1e-9
+DISTINCT = 1e-5
+"""Two equilibria whose exposures and Sharpe ratios differ by less are the same one."""
 AffineSlacks = list[list[tuple[Array, Array, Array]]]
 
 
@@ -104,7 +109,7 @@ def clear_market(xp: ModuleType, p: Economy, at: Slopes, regime: Array = None) -
     """The market in `regime` or, without one, in the true regime; and that regime."""
     slacks = _affine_slacks(xp, p, at)
     if regime is None:
-        regime = _candidates(xp, p, at, slacks).best(xp)
+        regime = _best(xp, _candidates(xp, p, at, slacks))
     of_A, of_B = (
         [_pick(xp, mode, options) for options in zip(*agent, strict=True)]
         for agent, mode in zip(slacks, (regime % 3, regime // 3), strict=True)
@@ -113,49 +118,68 @@ def clear_market(xp: ModuleType, p: Economy, at: Slopes, regime: Array = None) -
     return _market(p, at, e, d), regime
 
 
-class _Candidates(NamedTuple):
-    regimes: Array
+class _Candidate(NamedTuple):
+    regime: int
     e: Array
     d: Array
     violation: Array
     """By how much the market breaks a sign condition."""
     stable: Array
 
-    def best(self, xp: ModuleType) -> Array:
-        return self.regimes[xp.where(self.stable, xp.maximum(self.violation, ROUNDING), np.inf).argmin(axis=0)]
+
+def _possible_modes(xp: ModuleType, p: Economy, i: int) -> list[int]:
+    if xp is not np:
+        return [FREE, VAR, CAP]
+    # The parameters are known, so limits that are turned off can be skipped.
+    is_on = {FREE: True, VAR: p.alpha[i] != 0, CAP: p.max_leverage[i] < np.inf}
+    return [mode for mode, possible in is_on.items() if possible]
 
 
-def _candidates(xp: ModuleType, p: Economy, at: Slopes, slacks: AffineSlacks) -> _Candidates:
-    """Every possible regime's solution, along a new first axis."""
-    modes: Sequence[Sequence[int]] = [range(3)] * 2
-    if xp is np:  # The parameters are known, so limits that are turned off can be skipped.
-        modes = [[0] + [1] * bool(p.alpha[i]) + [2] * bool(p.max_leverage[i] < np.inf) for i in range(2)]
-    pairs = [(a, b) for b in modes[1] for a in modes[0]]
-    of_A, of_B = (xp.asarray([slacks[i][pair[i]] for pair in pairs]).swapaxes(0, 1) for i in range(2))
-    e, d, determinant = _solve(xp, of_A, of_B)
-    signed = (f[0] + f[1] * e + f[2] * d for f in (slacks[i][mode] for i in range(2) for mode in modes[i]))
-    least = reduce(xp.minimum, signed, _diffusions(p, at, e, d)[2])
-    violation = xp.where(xp.abs(determinant) > SINGULAR, -least, np.inf)
-    return _Candidates(xp.asarray([a + 3 * b for a, b in pairs]), e, d, violation, determinant < 0)
+def _candidates(xp: ModuleType, p: Economy, at: Slopes, slacks: AffineSlacks) -> list[_Candidate]:
+    """Every possible regime's solution, those with fewer limits first."""
+    modes = [_possible_modes(xp, p, i) for i in range(2)]
+    conditions = [slacks[i][mode] for i in range(2) for mode in modes[i]]
+    candidates = []
+    for mode_B, mode_A in product(modes[1], modes[0]):
+        e, d, determinant = _solve(xp, slacks[0][mode_A], slacks[1][mode_B])
+        volatility = _diffusions(p, at, e, d)[2]
+        least = reduce(xp.minimum, (f[0] + f[1] * e + f[2] * d for f in conditions), volatility)
+        violation = xp.where(xp.abs(determinant) > SINGULAR, -least, np.inf)
+        candidates.append(_Candidate(mode_A + 3 * mode_B, e, d, violation, determinant < 0))
+    return candidates
+
+
+def _best(xp: ModuleType, candidates: list[_Candidate]) -> Array:
+    regime, least = 0, np.inf
+    for each in candidates:
+        violation = xp.maximum(each.violation, ROUNDING)
+        is_better = each.stable & (violation < least)
+        regime, least = xp.where(is_better, each.regime, regime), xp.where(is_better, violation, least)
+    return regime
 
 
 def choose_regime(xp: ModuleType, p: Economy, at: Slopes) -> Array:
     """The stable regime whose signs hold, or come nearest to it. Ties go to fewer limits."""
-    return _candidates(xp, p, at, _affine_slacks(xp, p, at)).best(xp)
+    return _best(xp, _candidates(xp, p, at, _affine_slacks(xp, p, at)))
 
 
-def count_equilibria(p: Economy, at: Slopes) -> tuple[Array, Array]:
+def count_equilibria(p: Economy, at: Slopes, xp: ModuleType = np) -> tuple[Array, Array]:
     """How many stable regimes are valid (0, 1, or 2 for several), and whether an unstable one is.
 
     Regimes that meet at their common boundary count once.
     """
-    _, e, d, violation, stable = _candidates(np, p, at, _affine_slacks(np, p, at))
-    market = _market(p, at, e, d)
-    valid = (violation < ROUNDING) & (market.sigma > 0)
-    outcomes = np.where(valid & stable, np.stack([*market.s, market.eta]), np.nan)
-    spread = (np.fmax.reduce(outcomes, axis=1) - np.fmin.reduce(outcomes, axis=1)).max(axis=0)
-    exists = ((violation < 1e-9) & (market.sigma > 0) & stable).any(axis=0)
-    return exists.astype(int) + (spread > 1e-5), (valid & ~stable).any(axis=0)
+    exists = unstable = xp.zeros(np.shape(at.x), bool)
+    lowest, highest = np.inf, -np.inf
+    for each in _candidates(xp, p, at, _affine_slacks(xp, p, at)):
+        market = _market(p, at, each.e, each.d)
+        valid = (each.violation < ROUNDING) & (market.sigma > 0)
+        exists = exists | ((each.violation < NEARLY_VALID) & (market.sigma > 0) & each.stable)
+        unstable = unstable | (valid & ~each.stable)
+        outcome = xp.stack([*market.s, market.eta])
+        lowest = xp.where(valid & each.stable, xp.minimum(lowest, outcome), lowest)
+        highest = xp.where(valid & each.stable, xp.maximum(highest, outcome), highest)
+    several = xp.max(highest - lowest, axis=0) > DISTINCT
+    return exists.astype(int) + several, unstable
 
 
 def switch_between(xp: ModuleType, market: Market, regime: Array, other: Array) -> Array:
