@@ -13,7 +13,7 @@ from kargar_model._version import __version__
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
 if TYPE_CHECKING:
-    from kargar_model.analysis.derivatives import Sensitivities, sensitivities
+    from kargar_model.analysis.sensitivities import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
     from kargar_model.experiments.comparison import Comparison, compare
@@ -36,7 +36,7 @@ _HOMES = {
     "Crisis": "experiments.crises",
     "Deleveraging": "experiments.deleveraging",
     "Params": "parameters.params",
-    "Sensitivities": "analysis.derivatives",
+    "Sensitivities": "analysis.sensitivities",
     "Solution": "solving.solution",
     "Sweep": "sweeps.result",
     "calibrate": "calibration.search",
@@ -49,7 +49,7 @@ _HOMES = {
     "report": "presentation.reports",
     "representative": "experiments.pooling",
     "save": "results.files",
-    "sensitivities": "analysis.derivatives",
+    "sensitivities": "analysis.sensitivities",
     "simulate": "experiments.simulation",
     "solve": "solving.solver",
     "sweep": "sweeps.run",

@@ -14,7 +14,7 @@ import numpy as np
 from fsolve_baseline import solve_with_fsolve
 from matplotlib.axes import Axes
 from robustness import error_against
-from timing import fsolve_seconds, row, run_python, seconds
+from timing import row, run_python, seconds
 
 import kargar_model as km
 from kargar_model.presentation.figures.style import COLOURS, axes_for, render, single
@@ -34,22 +34,28 @@ def whole_commands() -> None:
             first, *later = (
                 run_python(*command, f"gamma_A={2.45 + 0.02 * k}", cwd=folder, env=environment) for k in range(6)
             )
+            program = f"import kargar_model as km; km.solve(km.Params(method={method!r}, gamma_A=%s))"
+            process = median(run_python("-c", program % (2.4 + 0.02 * k), env=environment)[0] for k in range(5))
         usual = median(time for time, _ in later)
         row(f"`solve`, {method}, very first run", first[0], versus=f"{first[0] / yardstick:.2f} of the script")
         row(f"`solve`, {method}, later runs", usual, versus=f"{usual / yardstick:.2f} of the script")
+        row(f"A new Python process, {method}", process, versus=f"{process / yardstick:.2f} of the script")
         row(f"`solve`, {method}, peak memory", first[1], "GB")
 
 
 def compiled_solves() -> None:
-    yardstick = fsolve_seconds()
+    """The yardstick and the solves take turns, so that a change in the machine's speed touches all alike."""
+    times: dict[str, list[float]] = {"fsolve": [], "global": [], "fitted": []}
+    km.solve(km.Params())
+    for gammas in np.linspace(2.4, 2.6, 70).reshape(7, 10):
+        times["fsolve"].append(seconds(solve_with_fsolve, {"gamma_A": gammas[0]}))
+        for method in ("global", "fitted"):
+            times[method] += [seconds(km.solve, km.Params(gamma_A=gamma, method=method)) for gamma in gammas]
+    yardstick = median(times.pop("fsolve"))
     row("fsolve, order 20", yardstick)
-    for method in ("global", "fitted"):
-        times = [seconds(km.solve, km.Params(gamma_A=gamma, method=method)) for gamma in np.linspace(2.4, 2.6, 22)]
-        row(
-            f"Compiled solve with its estimate, {method}",
-            median(times[1:]),
-            versus=f"{yardstick / median(times[1:]):.0f} times faster",
-        )
+    for method, each in times.items():
+        versus = f"{yardstick / median(each):.0f} times faster"
+        row(f"Compiled solve with its estimate, {method}", median(each), versus=versus)
 
 
 def error_and_time(ax: Axes) -> None:

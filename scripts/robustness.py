@@ -16,11 +16,12 @@ import numpy as np
 import kargar_model as km
 from kargar_model.model.diagnosis import one_type_yields
 from kargar_model.model.economy import economy_of
-from kargar_model.solving.accuracy import MEASURED
-from kargar_model.solving.methods import compare
-from kargar_model.solving.problem import Problem
+from kargar_model.model.quantities import MEASURED
+from kargar_model.solving.solution import solved_of
 from solvers import chebyshev
 from solvers.backend import quiet_numerics
+from solvers.deciding.outcome import compare
+from solvers.deciding.problem import Problem
 from solvers.refine import finer
 
 RANGES = {  # In the usual box, and in the wide one.
@@ -74,7 +75,8 @@ def error_against(solution: km.Solution, truth: km.Solution) -> float:
 
 def much_finer(solution: km.Solution) -> km.Solution | None:
     """A solution with at least twice the nodes or a tenth of the error, past the usual size limit."""
-    problem, field = Problem(solution._economy), solution._field
+    original = field = solved_of(solution).field
+    problem = Problem(solved_of(solution).economy)
     doubled = field.layout.with_axes([replace(axis, size=ceil(1.42 * axis.size)) for axis in field.layout.axes])
     with quiet_numerics():
         estimate = np.inf
@@ -83,11 +85,11 @@ def much_finer(solution: km.Solution) -> km.Solution | None:
             solved = layout and problem.solve(field.resampled(layout))
             if not solved:
                 break
-            estimate, field = compare(problem.economy, solved, field).estimate, solved
+            estimate, field = compare(problem.model, solved, field).estimate, solved
             if estimate < max(solution.error_estimate / 100, 1e-11):
                 break
-        if estimate > solution.error_estimate / 10 and field.layout.size < 2 * solution._field.layout.size:
-            solved = problem.solve(solution._field.resampled(doubled))
+        if estimate > solution.error_estimate / 10 and field.layout.size < 2 * original.layout.size:
+            solved = problem.solve(original.resampled(doubled))
             return km.Solution(solution.params, solved, estimate, 0.0, ()) if solved else None
     return km.Solution(solution.params, field, estimate, 0.0, ())
 

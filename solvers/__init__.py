@@ -1,5 +1,5 @@
-"""Spectral collocation for systems of degenerate PDEs on the unit square, with free boundaries.
+"""Spectral collocation for systems of degenerate PDEs on the unit square, with free boundaries and an error estimate.
 
-Nothing here knows any economics: a problem is a pointwise function (see `solvers.kernel`).
-This package is internal to `kargar_model`, and its names may change between releases.
+Nothing here knows any economics. A problem implements `solvers.model.Model`, and `solvers.deciding.methods.solve`
+does the rest. This package is internal to `kargar_model`.
 """

@@ -7,7 +7,7 @@ traces the same code into one XLA program that `jax.jit` and `jax.vmap` accept.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
@@ -73,11 +73,21 @@ def _lu_solve(factors: Any, rows: Array) -> Array:
 HOST = Backend(np, False, _put, _while_loop, _cond, _lu, _lu_solve)
 
 
+def _one_at_a_time(function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a CPU, two batched LAPACK calls at once can each wait for ever for the other's threads."""
+    import jax
+
+    return jax.lax.platform_dependent(*arguments, cpu=jax.custom_batching.sequential_vmap(function), default=function)
+
+
 @cache
 def device() -> Backend:
     import jax
     import jax.numpy as jnp
     from jax.scipy.linalg import lu_factor, lu_solve
+
+    def solve_rows(factors: Any, rows: Array) -> Array:
+        return lu_solve(factors, rows.T.astype(factors[0].dtype), trans=1).T.astype(float)
 
     return Backend(
         xp=jnp,
@@ -85,13 +95,24 @@ def device() -> Backend:
         put=lambda array, index, value: array.at[index].set(value),
         while_loop=jax.lax.while_loop,
         cond=jax.lax.cond,
-        lu=lambda matrix: lu_factor(matrix.T),
-        lu_solve=lambda factors, rows: lu_solve(factors, rows.T.astype(factors[0].dtype), trans=1).T.astype(float),
+        lu=lambda matrix: _one_at_a_time(lu_factor, matrix.T),
+        lu_solve=partial(_one_at_a_time, solve_rows),
     )
 
 
 def backend_of(*arrays: Array) -> Backend:
     return HOST if namespace(*arrays) is np else device()
+
+
+def solve_transposed(factors: Any, vector: Array) -> Array:
+    """Solve with the transpose of the matrix that `Backend.lu` was given."""
+    if namespace(factors[0], vector) is not np:
+        from jax.scipy.linalg import lu_solve
+
+        return _one_at_a_time(lu_solve, factors, vector)
+    from scipy.linalg import lapack
+
+    return lapack.dgetrs(*factors, vector)[0]
 
 
 @contextmanager

@@ -6,7 +6,10 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solvers.backend import Array
+from solvers.backend import Array, namespace
+
+_NEARLY_NONE = 1e-30
+"""A stretch this weak is the identity to the last digit, and needs no case of its own."""
 
 
 def gauss(size: int) -> Array:
@@ -34,16 +37,48 @@ def _derivative(size: int) -> Array:
     return matrix
 
 
+def polynomials(points: Array, size: int) -> Array:
+    """T_0 ... T_(size-1) at `points`: shape (size, points)."""
+    if namespace(points) is not np:
+        return _traced_polynomials(points, size)
+    t = 2 * np.asarray(points, float).ravel() - 1
+    table = np.empty((max(size, 2), len(t)))
+    table[0], table[1], top = 1, t, 1
+    while top < size - 1:  # T_(n+k) = 2·T_n·T_k - T_(n-k) doubles the degree at each turn.
+        more = min(top, size - 1 - top)
+        new = table[top + 1 : top + 1 + more]
+        np.multiply(table[1 : 1 + more], 2 * table[top], out=new)
+        new -= table[top - more : top][::-1]
+        top += more
+    return table[:size]
+
+
+def _traced_polynomials(points: Array, size: int) -> Array:
+    import jax
+
+    t = 2 * points - 1
+
+    def following(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        return (pair[1], 2 * t * pair[1] - pair[0]), pair[0]
+
+    return jax.lax.scan(following, (jax.numpy.ones_like(t), t), length=size)[1]
+
+
+@cache
+def differentiation(size: int) -> Array:
+    """Maps a series' coefficients to its own and to its first two derivatives': shape (3, size, size)."""
+    first = _derivative(size)
+    return np.stack([np.eye(size), first, first @ first])
+
+
 def values(points: Array, size: int) -> Array:
     """T_0 ... T_(size-1) at `points`: shape (points, size)."""
-    return chebyshev.chebvander(2 * np.asarray(points, float) - 1, size - 1)
+    return polynomials(points, size).T
 
 
 def basis(points: Array, size: int) -> Array:
     """The polynomials and their first two derivatives: shape (3, points, size)."""
-    plain = values(points, size)
-    first = plain @ _derivative(size)
-    return np.stack([plain, first, first @ _derivative(size)])
+    return values(points, size) @ differentiation(size)
 
 
 @cache
@@ -65,31 +100,37 @@ class Stretch:
     start: float = 0.0
     end: float = 0.0
 
+    def _is_identity(self) -> bool:
+        return namespace(self.start) is np and self.start + self.end == 0
+
+    def _constants(self) -> tuple[Array, Array, Array]:
+        xp, start = namespace(self.start), self.start + _NEARLY_NONE
+        return start + self.end, xp.expm1(start), xp.expm1(self.end)
+
     def __call__(self, u: Array) -> Array:
-        total = self.start + self.end
-        if total == 0:
-            return np.asarray(u, float)
-        a, b = np.expm1(self.start), np.expm1(self.end)
-        grown = np.expm1(total * np.asarray(u))
-        return np.where(u == 1, 1.0, (1 + b) * grown / (a * (1 + b) + (1 + grown) * b))
+        xp = namespace(u, self.start)
+        if self._is_identity():
+            return xp.asarray(u, float)
+        total, a, b = self._constants()
+        grown = xp.expm1(total * xp.asarray(u))
+        return xp.where(u == 1, 1.0, (1 + b) * grown / (a * (1 + b) + (1 + grown) * b))
 
     def inverse(self, s: Array) -> Array:
-        total = self.start + self.end
-        if total == 0:
-            return np.asarray(s, float)
-        a, b = np.expm1(self.start), np.expm1(self.end)
-        return (np.log1p(a * s) - np.log1p(-b * s / (1 + b))) / total
+        xp = namespace(s, self.start)
+        if self._is_identity():
+            return xp.asarray(s, float)
+        total, a, b = self._constants()
+        return (xp.log1p(a * s) - xp.log1p(-b * s / (1 + b))) / total
 
     def jets(self, u: Array) -> Array:
         """s and its first two derivatives: shape (3, points)."""
-        s = self(u)
-        total = self.start + self.end
-        if total == 0:
-            return np.stack([s, np.ones_like(s), np.zeros_like(s)])
-        a, b = np.expm1(self.start), np.expm1(self.end)
+        xp, s = namespace(u, self.start), self(u)
+        if self._is_identity():
+            return xp.array([s, xp.ones_like(s), xp.zeros_like(s)])
+        total, a, b = self._constants()
         left, right = a / (1 + a * s), b / (1 + b * (1 - s))
         slope = total / (left + right)
-        return np.stack([s, slope, (left - right) * slope**2])
+        return xp.array([s, slope, (left - right) * slope**2])
 
 
 @dataclass(frozen=True)

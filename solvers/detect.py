@@ -25,6 +25,10 @@ class Sketch(NamedTuple):
     top: float = 0.0
     arc: Callable[[Array], Array] | None = None
 
+    @property
+    def topology(self) -> tuple[tuple[int, ...], int | None, Orientation]:
+        return self.bands, self.corner, self.orientation
+
     def build(self, across: Axis, along: Axis) -> tuple[Layout, Array]:
         """The layout and its shape. `across` is the first band's axis; the others are unstretched."""
         axes = [along, across] + [Axis(across.size)] * len(self.walls)
@@ -34,8 +38,10 @@ class Sketch(NamedTuple):
             return layout, layout.fit_shape(walls)
         shelf = Axis(across.size)
         # The seam leans only if it would otherwise come near the last wall.
-        nearest = float(self.walls[-1](np.zeros(1))[0]) if walls else 0.0
-        foot = max(0.0, (nearest + 0.2 * (1 - nearest) * bool(walls) - self.top) / (1 - self.top))
+        foot = 0.0
+        if walls:
+            nearest = float(self.walls[-1](np.zeros(1))[0])
+            foot = max(0.0, (nearest + 0.2 * (1 - nearest) - self.top) / (1 - self.top))
         layout = Layout(self.bands, (*axes, shelf, Axis(along.size)), self.corner, self.orientation, foot)
         height = self.arc(self.top + (1 - self.top) * chebyshev.gauss(shelf.size - 1))
         return layout, layout.fit_shape(walls, self.top, height)

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.backend import HOST, Array
+from solvers.backend import Array, backend_of, namespace, solve_transposed
 from solvers.grid import Grid
 from solvers.jets import to_patch_weights
 
 
-def generator_weights(drift: Array, diffusion: Array) -> Array:
-    """𝓛 for one Brownian motion, as weights (6, points) on a jet in (x, y)."""
-    (a, b), (s, t) = drift, diffusion
-    return np.stack([np.zeros_like(a), a, b, s * s / 2, s * t, t * t / 2])
+def generator_weights(drift: Array, diffusion: Array, *other_shocks: Array) -> Array:
+    """𝓛 as weights (6, points) on a jet in (x, y). Each independent shock has a diffusion of x and one of y."""
+    shocks = (diffusion, *other_shocks)
+    xx, xy, yy = (sum(shock[i] * shock[j] for shock in shocks) for i, j in ((0, 0), (0, 1), (1, 1)))
+    xp = namespace(*drift, xx, yy)
+    return xp.stack(xp.broadcast_arrays(0.0, *drift, xx / 2, xy, yy / 2))
 
 
 class Poisson(NamedTuple):
@@ -30,16 +32,15 @@ class Poisson(NamedTuple):
 
     @classmethod
     def build(cls, grid: Grid, X: Array, Y: Array, generator: Array) -> "Poisson":
-        from scipy.linalg import lu_solve
-
+        backend = backend_of(X, generator, grid.tags)
+        xp = backend.xp
         interior = (grid.tags[2:] == 0).all(axis=0)
-        weights = np.where(interior, generator, np.eye(6)[:, 1:3] @ grid.tags[2:])
-        matrix = grid.matrix(HOST, to_patch_weights(np, weights, X, Y))
-        matrix[:, 0] = interior
-        row_scale = 1 / np.abs(matrix).max(axis=1)
-        factors = HOST.lu(matrix * row_scale[:, None])
-        # The factors are those of the transpose.
-        adjoint = row_scale * lu_solve(factors, np.eye(1, grid.size)[0], check_finite=False)
+        weights = xp.where(interior, generator, np.eye(6)[:, 1:3] @ grid.tags[2:])
+        matrix = grid.matrix(backend, to_patch_weights(xp, weights, X, Y))
+        matrix = backend.put(matrix, (slice(None), 0), interior.astype(float))
+        row_scale = 1 / xp.abs(matrix).max(axis=1)
+        factors = backend.lu(matrix * row_scale[:, None])
+        adjoint = row_scale * solve_transposed(factors, np.eye(1, grid.size)[0])
         return cls(factors, interior, row_scale, weights, adjoint)
 
     def mean(self, f: Array) -> Array:
@@ -48,6 +49,6 @@ class Poisson(NamedTuple):
 
     def potential(self, f: Array) -> Array:
         """The coefficients (functions, nodes) of φ."""
-        coefficients = HOST.lu_solve(self.factors, f * self.interior * self.row_scale)
-        coefficients[:, 0] = 0
-        return coefficients
+        backend = backend_of(f, self.adjoint)
+        coefficients = backend.lu_solve(self.factors, f * self.interior * self.row_scale)
+        return backend.put(coefficients, (slice(None), 0), 0)

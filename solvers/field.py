@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers import chebyshev
-from solvers.backend import Array
+from solvers.backend import Array, namespace
+from solvers.chebyshev import Axis
 from solvers.jets import ORDERS, tensor_jets, to_physical
 from solvers.layout import Layout
-from solvers.patch import Patch
+from solvers.patch import APEX_GAP, Patch
 
 
 class Sample(NamedTuple):
@@ -25,15 +25,25 @@ class Sample(NamedTuple):
 
 def point_jets(patch: Patch, coefficients: Array, u: Array, v: Array) -> Array:
     """Jets in (u, v) of the series (..., n, m) at scattered points: shape (6, ..., points)."""
-    U, V = chebyshev.basis(u, patch.u.size), chebyshev.basis(v, patch.v.size)
-    along_u = [U[order] @ coefficients for order in range(3)]
-    return np.stack([np.einsum("...pm,pm->...p", along_u[i], V[j]) for i, j in ORDERS])
+    xp, (*lead, n, m) = namespace(coefficients, u, v), coefficients.shape
+    in_u = chebyshev.differentiation(n)[:, None] @ coefficients.reshape(-1, n, m)
+    along_u = (in_u.swapaxes(2, 3).reshape(-1, n) @ chebyshev.polynomials(u, n)).reshape(3, -1, m, len(u))
+    V = chebyshev.differentiation(m).swapaxes(1, 2) @ chebyshev.polynomials(v, m)
+    jets = xp.array([xp.einsum("fmp,mp->fp", along_u[i], V[j]) for i, j in ORDERS])
+    return jets.reshape(6, *lead, len(u))
 
 
-@lru_cache(maxsize=64)
-def _axis_sample(points: Callable[[int], Array], size: int, end: float) -> tuple[Array, Array]:
-    at = np.minimum(points(size), end)
-    return at, chebyshev.basis(at, size)
+def _axis_sample(points: Callable[[int], Array], axis: Axis, first: float, last: float) -> tuple[Array, Array]:
+    ends = axis.stretch.inverse(np.array([first, last]))
+    at = namespace(ends).clip(points(axis.size), ends[0], ends[1])
+    return at, chebyshev.basis(at, axis.size)
+
+
+def _grid_jets(patch: Patch, series: Array, shape: Array, u: Array, v: Array, U: Array, V: Array) -> Sample:
+    xp = namespace(series, shape, patch.rails)
+    X, Y = patch.grid_map(shape, u, v)
+    jets = xp.array(to_physical(tensor_jets(xp, U, V, series).swapaxes(0, 1), X, Y))
+    return Sample(X[0].clip(0, 1), Y[0].clip(0, 1), jets, xp.full(len(X[0]), patch.label))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +62,19 @@ class Field:
     @classmethod
     def interpolate(cls, layout: Layout, shape: Array, function: Callable[[Array, Array], Array]) -> "Field":
         """The interpolant of `function(x, y)`, which returns shape (fields, points)."""
+        points = [
+            patch.grid_map(shape, chebyshev.gauss(patch.u.size), chebyshev.gauss(patch.v.size))[:, 0]
+            for patch in layout.patches
+        ]
+        return cls.through(layout, shape, function(*np.concatenate(points, axis=1).clip(0, 1)))
+
+    @classmethod
+    def through(cls, layout: Layout, shape: Array, values: Array) -> "Field":
+        """The field with these values (fields, layout.size) at the points of `sample(chebyshev.gauss)`."""
         parts = []
-        for patch in layout.patches:
+        for patch, part in zip(layout.patches, layout.slices, strict=True):
             n, m = patch.u.size, patch.v.size
-            x, y = patch.grid_map(shape, chebyshev.gauss(n), chebyshev.gauss(m))[:, 0].clip(0, 1)
-            series = chebyshev.fit_matrix(n) @ function(x, y).reshape(-1, n, m) @ chebyshev.fit_matrix(m).T
+            series = chebyshev.fit_matrix(n) @ values[:, part].reshape(-1, n, m) @ chebyshev.fit_matrix(m).T
             parts.append(series.reshape(-1, n * m))
         return cls(layout, np.concatenate(parts, axis=1), shape)
 
@@ -74,26 +92,61 @@ class Field:
 
     def at(self, x: Array, y: Array) -> Sample:
         """Jets at the points given by two flat arrays."""
+        if namespace(self.coefficients, self.shape, x, y) is not np:
+            return self._at_by_selection(x, y)
         jets = np.empty((6, len(self.coefficients), len(x)))
         label = np.empty(len(x), int)
-        located = self.layout.locate(self.shape, np.stack([x, y]))
+        located = self.layout.locate(self.shape, np.array([x, y]))
         for (patch, series), (index, u, v) in zip(self.series(), located, strict=True):
             if len(index):
-                X, Y = patch.point_map(self.shape, u, v)
-                jets[:, :, index] = to_physical(point_jets(patch, series, u, v), X, Y)
-                label[index] = patch.label
+                jets[:, :, index], label[index] = self._jets_in(patch, series, u, v), patch.label
         return Sample(x, y, jets, label)
 
-    def sample(self, points: Callable[[int], Array]) -> Sample:
-        """Jets on a tensor grid in every patch, with `points(size)` along an axis of that size."""
+    def _jets_in(self, patch: Patch, series: Array, u: Array, v: Array) -> list[Array]:
+        return to_physical(point_jets(patch, series, u, v), *patch.point_map(self.shape, u, v))
+
+    def _at_by_selection(self, x: Array, y: Array) -> Sample:
+        """Traced arrays have fixed sizes, so every patch is read at every point, and the right reading is kept."""
+        xp = namespace(self.coefficients, self.shape, x, y)
+        jets = label = 0
+        for number, (patch, series) in enumerate(reversed(self.series())):
+            s, v = patch.rule_through(self.shape, xp.array([x, y]))
+            inside = (s <= 1) | (number == 0)
+            jets = xp.where(inside, xp.array(self._jets_in(patch, series, patch.u_of(s), v)), jets)
+            label = xp.where(inside, patch.label, label)
+        return Sample(x, y, jets, label)
+
+    def values_at(self, x: Array, y: Array) -> Array:
+        """Shape (fields, points): what `at` gives, without the derivatives."""
+        values = np.empty((len(self.coefficients), len(x)))
+        located = self.layout.locate(self.shape, np.array([x, y]))
+        for (patch, series), (index, u, v) in zip(self.series(), located, strict=True):
+            along_u = series.swapaxes(1, 2) @ chebyshev.polynomials(u, patch.u.size)
+            values[:, index] = np.einsum("fmp,mp->fp", along_u, chebyshev.polynomials(v, patch.v.size))
+        return values
+
+    def on_grid(self, x: Array, y: Array) -> Sample:
+        """`at` every pair of an x and a y, with y running fastest."""
+        if len(self.layout.patches) > 1 or any(self.layout.orientation):
+            return self.at(np.repeat(x, len(y)), np.tile(y, len(x)))
+        ((patch, series),) = self.series()
+        u, v = patch.u_of(x), patch.v.stretch.inverse(y)
+        bases = chebyshev.basis(u, patch.u.size), chebyshev.basis(v, patch.v.size)
+        return _grid_jets(patch, series, self.shape, u, v, *bases)
+
+    def sample(self, points: Callable[[int], Array], inset: float = 0.0) -> Sample:
+        """Jets on a tensor grid in every patch, with `points(size)` along an axis of that size.
+
+        The grid keeps the share `inset` of a patch's width from its sides.
+        """
         parts = []
         for patch, series in self.series():
-            u, U = _axis_sample(points, patch.u.size, float(patch.u_of(np.ones(1))[0]))
-            v, V = _axis_sample(points, patch.v.size, 1.0)
-            X, Y = patch.grid_map(self.shape, u, v)
-            jets = np.stack(to_physical(tensor_jets(np, U, V, series).swapaxes(0, 1), X, Y))
-            parts.append((X[0].clip(0, 1), Y[0].clip(0, 1), jets, np.full(len(X[0]), patch.label)))
-        return Sample(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+            last_s = 1 - max(inset, APEX_GAP if patch.is_fan else 0.0)
+            u, U = _axis_sample(points, patch.u, inset, last_s)
+            v, V = _axis_sample(points, patch.v, inset, 1 - inset)
+            parts.append(_grid_jets(patch, series, self.shape, u, v, U, V))
+        xp = namespace(parts[0].jets)
+        return Sample(*(xp.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     def resampled(self, layout: Layout) -> "Field":
         """This field on a layout that differs only in its axes."""

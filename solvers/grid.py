@@ -5,14 +5,14 @@ the first says that the field is continuous, the second that its slope is. On a 
 the switch must vanish too, which pays for the unknowns of the shape.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from solvers import chebyshev
-from solvers.backend import Array, Backend
+from solvers.backend import HOST, Array, Backend
 from solvers.jets import ORDERS, tensor_jets
 from solvers.layout import Layout
 from solvers.patch import ruled_jets
@@ -44,6 +44,8 @@ class Grid(NamedTuple):
     """Maps coefficients to jets at the front: shape (6, front, nodes)."""
     open_label: tuple[()] | None
     """None if every node's label is fixed. As a tree's structure it is known even while tracing."""
+    maps: Array = None
+    """The jets of x and y, which are affine in the shape: (1 + shape, 2, 6, nodes)."""
 
     @property
     def size(self) -> int:
@@ -68,13 +70,9 @@ class Grid(NamedTuple):
 
     def map_jets(self, backend: Backend, shape: Array, change: bool = False) -> Array:
         """Jets (..., 2, 6, nodes) of x and y; or, with `change`, how they move with the shape."""
-        xp = backend.xp
-        jets = []
-        for patch in self.patches:
-            rails = xp.tensordot(shape, patch.rails[1:], 1) + (0 if change else patch.rails[0])
-            ruled = ruled_jets(xp, patch.s[:, :, None], rails[..., None, :])
-            jets.append(ruled.reshape(*ruled.shape[:-2], ruled.shape[-2] * ruled.shape[-1]))
-        return xp.concatenate(jets, axis=-1)
+        maps = _maps_of(backend, self.patches) if self.maps is None else self.maps
+        moved = shape @ maps[1:].reshape(len(maps) - 1, maps[0].size)
+        return moved.reshape(*shape.shape[:-1], *maps.shape[1:]) + (0 if change else maps[0])
 
     def join(self, backend: Backend, pointwise: Array, coefficients: Array) -> Array:
         """Turn pointwise outputs (..., nodes) into equations, by matching across the seams."""
@@ -103,6 +101,11 @@ class Grid(NamedTuple):
         assert matrix is not None
         matrix = backend.put(matrix, self.second, matrix[self.second] - matrix[self.first])
         return backend.put(matrix, self.first, (self.jump * matched).astype(weights.dtype))
+
+
+def _maps_of(backend: Backend, patches: Sequence[PatchGrid]) -> Array:
+    jets = [ruled_jets(backend.xp, patch.s[:, :, None], patch.rails[..., None, :]) for patch in patches]
+    return backend.xp.concatenate([each.reshape(*each.shape[:3], -1) for each in jets], axis=-1)
 
 
 @lru_cache(maxsize=16)
@@ -141,8 +144,12 @@ def make_grid(layout: Layout) -> Grid:
     first = np.concatenate(none + [seam.first for seam in layout.seams])
     second = np.concatenate(none + [seam.second for seam in layout.seams])
     front = first[tags[0, first] != tags[1, first]]
-    conditions = SEAM_WEIGHT * block_diag(np.zeros((0, 0)), *(seam.conditions for seam in layout.seams))
+    conditions, row, column = np.zeros((layout.shape_size, len(front))), 0, 0
+    for seam in layout.seams:
+        rows, columns = seam.conditions.shape
+        conditions[row : row + rows, column : column + columns] = SEAM_WEIGHT * seam.conditions
+        row, column = row + rows, column + columns
     jump = SEAM_WEIGHT * (basis_at(first)[0] - basis_at(second)[0])
-    return Grid(
-        tuple(patches), tags, first, second, front, conditions, jump, basis_at(front), () if layout.is_open else None
-    )
+    open_label = () if layout.is_open else None
+    maps = _maps_of(HOST, patches)
+    return Grid(tuple(patches), tags, first, second, front, conditions, jump, basis_at(front), open_label, maps)

@@ -9,12 +9,12 @@ from solvers.backend import Array
 
 ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 """How often each entry of a jet is differentiated in the first and the second coordinate."""
+_IN_FIRST, _IN_SECOND = np.transpose(ORDERS)
 
 
 def tensor_jets(xp: ModuleType, U: Array, V: Array, coefficients: Array) -> Array:
     """Jets of series (..., n, m) on a tensor grid with bases U and V: shape (..., 6, points)."""
-    first, second = np.transpose(ORDERS)
-    jets = (U @ coefficients[..., None, :, :]).take(first, axis=-3) @ xp.asarray(V).take(second, axis=0).swapaxes(1, 2)
+    jets = (U @ coefficients[..., None, :, :])[..., _IN_FIRST, :, :] @ V[_IN_SECOND].swapaxes(1, 2)
     return jets.reshape(*jets.shape[:-2], -1)
 
 

@@ -61,7 +61,9 @@ class Kernel:
             return Pointwise(function, identity and f"{identity} {function.__name__}")
 
         self._compiled = compiled(self._differentiate)
-        self._to_physical, self._labels, self._values = map(compiled, (_physical_jets, self._chosen, self._outputs))
+        self._to_physical = compiled(_physical_jets)
+        self._labels = compiled(self._chosen)
+        self._values = compiled(self._outputs)
         self._chain_rule = compiled(_chain_rule)
 
     def localise(

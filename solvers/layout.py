@@ -14,14 +14,15 @@ which a straight seam from the curve's end splits into a band and a *shelf*. The
 Reflections and a swap of p and q turn this into any corner and either direction.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers import chebyshev
-from solvers.backend import Array
+from solvers.backend import Array, namespace
 from solvers.chebyshev import Axis
 from solvers.patch import Patch
 
@@ -50,8 +51,49 @@ class Seam(NamedTuple):
     """Maps the switch at the seam's nodes to the equations that place the boundary, if it is one."""
 
 
+class Tiling:
+    """Patches that cover the square: all that is needed to read a field. JAX can trace all of it."""
+
+    patches: Sequence[Patch]
+    orientation: Orientation
+    is_open: bool
+
+    @cached_property
+    def size(self) -> int:
+        """The number of nodes, which is also that of one field's coefficients."""
+        return sum(patch.size for patch in self.patches)
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([0] + [patch.size for patch in self.patches]).tolist()
+        return [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+
+    def is_proper(self, shape: Array) -> Array:
+        """Whether the patches tile the square: none folded over or reaching outside it."""
+        plain = self.orientation.to_square(np.array([1.0, 0.0]), np.array([0.0, 1.0]), one=0.0)
+        u = np.array([0.0, 0.5, 0.999])
+        proper = True
+        for patch in self.patches:
+            X, Y = patch.grid_map(shape, u, chebyshev.lobatto(2 * patch.v.size + 1))
+            area = (X[1] * Y[2] - X[2] * Y[1]) * np.linalg.det(plain)
+            # The shelf and the fan have u and v the other way round.
+            proper = proper & (area * (1 if patch.axes[1] == 0 else -1) > 0).all()
+        return bool(proper) if namespace(proper) is np else proper
+
+    def locate(self, shape: Array, points: Array) -> list[tuple[Array, Array, Array]]:
+        """For each patch: which of the points (2, n) lie in it, and their u and v."""
+        located = []
+        remaining = np.arange(points.shape[1])
+        for patch in self.patches:
+            s, v = patch.rule_through(shape, points[:, remaining])
+            inside = (s <= 1) | (patch is self.patches[-1])
+            located.append((remaining[inside], patch.u_of(s[inside]), v[inside]))
+            remaining = remaining[~inside]
+        return located
+
+
 @dataclass(frozen=True)
-class Layout:
+class Layout(Tiling):
     bands: tuple[int, ...]
     """Each band's label: which equations hold there."""
     axes: tuple[Axis, ...]
@@ -61,19 +103,18 @@ class Layout:
     foot: float = 0.0
     """Where the seam meets q = 0: 0 is straight below its top, and 1 would be at p = 1."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What a pickle had cached may be of an earlier form, so it is made again."""
+        vars(self).update({field.name: state[field.name] for field in fields(self)})
+
     @property
     def topology(self) -> tuple[tuple[int, ...], int | None, Orientation]:
         return self.bands, self.corner, self.orientation
 
     @property
-    def is_open(self) -> bool:
+    def is_open(self) -> bool:  # type: ignore[override]
         """Whether the equations choose their regime point by point, on a single patch."""
         return self.bands == (-1,)
-
-    @property
-    def size(self) -> int:
-        """The number of nodes, which is also that of one field's coefficients."""
-        return sum(patch.size for patch in self.patches)
 
     @property
     def shape_size(self) -> int:
@@ -91,13 +132,11 @@ class Layout:
     def with_axes(self, axes: "tuple[Axis, ...] | list[Axis]") -> "Layout":
         return replace(self, axes=tuple(axes))
 
-    @cached_property
-    def slices(self) -> list[slice]:
-        ends = np.cumsum([0] + [patch.size for patch in self.patches]).tolist()
-        return [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+    def with_sizes(self, sizes: Iterable[int]) -> "Layout":
+        return self.with_axes([replace(axis, size=size) for axis, size in zip(self.axes, sizes, strict=True)])
 
     @cached_property
-    def patches(self) -> list[Patch]:
+    def patches(self) -> list[Patch]:  # type: ignore[override]
         along, last, cut = self.axes[0], len(self.bands) - 1, self.corner is not None
         terms = 1 + max(along.size if last else 1, self._arc_size if cut else 1)
 
@@ -120,13 +159,14 @@ class Layout:
             foot, foot_t = top + self.foot * (one - top), top_t + self.foot * (t - top_t)
         walls.append(foot + top_t - foot_t if cut else one)
 
+        p_coordinate, q_coordinate = (1, 0) if self.orientation.swap else (0, 1)
         q_nodes = chebyshev.nodes(along.size, end=cut)
         patches = []
         for band, label in enumerate(self.bands):
             across = self.axes[1 + band]
             p_nodes = chebyshev.nodes(across.size, start=band > 0, end=band < last or cut)
             sides = rails((walls[band], t), (walls[band + 1], t))
-            patches.append(Patch(label, across, along, (1 + band, 0), sides, p_nodes, q_nodes))
+            patches.append(Patch(label, across, along, (1 + band, 0), sides, p_nodes, q_nodes, level=q_coordinate))
         if self.corner is None:
             return patches
 
@@ -140,9 +180,10 @@ class Layout:
         fan_nodes = chebyshev.nodes(fan.size, start=True)
         # The shelf's node at the arc's start is matched to the band, so the fan has one fewer.
         arc_axis = replace(shelf, size=shelf.size - 1)
+        upright = p_coordinate if self.foot == 0 else None
         return [
             *patches,
-            Patch(self.bands[-1], along, shelf, (0, last + 2), rails(floor, arc), q_nodes, arc_nodes),
+            Patch(self.bands[-1], along, shelf, (0, last + 2), rails(floor, arc), q_nodes, arc_nodes, level=upright),
             Patch(
                 self.corner,
                 fan,
@@ -196,29 +237,6 @@ class Layout:
             matrix = self.patches[-1].v.resampling(new.patches[-1].v)
             parts += [arc[:1], matrix[1 : new._arc_size, 1 : len(arc)] @ arc[1:]]
         return np.concatenate(parts)
-
-    def is_proper(self, shape: Array) -> bool:
-        """Whether the patches tile the square: none folded over or reaching outside it."""
-        plain = self.orientation.to_square(np.array([1.0, 0.0]), np.array([0.0, 1.0]), one=0.0)
-        u = np.array([0.0, 0.5, 0.999])
-        for patch in self.patches:
-            X, Y = patch.grid_map(shape, u, chebyshev.lobatto(2 * patch.v.size + 1))
-            area = (X[1] * Y[2] - X[2] * Y[1]) * np.linalg.det(plain)
-            # The shelf and the fan have u and v the other way round.
-            if not np.all(area * (1 if patch.axes[1] == 0 else -1) > 0):
-                return False
-        return True
-
-    def locate(self, shape: Array, points: Array) -> list[tuple[Array, Array, Array]]:
-        """For each patch: which of the points (2, n) lie in it, and their u and v."""
-        located = []
-        remaining = np.arange(points.shape[1])
-        for patch in self.patches:
-            s, v = patch.rule_through(shape, points[:, remaining])
-            inside = (s <= 1) | (patch is self.patches[-1])
-            located.append((remaining[inside], patch.u_of(s[inside]), v[inside]))
-            remaining = remaining[~inside]
-        return located
 
 
 def whole_square(x: Axis, y: Axis, label: int = -1) -> Layout:

@@ -11,6 +11,8 @@ from solvers.system import Jacobian, Point, System
 SHORTEST_STEP = 2.0**-7
 SLOW_KRYLOV = 25
 """After this many iterations in one step, new factors are cheaper than keeping the old."""
+FAR_LESS = 1e-4
+"""A start from a coarser solution has that mesh's error as its residual, and no finer mesh gains this much on it."""
 ROUNDING_SLACK = 100
 """A residual that stops falling within this factor of the tolerance has met rounding error."""
 
@@ -34,8 +36,8 @@ class _State(NamedTuple):
     """The last step's, if that step was so short that it still serves."""
 
 
-def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) -> NewtonResult:
-    """Drive the residual at every node below `tolerance`.
+def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, loosest: float = 0.0) -> NewtonResult:
+    """Drive the residual at every node below `tolerance`, or below `loosest` if that is far less than at the start.
 
     The host keeps its factors while they work, and turns to the whole Jacobian's if the fields'
     blocks do not. A device does neither, since under vmap both branches of a condition run.
@@ -45,6 +47,9 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) 
 
     def largest(point: Point) -> Array:
         return xp.abs(point.residual).max()
+
+    first = system.evaluate(start)
+    tolerance = xp.maximum(tolerance, xp.fmin(loosest, FAR_LESS * largest(first)))
 
     def unfinished(state: _State) -> Array:
         return (largest(state.point) > tolerance) & (state.steps < max_steps) & ~state.stalled
@@ -75,9 +80,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20) 
             jacobian=jacobian if keep and largest(trial) ** 2 < 0.1 * tolerance * size else None,
         )
 
-    last = backend.while_loop(
-        unfinished, step, _State(system.evaluate(start), xp.asarray(0), xp.asarray(False), None, False)
-    )
+    last = backend.while_loop(unfinished, step, _State(first, xp.asarray(0), xp.asarray(False), None, False))
     size = largest(last.point)
     converged = size <= xp.where(last.stalled, ROUNDING_SLACK * tolerance, tolerance)
     return NewtonResult(last.point.vector, size, last.steps, converged)

@@ -12,7 +12,7 @@ from types import ModuleType
 import numpy as np
 
 from solvers import chebyshev
-from solvers.backend import Array
+from solvers.backend import Array, namespace
 from solvers.chebyshev import Axis
 from solvers.jets import ORDERS
 
@@ -44,6 +44,8 @@ class Patch:
     v_nodes: Array
     is_fan: bool = False
     """Whether the second rail is a single point."""
+    level: int | None = None
+    """If the rules are parallel to an edge of the square, the coordinate that is constant along each."""
 
     @property
     def size(self) -> int:
@@ -52,41 +54,45 @@ class Patch:
     def rail_basis(self, v: Array) -> Array:
         """Jets of the functions that the rails are made of: shape (3, points, functions)."""
         series = chebyshev.basis(v, self.rails.shape[2] - 1)
-        return np.concatenate([self.v.stretch.jets(v)[..., None], series], axis=-1)
+        stretched = self.v.stretch.jets(v)
+        return namespace(stretched).concatenate([stretched[..., None], series], axis=-1)
+
+    def _rail_coefficients(self, shape: Array) -> Array:
+        return self.rails[..., 0] + self.rails[..., 1:] @ shape
 
     def rail_jets(self, shape: Array, v: Array) -> Array:
         """Shape (rail, coordinate, 3, points)."""
-        coefficients = self.rails @ np.append(1.0, shape)
-        return np.moveaxis(self.rail_basis(v) @ coefficients.reshape(4, -1).T, -1, 0).reshape(2, 2, 3, -1)
+        coefficients = self._rail_coefficients(shape).reshape(4, -1)
+        size = coefficients.shape[1] - 1
+        derivatives = (coefficients[:, 1:] @ chebyshev.differentiation(size).swapaxes(1, 2)).swapaxes(0, 1)
+        series = derivatives.reshape(12, size) @ chebyshev.polynomials(v, size)
+        return series.reshape(2, 2, 3, -1) + coefficients[:, 0].reshape(2, 2, 1, 1) * self.v.stretch.jets(v)
 
     def grid_map(self, shape: Array, u: Array, v: Array) -> Array:
         """Jets of x and y on the tensor grid u × v: shape (2, 6, points)."""
-        s = self.u.stretch.jets(u)[:, :, None]
-        return ruled_jets(np, s, self.rail_jets(shape, v)[..., None, :]).reshape(2, 6, -1)
+        s, rails = self.u.stretch.jets(u)[:, :, None], self.rail_jets(shape, v)[..., None, :]
+        return ruled_jets(namespace(s, rails), s, rails).reshape(2, 6, -1)
 
     def point_map(self, shape: Array, u: Array, v: Array) -> Array:
         """Jets of x and y at the points (u, v): shape (2, 6, points)."""
-        s = self.u.stretch.jets(u)[:, None, :]
-        return ruled_jets(np, s, self.rail_jets(shape, v)[..., None, :])[..., 0, :]
+        s, rails = self.u.stretch.jets(u)[:, None, :], self.rail_jets(shape, v)[..., None, :]
+        return ruled_jets(namespace(s, rails), s, rails)[..., 0, :]
 
     def rule_through(self, shape: Array, points: Array) -> tuple[Array, Array]:
         """(s, v) of `points` (2, n). s is outside [0, 1] for points beyond a rail."""
         v = self._find_rule(shape, points)
         start, end = self.rail_jets(shape, v)[:, :, 0]
         span = end - start
-        return ((points - start) * span).sum(0) / np.maximum((span * span).sum(0), 1e-300), v
+        return ((points - start) * span).sum(0) / namespace(span).maximum((span * span).sum(0), 1e-300), v
 
     def u_of(self, s: Array) -> Array:
-        return self.u.stretch.inverse(np.clip(s, 0, 1 - APEX_GAP * self.is_fan))
+        return self.u.stretch.inverse(namespace(s).clip(s, 0, 1 - APEX_GAP if self.is_fan else 1))
 
     def _find_rule(self, shape: Array, points: Array) -> Array:
-        coefficients = self.rails @ np.append(1.0, shape)
-        for coordinate in range(2):
-            start, end = coefficients[:, coordinate]
-            if np.array_equal(start, end) and start[0] and not start[2:].any():
-                # The rules are parallel to an edge of the square.
-                t = (points[coordinate] - start[1]) / start[0]
-                return self.v.stretch.inverse(np.clip(t, 0, 1))
+        xp = namespace(shape, points, self.rails)
+        if self.level is not None:
+            slope, offset = self._rail_coefficients(shape)[0, self.level, :2]
+            return self.v.stretch.inverse(xp.clip((points[self.level] - offset) / slope, 0, 1))
 
         def side(rails: Array, at: Array) -> tuple[Array, Array]:
             """Which side of a rule a point is on, and that measure's derivative in v."""
@@ -97,8 +103,8 @@ class Patch:
 
         table = np.linspace(0, 1, 33)
         sides = side(self.rail_jets(shape, table)[..., None], points[:, None, :])[0]
-        v = table[np.abs(sides).argmin(0)]
+        v = xp.abs(sides).argmin(0) * table[1]
         for _ in range(5):
             value, slope = side(self.rail_jets(shape, v), points)
-            v = np.clip(v - value / np.where(slope == 0, np.inf, slope), 0, 1)
+            v = xp.clip(v - value / xp.where(slope == 0, np.inf, slope), 0, 1)
         return v

@@ -42,7 +42,7 @@ class System(NamedTuple):
         blocks = kernel.blocks(backend, parameters, point.local, moving=count > 0)
         if not count:
             return Jacobian(self, blocks, None)
-        moves = grid.map_jets(backend, xp.eye(count), change=True)
+        moves = grid.map_jets(backend, xp.eye(count), change=True) if grid.maps is None else grid.maps[1:]
         outputs = xp.einsum("ijkn,gjkn->gin", blocks[:, kernel.fields :], moves)
         return Jacobian(
             self, blocks[:, : kernel.fields], self.equations(outputs, xp.zeros((count, kernel.fields, grid.size)))

@@ -4,21 +4,23 @@ from functools import cached_property
 
 import numpy as np
 
-from kargar_model.analysis.derivatives import Sensitivities, sensitivities
-from kargar_model.analysis.tangent import STEP, nudged
+from kargar_model.analysis.derivatives import Derivatives
+from kargar_model.analysis.sensitivities import directions_of
 from kargar_model.calibration.spec import Target
 from kargar_model.errors import SolveError
 from kargar_model.experiments.deleveraging import deleveraged
 from kargar_model.experiments.pooling import for_both, pooled_values, representative
-from kargar_model.model.economy import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import QUANTITIES
+from kargar_model.model.economy import Economy
+from kargar_model.model.primitives import NUMERIC_PARAMETERS
+from kargar_model.model.quantities import NAMES, QUANTITIES
 from kargar_model.parameters.params import Params
-from kargar_model.solving import longrun
-from kargar_model.solving.methods import Outcome
-from kargar_model.solving.solution import Solution
+from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solver import as_solution, find_outcome
 from solvers.backend import Array
+from solvers.deciding.outcome import Outcome
 
+STEP = 1e-30
+"""For an analytic f, Im f(z + i·STEP·dz)/STEP is the derivative to rounding error, since nothing is subtracted."""
 Dual = tuple[float, Array]
 """A value and its gradient."""
 
@@ -29,9 +31,19 @@ def _ratio(top: Dual, bottom: Dual) -> Dual:
     return top[0] / bottom[0], (top[1] - top[0] / bottom[0] * bottom[1]) / bottom[0]
 
 
-def _long_run(derivatives: Sensitivities, quantity: str, statistic: str) -> Dual:
-    row, moments = longrun.NAMES.index(quantity), derivatives._solution._long_run.moments
-    return getattr(moments, statistic)[row], derivatives._moments[row, ("mean", "sd").index(statistic)]
+def nudged(economy: Economy, directions: Array) -> Economy:
+    """Parameters as complex arrays, one entry for each row of `directions` (k, numeric parameters)."""
+    return economy._replace(
+        **{
+            name: getattr(economy, name) + 1j * STEP * column
+            for name, column in zip(NUMERIC_PARAMETERS, directions.T, strict=True)
+        }
+    )
+
+
+def _long_run(derivatives: Derivatives, quantity: str, statistic: str) -> Dual:
+    row, moments = NAMES.index(quantity), derivatives.solved.long_run.moments
+    return getattr(moments, statistic)[row], derivatives.long_run[row, ("mean", "sd").index(statistic)]
 
 
 class Trial:
@@ -42,8 +54,9 @@ class Trial:
         self.solution = as_solution(params, self.outcome)
         self.pooled_outcome: Outcome | None = earlier.pooled_outcome if earlier else None
         self.pooled: Solution | None = None
-        self._deleveraged: dict[float, Sensitivities] = {}
-        self._derivatives = sensitivities(self.solution, free)
+        self._deleveraged: dict[float, tuple[Solution, Derivatives]] = {}
+        self._uses_moments = False
+        self._derivatives = Derivatives(solved_of(self.solution), directions_of(free))
 
     @cached_property
     def _pooled_sd(self) -> Dual:
@@ -52,16 +65,18 @@ class Trial:
         params = representative(solution)
         self.pooled_outcome = find_outcome(params, near=self.pooled_outcome)
         self.pooled = as_solution(params, self.pooled_outcome)
-        moved = nudged(solution._economy, ours._directions)
+        moved = nudged(ours.solved.economy, ours.directions)
         moved = moved._replace(
-            **for_both(pooled_values(solution.params, moved, solution.steady_state.y + 1j * STEP * ours._steady[1]))
+            **for_both(
+                pooled_values(solution.params, moved, solution.steady_state.y + 1j * STEP * ours.steady_state[1])
+            )
         )
         directions = np.column_stack(
-            [np.broadcast_to(np.imag(getattr(moved, name)) / STEP, len(ours.wrt)) for name in NUMERIC_PARAMETERS]
+            [np.broadcast_to(np.imag(getattr(moved, name)) / STEP, len(ours.directions)) for name in NUMERIC_PARAMETERS]
         )
-        return _long_run(Sensitivities(self.pooled, ours.wrt, directions), "risk_premium", "sd")
+        return _long_run(Derivatives(solved_of(self.pooled), directions), "risk_premium", "sd")
 
-    def _at(self, quantity: str, x: float | None, y: float | None, derivatives: Sensitivities | None = None) -> Dual:
+    def _at(self, quantity: str, x: float | None, y: float | None, derivatives: Derivatives | None = None) -> Dual:
         """A quantity at a state, of which a part left out follows this economy's steady state.
 
         With `derivatives` it is another economy's quantity; their first directions must be ours.
@@ -70,13 +85,14 @@ class Trial:
             return _ratio(self._at("leverage_A", x, y, derivatives), self._at("leverage_B", x, y, derivatives))
         derivatives = derivatives or self._derivatives
         if x is not None and y is not None:
-            return derivatives._solution.at(x, y)[quantity], derivatives.at(x, y)[quantity]
-        rest, moves = self.solution.steady_state, self._derivatives._steady[:2]
+            value = derivatives.solved.at(np.array(x), np.array(y), [quantity])[quantity]
+            return value, derivatives.at(x, y)[list(QUANTITIES).index(quantity)]
+        rest, moves = self.solution.steady_state, self._derivatives.steady_state[:2]
         if quantity in ("x", "y"):
             return getattr(rest, quantity), moves["xy".index(quantity)]
         state = rest.x if x is None else x, rest.y if y is None else y
         value, gradient = self._at(quantity, *state, derivatives)
-        slope = derivatives._gradient(*state)[list(QUANTITIES).index(quantity)] * [x is None, y is None]
+        slope = derivatives.gradient(*state)[list(QUANTITIES).index(quantity)] * [x is None, y is None]
         gradient[: moves.shape[1]] += slope @ moves
         return value, gradient
 
@@ -85,24 +101,27 @@ class Trial:
         if share not in self._deleveraged:
             after = deleveraged(self.solution, self.solution.steady_state, share, "gamma_A")
             own = np.array([name == "gamma_A" for name in NUMERIC_PARAMETERS], float)
-            directions = np.vstack([self._derivatives._directions * (1 - own), own])
-            self._deleveraged[share] = Sensitivities(after, (*self._derivatives.wrt, "gamma_A"), directions)
-        leverage = self._at("leverage_A", None, None, self._deleveraged[share])[1]
+            directions = np.vstack([self._derivatives.directions * (1 - own), own])
+            self._deleveraged[share] = after, Derivatives(solved_of(after), directions)
+        _, theirs = self._deleveraged[share]
+        leverage = self._at("leverage_A", None, None, theirs)[1]
         gamma = ((1 - share) * self._at("leverage_A", None, None)[1] - leverage[:-1]) / leverage[-1]
-        value, gradient = self._at(quantity, None, None, self._deleveraged[share])
+        value, gradient = self._at(quantity, None, None, theirs)
         ratio, gradient = _ratio((value, gradient[:-1] + gradient[-1] * gamma), self._at(quantity, None, None))
         return ratio - 1, gradient
 
     def warnings(self) -> list[str]:
         messages = list(self.solution.warnings)
-        if "_long_run" in vars(self.solution):
-            messages += self.solution._long_run_warnings()
+        if self._uses_moments:
+            messages += solved_of(self.solution).long_run_warnings
         others = [("Representative model", self.pooled)] + [
-            ("After deleveraging", each._solution) for each in self._deleveraged.values()
+            ("After deleveraging", after) for after, _ in self._deleveraged.values()
         ]
         return messages + [f"{name}: {message}" for name, other in others if other for message in other.warnings]
 
     def measure(self, target: Target) -> Dual:
+        if target.statistic in ("mean", "sd") or target.quantity == "heterogeneity":
+            self._uses_moments = True
         if target.statistic in ("mean", "sd"):
             return _long_run(self._derivatives, target.quantity, target.statistic)
         if target.quantity == "heterogeneity":

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from kargar_model.parameters.params import Params
-from kargar_model.presentation.describe import accuracy_fact
-from kargar_model.results.result import DatasetResult, Figures, stored_params
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, stored_params
 from kargar_model.results.storage import PathLike, write_bytes
-from kargar_model.results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,36 +35,12 @@ class Calibration(DatasetResult):
 
     def save_params(self, path: PathLike) -> None:
         """Write the fitted parameters as a parameter file."""
-        write_bytes(path, self._params_file().encode())
-
-    def _params_file(self) -> str:
-        return f"# Calibrated: {', '.join(self._data['parameter'].values)}.\n\n{self.params.to_toml()}"
+        write_bytes(path, params_file(self).encode())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Each target's relative miss, as bars."""
-        from kargar_model.presentation.figures.experiments import plot_bars
+        return above("plot_bars")(self.to_pandas()["miss"], "Model less target (% of target)", ax)
 
-        return plot_bars(self.to_pandas()["miss"], "Model less target (% of target)", ax)
 
-    def _summary(self) -> Summary:
-        attrs, parameters = self._data.attrs, self._data.drop_dims("target").to_dataframe()
-        facts = {
-            "Weighted squared miss": f"{attrs['cost']:.3e}",
-            "Trials": f"{attrs['trials']}, of which {attrs['failed_trials']} had no solution",
-            "Solution's error": accuracy_fact(self.error_estimate, self.params.tolerance),
-        }
-        tables = {"Target against model (miss is relative)": self.to_pandas(), "Parameters": parameters}
-        data = {"cost": attrs["cost"], "trials": attrs["trials"], "targets": self.to_pandas().to_dict("index")}
-        return Summary(
-            "Calibration",
-            facts,
-            tables,
-            data | {"parameters": parameters.to_dict("index"), "unidentified": self.unidentified},
-        )
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.style import single
-
-        return {
-            "misses": ("How far the fitted model is from each target.", lambda: single(lambda ax: self.plot(ax=ax)))
-        }
+def params_file(calibration: Calibration) -> str:
+    return f"# Calibrated: {', '.join(calibration['parameter'].values)}.\n\n{calibration.params.to_toml()}"

@@ -13,6 +13,7 @@ from kargar_model.calibration.spec import Spec, make_spec
 from kargar_model.errors import InputError, SolveError
 from kargar_model.parameters.paramfile import read_file
 from kargar_model.parameters.params import Params
+from kargar_model.results.result import warned
 from kargar_model.results.storage import PathLike, header
 from kargar_model.solving.solver import with_options
 from solvers.backend import Array
@@ -55,7 +56,7 @@ def calibrate(
         params, section = file.params, {key.lower(): value for key, value in file.tasks.get("calibrate", {}).items()}
     section |= {key: value for key, value in (("free", free), ("targets", targets)) if value is not None}
     params = with_options(params)
-    return run_calibration(params, make_spec(params, section), progress)._warn()
+    return warned(run_calibration(params, make_spec(params, section), progress))
 
 
 class _Point(NamedTuple):

@@ -4,11 +4,11 @@ import atexit
 import gc
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from kargar_model.cli import data, files, runs, sweep
 from kargar_model.cli.options import Version
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
@@ -20,6 +20,8 @@ def _application() -> typer.Typer:
 
 
 def kargar_application() -> typer.Typer:
+    from kargar_model.cli import data, files, runs, sweep
+
     application = _application()
 
     @application.callback()
@@ -54,8 +56,9 @@ def _collect_less_garbage() -> None:
     atexit.register(gc.freeze)
 
 
-def _run(application: typer.Typer) -> None:
+def _run(build: Callable[[], typer.Typer]) -> None:
     _collect_less_garbage()
+    application = build()
     warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -74,10 +77,16 @@ def _run(application: typer.Typer) -> None:
 
 
 def main() -> None:
-    _run(kargar_application())
+    _run(kargar_application)
+
+
+def _solve_application() -> typer.Typer:
+    from kargar_model.cli import runs
+
+    application = _application()
+    application.command()(runs.solve)
+    return application
 
 
 def solve_main() -> None:
-    application = _application()
-    application.command()(runs.solve)
-    _run(application)
+    _run(_solve_application)

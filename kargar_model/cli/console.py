@@ -75,7 +75,9 @@ def progress() -> Iterator[Progress]:
 
 def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
     """Print a result's summary. `files` names what was read and written, such as `params_file` and `out`."""
-    summary = result._summary()
+    from kargar_model.presentation.views import summary_of
+
+    summary = summary_of(result)
     for message in result.warnings:
         note(f"Warning: {message}")
     if json:

@@ -186,6 +186,7 @@ def calibrate(
 
 
 def _was_written_with(fitted: Path, out: Path) -> bool:
+    from kargar_model.calibration.result import params_file
     from kargar_model.results.files import load
 
-    return out.exists() and fitted.read_bytes() == load(out)._params_file().encode()
+    return out.exists() and fitted.read_bytes() == params_file(load(out)).encode()

@@ -9,11 +9,11 @@ import xarray as xr
 
 from kargar_model.errors import SolveError
 from kargar_model.experiments.pooling import POOLED, representative
-from kargar_model.experiments.simulation import run_facts, run_simulation, standard_error
+from kargar_model.experiments.simulation import run_simulation, standard_error
 from kargar_model.parameters.params import Params
-from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
-from kargar_model.results.summary import Summary
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import solution_of, solve_quietly, with_options
 
@@ -35,9 +35,8 @@ def compare(
     """Simulate both economies on the same shocks, and measure the share of the risk premium's
     variation that is due to heterogeneity. The options are those of `simulate`."""
     solution = solution_of(params)
-    return run_comparison(
-        solution, with_options(solution.params, paths=paths, quarters=quarters, seed=seed), threads, progress
-    )._warn()
+    chosen = with_options(solution.params, paths=paths, quarters=quarters, seed=seed)
+    return warned(run_comparison(solution, chosen, threads, progress))
 
 
 def run_comparison(
@@ -52,7 +51,9 @@ def run_comparison(
         return progress and (lambda done, total: progress(number * total + done, 2 * total))
 
     first, second = (run_simulation(one, params, threads, halfway(k)) for k, one in enumerate((solution, pooled)))
-    data = xr.concat([first._data, second._data], xr.DataArray(MODELS, dims="model", name="model"), data_vars="all")
+    data = xr.concat(
+        [dataset_of(first), dataset_of(second)], xr.DataArray(MODELS, dims="model", name="model"), data_vars="all"
+    )
     messages = [*first.warnings, *(f"Representative model: {message}" for message in second.warnings)]
     data.attrs = header("comparison", params.to_toml(), max(first.error_estimate, second.error_estimate), messages)
     data.attrs |= {f"{name}_R": getattr(pooled.params, f"{name}_A") for name in POOLED}
@@ -85,36 +86,4 @@ class Comparison(DatasetResult):
 
     def plot(self, statistic: str = "risk_premium_sd", *, ax: "Axes | None" = None) -> "Axes":
         """The two distributions of a statistic over paths."""
-        from kargar_model.presentation.figures.paths import plot_statistic
-
-        return plot_statistic(self._data, statistic, ax)
-
-    def _summary(self) -> Summary:
-        names = (
-            "risk_premium_mean",
-            "risk_premium_sd",
-            "volatility_mean",
-            "interest_rate_mean",
-            "x_mean",
-            "binding_A_mean",
-        )
-        means = pd.DataFrame({name: self._data[name].mean("path").values for name in names}, MODELS).T
-        means.loc["risk_premium_sd, standard error"] = [
-            standard_error(row) for row in self._data["risk_premium_sd"].values
-        ]
-        pooled = {f"{name}_R": float(self._data.attrs[f"{name}_R"]) for name in POOLED}
-        facts = run_facts(self) | {
-            "Pooled intermediary": ", ".join(f"{name} = {value:.6g}" for name, value in pooled.items()),
-            "Note": "the shares depend on that choice, which [representative] in the parameter file sets",
-        }
-        tables = {
-            "Averages over paths": means,
-            "Share of the risk premium's variation due to heterogeneity": self.shares,
-        }
-        data = {"representative": pooled, "means": means.to_dict(), "shares": self.shares.to_dict("index")}
-        return Summary("Heterogeneous against representative intermediaries", facts, tables, data)
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.paths import simulation_figures
-
-        return simulation_figures(self._data)
+        return above("plot_statistic")(self._data, statistic, ax)

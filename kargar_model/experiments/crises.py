@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.experiments.simulation import BINDING, STATISTICS, engine_warnings, start_of, start_options
-from kargar_model.model.quantities import attributes
+from kargar_model.experiments.simulation import STATISTICS, engine_warnings, start_of, start_options
+from kargar_model.model.quantities import BINDING, attributes
 from kargar_model.parameters.params import Params, checked_number
-from kargar_model.presentation.describe import accuracy_fact
-from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.results.summary import Summary
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import solution_of, with_options
 from solvers.backend import Array
@@ -62,7 +61,7 @@ def crisis(
     """
     solution = solution_of(solution)
     params = crisis_params(solution.params, shock, quarters=quarters, paths=paths, seed=seed, **start_options(state))
-    return run_crisis(solution, params, float(shock))._warn()
+    return warned(run_crisis(solution, params, float(shock)))
 
 
 def _after_shock(solution: Solution, start: tuple[float, float], shock: float) -> tuple[float, float]:
@@ -165,48 +164,4 @@ class Crisis(DatasetResult):
 
     def plot(self, quantity: str = "risk_premium", *, ax: "Axes | None" = None) -> "Axes":
         """A response with its bands or, for "reach_A" and "reach_B", the chance of binding."""
-        from kargar_model.presentation.figures.experiments import plot_response
-
-        return plot_response(self._data, quantity, ax)
-
-    def _summary(self) -> Summary:
-        p, attrs = self.params, self._data.attrs
-        quarters = sorted({q for q in (0, 1, 4, 12, 20, 40) if q < p.quarters} | {p.quarters})
-        responses = self.to_pandas().xs("mean").loc[quarters].T
-        chances = self._data.drop_dims("statistic").sel(quarter=quarters)
-        reach = pd.DataFrame(
-            {
-                f"{name}, {scenario}": chances[name].sel(scenario=scenario).values
-                for name in ("reach_A", "reach_B")
-                for scenario in SCENARIOS
-            },
-            quarters,
-        ).T
-        facts = {
-            "Shock": (
-                f"{attrs['shock']:g} annual s.d.: the endowment moves by {np.expm1(attrs['shock'] * p.sigma_D):+.1%}"
-            ),
-            "State": "(x, y) = ({:.4f}, {:.4f}) before, ({:.4f}, {:.4f}) after".format(
-                *attrs["state"], *attrs["state_after_shock"]
-            ),
-            "Paths": (
-                f"{p.paths:,}, seed {p.seed}; chances have standard errors of at most "
-                f"{max(chances.reach_A_se.max(), chances.reach_B_se.max()):.4f}"
-            ),
-            "Solution's error": accuracy_fact(self.error_estimate, p.tolerance),
-        }
-        if chances["reach_A"].sel(quarter=0).min() == 1:
-            facts["Note"] = "the dealers' margin binds from the start; for the chance of reaching it, raise x"
-        tables = {"Mean response, by quarter": responses, "Chance that a margin has bound, by quarter": reach}
-        data = {name: attrs[name] for name in ("shock", "state", "state_after_shock")}
-        return Summary(
-            "Crisis experiment",
-            facts,
-            tables,
-            data | {str(name): array.values for name, array in self._data.variables.items()},
-        )
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.experiments import crisis_figures
-
-        return crisis_figures(self._data)
+        return above("plot_response")(self._data, quantity, ax)

@@ -9,14 +9,14 @@ import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
 from kargar_model.experiments.simulation import start_of, start_options
+from kargar_model.model.quantities import HEADLINE
 from kargar_model.parameters.params import Params, checked_number
-from kargar_model.presentation.describe import HEADLINE, accuracy_fact
-from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.results.summary import Summary
-from kargar_model.solving.methods import Outcome
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import as_solution, find_outcome, solution_of, with_options
+from solvers.deciding.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def deleverage(
     """
     solution = solution_of(solution)
     params = with_options(solution.params, **start_options(state))
-    return run_deleveraging(solution, params, **deleveraging_task(share, through))._warn()
+    return warned(run_deleveraging(solution, params, **deleveraging_task(share, through)))
 
 
 def deleveraged(
@@ -133,29 +133,4 @@ class Deleveraging(DatasetResult):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The relative changes, as bars."""
-        from kargar_model.presentation.figures.experiments import plot_changes
-
-        return plot_changes(self._data, ax)
-
-    def _summary(self) -> Summary:
-        attrs, table = self._data.attrs, self.to_pandas()
-        old, new, _ = table.loc[attrs["through"]]
-        facts = {
-            "Experiment": (
-                f"{attrs['through']} rises from {old:.6g} to {new:.6g}, cutting dealer leverage by {attrs['share']:.1%}"
-            ),
-            "State": "x = {:.6f}, y = {:.6f}".format(*attrs["state"]),
-            "Solutions' error": accuracy_fact(self.error_estimate, self.params.tolerance),
-        }
-        data = {name: attrs[name] for name in ("share", "through", "state")} | {"quantities": table.to_dict("index")}
-        return Summary("Dealer deleveraging", facts, {"Before and after (change is relative)": table}, data)
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.style import single
-
-        return {
-            "changes": (
-                "Changes in prices and leverages at the same state.",
-                lambda: single(lambda ax: self.plot(ax=ax)),
-            )
-        }
+        return above("plot_changes")(self._data, ax)

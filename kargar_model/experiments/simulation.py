@@ -4,17 +4,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.model.quantities import attributes
+from kargar_model.model.quantities import BINDING, attributes
 from kargar_model.parameters.params import Params
-from kargar_model.presentation.describe import accuracy_fact
-from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
-from kargar_model.results.summary import Summary
-from kargar_model.solving.solution import Solution
+from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solver import solution_of, with_options
 from solvers.backend import Array
 
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STATISTICS = ("risk_premium", "volatility", "interest_rate", "x", "y", "leverage_A", "leverage_B", "leverage_C")
-BINDING = ("binding_A", "binding_B")
 KEPT = ("dividend_yield", *(name for name in STATISTICS if len(name) > 1), *BINDING)
 
 
@@ -73,7 +70,7 @@ def simulate(
         solution.params, paths=paths, quarters=quarters, seed=seed, burn_in=burn_in,
         steps_per_quarter=steps_per_quarter, keep_paths=keep_paths, **start_options(start),
     )  # fmt: skip
-    return run_simulation(solution, params, threads, progress)._warn()._data
+    return dataset_of(warned(run_simulation(solution, params, threads, progress)))
 
 
 def start_options(start: Any) -> dict[str, Any]:
@@ -142,7 +139,7 @@ def run_simulation(
 
 def _whole_paths(solution: Solution, x: Array, y: Array, shock: Array) -> xr.Dataset:
     """Quantities at the start of each quarter, and what happens during it."""
-    p, exact = solution.params, solution._at(x, y, KEPT)
+    p, exact = solution.params, solved_of(solution).at(x, y, KEPT)
     growth = (p.mu_D - p.sigma_D**2 / 2) / 4 + p.sigma_D / 2 * shock[:, :-1]
     yields, rate = exact["dividend_yield"], exact["interest_rate"]
     # The price is D/F, and the quarter's dividends are taken by the trapezoid rule.
@@ -168,53 +165,10 @@ def standard_error(values: Array) -> float:
     return float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
 
 
-def run_facts(result: DatasetResult) -> dict[str, str]:
-    p = result.params
-    return {
-        "Paths": (
-            f"{p.paths:,} × {p.quarters:,} quarters, seed {p.seed}, burn-in {p.burn_in:,}, "
-            f"{p.steps_per_quarter} step(s) a quarter"
-        ),
-        "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
-    }
-
-
 class Simulation(DatasetResult):
-    """The summary and figures of the dataset that `simulate` returns."""
+    """The dataset that `simulate` returns, as a result that can be saved and shown."""
 
     kind = "simulation"
 
     def plot(self, statistic: str = "risk_premium_sd", *, ax: "Axes | None" = None) -> "Axes":
-        from kargar_model.presentation.figures.paths import plot_statistic
-
-        return plot_statistic(self._data, statistic, ax)
-
-    def _summary(self) -> Summary:
-        rows: dict[str, dict[str, float]] = {name: {} for name in (*STATISTICS, *BINDING)}
-        for name, row in rows.items():
-            for kind in ("mean", "sd") if name in STATISTICS else ("mean",):
-                values = self._data[f"{name}_{kind}"].values
-                row |= {kind: float(values.mean()), f"{kind}_se": standard_error(values)}
-        pulled_back, attrs = int(self._data["pulled_back"].sum()), self._data.attrs
-        facts = run_facts(self) | {
-            "Start": "x = {:.6f}, y = {:.6f}".format(*attrs["start"]),
-            "Table's error": f"{attrs['table_error']:.3%} of the risk premium's s.d.",
-            "Steps pulled back": f"{pulled_back:,}",
-        }
-        tables = {
-            "Each path's mean and s.d., averaged over paths (se: standard error)": pd.DataFrame.from_dict(
-                rows, orient="index"
-            )
-        }
-        data = {
-            "statistics": rows,
-            "start": attrs["start"],
-            "table_error": attrs["table_error"],
-            "pulled_back": pulled_back,
-        }
-        return Summary("Simulation", facts, tables, data)
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.paths import simulation_figures
-
-        return simulation_figures(self._data)
+        return above("plot_statistic")(self._data, statistic, ax)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.economy import Economy
-from kargar_model.solving.accuracy import Inspection, inspect
-from solvers.field import Field
+from kargar_model.model.primitives import Primitives
+from solvers.measuring.accuracy import Inspection
 
 TYPES = ("dealers (A)", "banks (B)", "households (C)")
 
 
-def one_type_yields(p: Economy) -> list[float]:
+def one_type_yields(p: Primitives) -> list[float]:
     """The dividend yield of an economy in which each type lives alone."""
     return [
         p.rho + p.kappa + (1 / psi - 1) * (p.mu_D - gamma * p.sigma_D**2 / 2)
@@ -18,7 +17,7 @@ def one_type_yields(p: Economy) -> list[float]:
     ]
 
 
-def _no_finite_price(p: Economy) -> SolveError | None:
+def _no_finite_price(p: Primitives) -> SolveError | None:
     yields = one_type_yields(p)
     i = int(np.argmin(yields))
     if yields[i] > 1e-7:  # Zero, but for rounding, has no finite price either.
@@ -31,7 +30,7 @@ def _no_finite_price(p: Economy) -> SolveError | None:
     )
 
 
-def check_possible(p: Economy) -> None:
+def check_possible(p: Primitives) -> None:
     """Refuse the economies that are known, without solving, to have no equilibrium."""
     for i, name in enumerate("AB"):
         limits = {
@@ -51,6 +50,15 @@ def check_possible(p: Economy) -> None:
         raise error
 
 
+def require_entry(economy: Primitives) -> None:
+    if economy.kappa == 0:
+        raise SolveError(
+            "With kappa = 0 nobody is born, and the economy has no stationary distribution inside the square. "
+            "Long-run statistics need kappa > 0.",
+            "no_stationary_distribution",
+        )
+
+
 def regime_failure(inspection: Inspection) -> SolveError | None:
     (bad,) = np.nonzero(inspection.equilibria != 1)
     if not len(bad):
@@ -64,11 +72,10 @@ def regime_failure(inspection: Inspection) -> SolveError | None:
     )
 
 
-def explain(p: Economy, evidence: list[Field], detail: str) -> SolveError:
-    """The likeliest cause of a failed solve. `evidence` is where the attempts ended, best first."""
+def likeliest_cause(p: Primitives, inspections: list[Inspection], detail: str) -> SolveError:
+    """Of a solve that did not converge. `inspections` are of where the attempts ended, the best first."""
     if error := _no_finite_price(p):
         return error
-    inspections = [inspect(p, field) for field in evidence]
     for inspection in inspections:
         ratios = inspection.values[:3]
         if np.isfinite(ratios).all() and ratios.min() < 0.01 * np.median(one_type_yields(p)):

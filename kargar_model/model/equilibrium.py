@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple
 
-from kargar_model._version import code_digest
-from kargar_model.model.economy import Economy
-from kargar_model.model.portfolio import Slopes, binding_in, choose_regime, clear_market, switch_between
+import numpy as np
+
+from kargar_model.model.portfolio import Slopes, binding_in, clear_market, switch_between
+from kargar_model.model.primitives import Primitives
 from solvers.backend import Array
-from solvers.kernel import Kernel
+from solvers.field import Sample
 
 NEAR_EDGE = 1e-14
 """Under exact entry y's drift grows like 1/x, and prices at x = 0 are their limit: the value here."""
@@ -35,7 +36,7 @@ class Equilibrium(NamedTuple):
 
 def equilibrium(
     xp: ModuleType,
-    p: Economy,
+    p: Primitives,
     x: Array,
     y: Array,
     h: Sequence[Sequence[Array]],
@@ -114,14 +115,14 @@ def equilibrium(
 
 
 def _goods_market(
-    xp: ModuleType, p: Economy, x: Array, y: Array, h: Sequence[Sequence[Array]]
+    xp: ModuleType, p: Primitives, x: Array, y: Array, h: Sequence[Sequence[Array]]
 ) -> tuple[list[list[Array]], list[Array], Slopes]:
     J = [_consumption_ratio(xp, p.rho + p.kappa, p.psi[i], h[i]) for i in range(3)]
     F = _dividend_yield(x, y, *J)
     return J, F, Slopes(x, y, F[1] / F[0], F[2] / F[0], [f[1] for f in h], [f[2] for f in h])
 
 
-def slopes_of(xp: ModuleType, p: Economy, x: Array, y: Array, h: Sequence[Sequence[Array]]) -> Slopes:
+def slopes_of(xp: ModuleType, p: Primitives, x: Array, y: Array, h: Sequence[Sequence[Array]]) -> Slopes:
     """All that portfolio choice needs to know of h."""
     return _goods_market(xp, p, x, y, [jet[:3] for jet in h])[2]
 
@@ -150,17 +151,6 @@ def _exprel(xp: ModuleType, z: Array) -> Array:
     return xp.where(small, 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z / 120))), xp.expm1(safe) / safe)
 
 
-def _equations(
-    xp: ModuleType, parameters: Array, x: Array, y: Array, h: Array, regime: Array, other: Array
-) -> tuple[list[Array], Array]:
-    result = equilibrium(xp, Economy.unpack(parameters), x, y, h, regime, other)
-    return result.rates, result.switch
-
-
-def _choose(xp: ModuleType, parameters: Array, x: Array, y: Array, h: Array) -> Array:
-    p = Economy.unpack(parameters)
-    return choose_regime(xp, p, slopes_of(xp, p, x, y, h))
-
-
-KERNEL = Kernel(3, _equations, _choose, identity=code_digest())
-"""The model as the collocation solver sees it."""
+def evaluate(economy: Primitives, sample: Sample, regime: Array = None) -> Equilibrium:
+    with np.errstate(all="ignore"):
+        return equilibrium(np, economy, sample.x, sample.y, sample.jets.swapaxes(0, 1), regime)

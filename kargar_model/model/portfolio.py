@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kargar_model.model.economy import Economy
+from kargar_model.model.primitives import Primitives
 from solvers.backend import Array
 
 FREE, VAR, CAP = range(3)
@@ -59,13 +59,13 @@ def binding_in(regime: Array) -> tuple[Array, Array]:
     return regime % 3 != 0, regime >= 3
 
 
-def _diffusions(p: Economy, at: Slopes, e: Array, d: Array) -> tuple[Array, Array, Array]:
+def _diffusions(p: Primitives, at: Slopes, e: Array, d: Array) -> tuple[Array, Array, Array]:
     """Those of x, of y and of the asset's return."""
     Sx, Sy = at.x * (1 - at.x) * e, at.y * (1 - at.y) * d
     return Sx, Sy, p.sigma_D - at.log_F_x * Sx - at.log_F_y * Sy
 
 
-def _market(p: Economy, at: Slopes, e: Array, d: Array) -> Market:
+def _market(p: Primitives, at: Slopes, e: Array, d: Array) -> Market:
     x, y = at.x, at.y
     Sx, Sy, sigma = _diffusions(p, at, e, d)
     s_C = sigma - x * e
@@ -87,7 +87,7 @@ def _pick(xp: ModuleType, mode: Array, options: Sequence[Array]) -> Array:
     return xp.where(mode == 0, options[0], xp.where(mode == 1, options[1], options[2]))
 
 
-def _affine_slacks(xp: ModuleType, p: Economy, at: Slopes) -> AffineSlacks:
+def _affine_slacks(xp: ModuleType, p: Primitives, at: Slopes) -> AffineSlacks:
     """Each slack's constant and its coefficients on e and d, from its values at three points."""
     if xp is np:  # One stacked call is quicker in NumPy; separate calls compile better in XLA.
         stacked = _market(p, at, np.array([[0.0], [1.0], [0.0]]), np.array([[0.0], [0.0], [1.0]])).slack
@@ -105,7 +105,7 @@ def _solve(xp: ModuleType, of_A: Sequence[Array], of_B: Sequence[Array]) -> tupl
     return (a_d * b - a * b_d) * inverse, (a * b_e - a_e * b) * inverse, determinant
 
 
-def clear_market(xp: ModuleType, p: Economy, at: Slopes, regime: Array = None) -> tuple[Market, Array]:
+def clear_market(xp: ModuleType, p: Primitives, at: Slopes, regime: Array = None) -> tuple[Market, Array]:
     """The market in `regime` or, without one, in the true regime; and that regime."""
     slacks = _affine_slacks(xp, p, at)
     if regime is None:
@@ -127,24 +127,22 @@ class _Candidate(NamedTuple):
     stable: Array
 
 
-def _possible_modes(xp: ModuleType, p: Economy, i: int) -> list[int]:
-    if xp is not np:
-        return [FREE, VAR, CAP]
-    # The parameters are known, so limits that are turned off can be skipped.
-    is_on = {FREE: True, VAR: p.alpha[i] != 0, CAP: p.max_leverage[i] < np.inf}
-    return [mode for mode, possible in is_on.items() if possible]
+def _is_on(p: Primitives, i: int, mode: int) -> Array:
+    return (True, p.alpha[i] != 0, p.max_leverage[i] < np.inf)[mode]
 
 
-def _candidates(xp: ModuleType, p: Economy, at: Slopes, slacks: AffineSlacks) -> list[_Candidate]:
+def _candidates(xp: ModuleType, p: Primitives, at: Slopes, slacks: AffineSlacks) -> list[_Candidate]:
     """Every possible regime's solution, those with fewer limits first."""
-    modes = [_possible_modes(xp, p, i) for i in range(2)]
+    # In NumPy the parameters are known, so limits that are turned off can be skipped altogether.
+    modes = [[mode for mode in (FREE, VAR, CAP) if xp is not np or _is_on(p, i, mode)] for i in range(2)]
     conditions = [slacks[i][mode] for i in range(2) for mode in modes[i]]
     candidates = []
     for mode_B, mode_A in product(modes[1], modes[0]):
         e, d, determinant = _solve(xp, slacks[0][mode_A], slacks[1][mode_B])
         volatility = _diffusions(p, at, e, d)[2]
         least = reduce(xp.minimum, (f[0] + f[1] * e + f[2] * d for f in conditions), volatility)
-        violation = xp.where(xp.abs(determinant) > SINGULAR, -least, np.inf)
+        is_possible = (xp.abs(determinant) > SINGULAR) & _is_on(p, 0, mode_A) & _is_on(p, 1, mode_B)
+        violation = xp.where(is_possible, -least, np.inf)
         candidates.append(_Candidate(mode_A + 3 * mode_B, e, d, violation, determinant < 0))
     return candidates
 
@@ -158,12 +156,12 @@ def _best(xp: ModuleType, candidates: list[_Candidate]) -> Array:
     return regime
 
 
-def choose_regime(xp: ModuleType, p: Economy, at: Slopes) -> Array:
+def choose_regime(xp: ModuleType, p: Primitives, at: Slopes) -> Array:
     """The stable regime whose signs hold, or come nearest to it. Ties go to fewer limits."""
     return _best(xp, _candidates(xp, p, at, _affine_slacks(xp, p, at)))
 
 
-def count_equilibria(p: Economy, at: Slopes, xp: ModuleType = np) -> tuple[Array, Array]:
+def count_equilibria(p: Primitives, at: Slopes, xp: ModuleType = np) -> tuple[Array, Array]:
     """How many stable regimes are valid (0, 1, or 2 for several), and whether an unstable one is.
 
     Regimes that meet at their common boundary count once.

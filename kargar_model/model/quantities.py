@@ -23,6 +23,14 @@ QUANTITIES: dict[str, tuple[str, str]] = {
 }
 STATES = {"x": ("Intermediaries' wealth share x", "1"), "y": ("Dealers' share of intermediary wealth y", "1")}
 VARIABLES = STATES | QUANTITIES
+NAMES = tuple(VARIABLES)
+"""The rows of every table of long-run moments."""
+BINDING = ("binding_A", "binding_B")
+LEVERAGES = ("leverage_A", "leverage_B", "leverage_C")
+MEASURED = ("J_A", "J_B", "J_C", "risk_premium", "volatility", "interest_rate", *LEVERAGES)
+"""What the error estimate covers."""
+HEADLINE = ("risk_premium", "volatility", "sharpe_ratio", "interest_rate", "dividend_yield", *LEVERAGES)
+"""What summaries show."""
 
 
 def attributes(name: str) -> dict[str, str]:

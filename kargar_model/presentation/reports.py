@@ -10,8 +10,10 @@ from kargar_model._version import __version__
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import SECTIONS
 from kargar_model.presentation.tables import table_files
+from kargar_model.presentation.views import figures_of, summary_of, tables_for_report, warnings_for_report
+from kargar_model.results.files import as_result
 from kargar_model.results.storage import PathLike, check_writable, write_bytes
-from kargar_model.results.summary import format_cell
+from kargar_model.results.summary import as_frame, format_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,11 +27,12 @@ _TEMPLATES.globals["max_rows"] = MAX_ROWS
 
 
 def tables_html(title: str, facts: dict[str, str], tables: "dict[str, pd.DataFrame]", warnings: tuple[str, ...]) -> str:
-    return _TEMPLATES.get_template("summary.html").render(title=title, facts=facts, tables=tables, warnings=warnings)
+    frames = {name: as_frame(table) for name, table in tables.items()}
+    return _TEMPLATES.get_template("summary.html").render(title=title, facts=facts, tables=frames, warnings=warnings)
 
 
 def summary_html(result: "Result") -> str:
-    summary = result._summary()
+    summary = summary_of(result)
     return tables_html(summary.title, summary.facts, summary.tables, result.warnings)
 
 
@@ -55,14 +58,13 @@ def report(result: Any, path: PathLike, *, export: PathLike | None = None) -> No
 
 def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path, bytes]:
     from kargar_model.presentation.figures.style import render
-    from kargar_model.results.files import as_result
 
     result = as_result(result)
     check_writable(path)
     folder = None if export is None else make_folder(export)
-    summary, tables, figures = result._summary(), result._report_tables(), []
+    summary, tables, figures = summary_of(result), tables_for_report(result), []
     exported: dict[str, bytes] = {}
-    for name, (caption, draw) in result._figures().items():
+    for name, (caption, draw) in figures_of(result).items():
         files = render(draw, ("png", "pdf") if folder else ("png",), 300 if folder else 200)
         figures.append((caption, base64.b64encode(files["png"]).decode()))
         exported |= {f"{name}.{suffix}": content for suffix, content in files.items()}
@@ -71,7 +73,7 @@ def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path,
     values = result.params.model_dump(exclude_none=True)
     sections = {section: {key: values[key] for key in keys if key in values} for section, keys in SECTIONS.items()}
     page = _TEMPLATES.get_template("report.html").render(
-        title=summary.title, facts=summary.facts, tables=tables, warnings=result._report_warnings(),
+        title=summary.title, facts=summary.facts, tables=tables, warnings=warnings_for_report(result),
         figures=figures, sections=sections, version=__version__,
     )  # fmt: skip
     beside = {folder / f"{path.stem}-{name}": content for name, content in exported.items()} if folder else {}

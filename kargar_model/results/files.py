@@ -1,31 +1,20 @@
 """Saving, loading and plotting any kind of result."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kargar_model.errors import InputError
+from kargar_model.results.door import RESULT_CLASSES, above
 from kargar_model.results.result import Result
 from kargar_model.results.storage import PathLike, damaged_as_input_error, read_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CLASSES = {
-    "solution": ("solving.solution", "Solution"),
-    "simulation": ("experiments.simulation", "Simulation"),
-    "comparison": ("experiments.comparison", "Comparison"),
-    "crisis": ("experiments.crises", "Crisis"),
-    "deleveraging": ("experiments.deleveraging", "Deleveraging"),
-    "sweep": ("sweeps.result", "Sweep"),
-    "calibration": ("calibration.result", "Calibration"),
-}
-
 
 def _class_of(kind: str) -> type[Result]:
-    if kind not in _CLASSES:
+    if kind not in RESULT_CLASSES:
         raise InputError(f"This version does not know results of the kind {kind!r}. Upgrade kargar-model.")
-    module, name = _CLASSES[kind]
-    found: type[Result] = getattr(import_module(f"kargar_model.{module}"), name)
+    found: type[Result] = above(kind)
     return found
 
 

@@ -1,16 +1,17 @@
-"""What all results have in common: a summary, tables, figures and a file."""
+"""What all results have in common: a file, and a way to show themselves."""
 
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from kargar_model.errors import AccuracyWarning
 from kargar_model.parameters.paramfile import parse
 from kargar_model.parameters.params import Params
+from kargar_model.results.door import above
 from kargar_model.results.storage import Group, Groups, PathLike, write_groups
-from kargar_model.results.summary import Summary, as_text
+from kargar_model.results.summary import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,31 +45,22 @@ class Result(ABC):
     @abstractmethod
     def _from_groups(cls, groups: Groups) -> Self: ...
 
-    @abstractmethod
-    def _summary(self) -> Summary: ...
-
-    @abstractmethod
-    def _figures(self) -> Figures: ...
-
-    def _report_tables(self) -> "dict[str, pd.DataFrame]":
-        return self._summary().tables
-
-    def _report_warnings(self) -> tuple[str, ...]:
-        return self.warnings
-
-    def _warn(self) -> Self:
-        """Raise this result's warnings at the user's call."""
-        for message in self.warnings:
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return self
-
     def __repr__(self) -> str:
-        return as_text(self._summary(), self.warnings)
+        return as_text(above("summary_of")(self), self.warnings)
 
     def _repr_html_(self) -> str:
-        from kargar_model.presentation.reports import summary_html
+        summary = above("summary_of")(self)
+        return str(above("tables_html")(summary.title, summary.facts, summary.tables, self.warnings))
 
-        return summary_html(self)
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def warned(result: AnyResult) -> AnyResult:
+    """The result, once its warnings have been raised at the user's call."""
+    for message in result.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return result
 
 
 def stored_params(attributes: dict[Any, Any], name: str = "params_toml") -> Params:
@@ -99,3 +91,8 @@ class DatasetResult(Result):
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
         return cls(groups["/"])
+
+
+def dataset_of(result: DatasetResult) -> "xr.Dataset":
+    """The result's own dataset, not a copy, for code of ours that only reads it."""
+    return result._data

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 class Summary(NamedTuple):
     title: str
     facts: dict[str, str]
-    tables: "dict[str, pd.DataFrame]"
+    tables: dict[str, Any]
+    """Each is a DataFrame or, where importing pandas would double a command's time, a dictionary of numbers."""
     data: dict[str, Any]
     """The same content for programs, at full precision."""
 
@@ -24,12 +25,25 @@ def format_cell(value: Any) -> str:
     return str(value)
 
 
+def as_frame(table: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame({"value": table}) if isinstance(table, dict) else table
+
+
+def _rows_of(table: Any) -> list[str]:
+    if not isinstance(table, dict):
+        return str(table.map(format_cell).to_string(index_names=False, max_rows=60)).splitlines()
+    cells = {"": "value"} | {label: format_cell(value) for label, value in table.items()}
+    label_width, cell_width = max(map(len, cells)), max(map(len, cells.values()))
+    return [f"{label:<{label_width}}  {cell:>{cell_width}}" for label, cell in cells.items()]
+
+
 def as_text(summary: Summary, warnings: tuple[str, ...] = ()) -> str:
     width = max(map(len, summary.facts), default=0)
     parts = ["\n".join([summary.title, *(f"  {label:<{width}}  {text}" for label, text in summary.facts.items())])]
     for title, table in summary.tables.items():
-        rows = table.map(format_cell).to_string(index_names=False, max_rows=60).splitlines()
-        parts.append("\n".join([title, *(f"  {row}" for row in rows)]))
+        parts.append("\n".join([title, *(f"  {row}" for row in _rows_of(table))]))
     return "\n\n".join([*parts, *(f"Warning: {message}" for message in warnings)])
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from kargar_model.model.economy import Economy
+from kargar_model.model.equilibrium import evaluate
 from kargar_model.model.portfolio import binding_in
-from kargar_model.solving.accuracy import INSET, evaluate
 from solvers import chebyshev
 from solvers.backend import Array
 from solvers.field import Field
+from solvers.measuring.accuracy import INSET
 from solvers.patch import Patch
 
 POINTS = 101
@@ -61,3 +62,16 @@ def _traced(economy: Economy, field: Field) -> Curves:
                 low, high = np.where(same, middle, low), np.where(same, high, middle)
             found.append(middle if middle[1, 0] <= middle[1, -1] else middle[:, ::-1])
     return curves
+
+
+def boundary_columns(curves: Curves) -> dict[str, Array]:
+    """All the curves' points, as the columns margin, curve, x and y."""
+    each = [(name, number, curve) for name, found in curves.items() for number, curve in enumerate(found)]
+    lengths = np.array([curve.shape[1] for _, _, curve in each], int)
+    x, y = np.hstack([np.zeros((2, 0)), *(curve for _, _, curve in each)])
+    return {
+        "margin": np.repeat(np.array([name for name, _, _ in each], object), lengths),
+        "curve": np.repeat(np.array([number for _, number, _ in each], np.int64), lengths),
+        "x": x,
+        "y": y,
+    }

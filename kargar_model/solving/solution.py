@@ -1,28 +1,25 @@
 """The solved equilibrium, and what can be read from it."""
 
 import warnings
-from collections.abc import Iterable
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kargar_model.errors import AccuracyWarning, InputError, SolveError
+from kargar_model.errors import AccuracyWarning, InputError
 from kargar_model.model.economy import economy_of
-from kargar_model.model.quantities import QUANTITIES, attributes
+from kargar_model.model.quantities import LEVERAGES, NAMES, QUANTITIES, attributes
 from kargar_model.parameters.params import NO_AUTODIFF, ROUNDING, Params, carries_gradient
-from kargar_model.results.result import Figures, Result, stored_params
+from kargar_model.results.door import above
+from kargar_model.results.result import Result, stored_params
 from kargar_model.results.storage import Group, Groups, header
-from kargar_model.results.summary import Summary
-from kargar_model.solving import longrun
-from kargar_model.solving.accuracy import INSET, evaluate
-from kargar_model.solving.boundary import free_boundaries
+from kargar_model.solving.boundary import boundary_columns
 from kargar_model.solving.coefficients import layout_to_json, stored_field
-from kargar_model.solving.steady import SteadyState, find_steady_state
-from solvers.backend import quiet_numerics
+from kargar_model.solving.solved import Solved
 from solvers.field import Field
+from solvers.measuring.accuracy import INSET
+from solvers.measuring.steady import SteadyState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GRID_POINTS = 101
-BLOCK = 4096
-"""States are evaluated this many at a time, which keeps memory flat and arrays in cache."""
 
 
 def as_states(x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -91,7 +86,11 @@ class Solution(Result):
         self.warnings = warnings
         self._field = field
         self._unstable_regime = unstable_regime
-        self._economy = economy_of(params)
+
+    @cached_property
+    def _solved(self) -> Solved:
+        tolerance = self.params.tolerance
+        return Solved(economy_of(self.params), self._field, tolerance, self.error_estimate, self._unstable_regime)
 
     @property
     def method(self) -> str:
@@ -100,59 +99,18 @@ class Solution(Result):
 
     def at(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
         """Every quantity, by name, at the states (x, y), which broadcast against each other."""
-        return self._at(*as_states(x, y), names=QUANTITIES)
+        return self._solved.at(*as_states(x, y), names=QUANTITIES)
 
-    def _at(self, x: NDArray[np.float64], y: NDArray[np.float64], names: Iterable[str]) -> dict[str, Any]:
-        flat_x, flat_y = x.ravel(), y.ravel()
-        results = {name: np.empty(x.size, bool if name.startswith("binding") else float) for name in names}
-        with quiet_numerics():
-            for start in range(0, x.size, BLOCK):
-                block = slice(start, start + BLOCK)
-                quantities = evaluate(self._economy, self._field.at(flat_x[block], flat_y[block])).quantities
-                for name, values in results.items():
-                    values[block] = quantities[name]
-        return {name: values.reshape(x.shape)[()] for name, values in results.items()}
-
-    @cached_property
+    @property
     def steady_state(self) -> SteadyState:
         """The stochastic steady state (x, y), where both drifts are zero."""
-        with quiet_numerics():
-            return find_steady_state(self._economy, self._field)
-
-    @cached_property
-    def _curves(self) -> dict[str, list[NDArray[np.float64]]]:
-        return free_boundaries(self._economy, self._field)
+        return self._solved.steady_state
 
     def free_boundary(self) -> "pd.DataFrame":
         """Points along the curves where a margin starts to bind: columns margin, curve, x and y."""
         import pandas as pd
 
-        rows = [
-            (name, number, x, y)
-            for name, curves in self._curves.items()
-            for number, curve in enumerate(curves)
-            for x, y in curve.T
-        ]
-        table = pd.DataFrame(rows, columns=["margin", "curve", "x", "y"])
-        return table.astype({"margin": object, "curve": int, "x": float, "y": float})
-
-    @cached_property
-    def _long_run(self) -> longrun.LongRun:
-        with quiet_numerics():
-            return longrun.long_run(self._economy, self._field, self._long_run_tolerance)
-
-    @property
-    def _long_run_tolerance(self) -> float:
-        return max(self.params.tolerance, self.error_estimate)
-
-    def _long_run_warnings(self) -> list[str]:
-        error = longrun.shortfall(self._long_run)
-        message = f"The long-run statistics have an estimated error of {error:.1e}, above the tolerance."
-        return [message] if error > self._long_run_tolerance else []
-
-    def _long_run_errors(self, name: str = "error_estimate") -> dict[str, float]:
-        errors = {name: self._long_run.error, "probability_error": self._long_run.probability_error}
-        return {key: float(max(error, self.error_estimate)) for key, error in errors.items()}
+        return pd.DataFrame(boundary_columns(self._solved.curves)).astype({"margin": object})
 
     def long_run(self) -> "pd.DataFrame":
         """Long-run `mean` and `sd` of the states and of every quantity, with no sampling error.
@@ -162,11 +120,11 @@ class Solution(Result):
         """
         import pandas as pd
 
-        for message in self._long_run_warnings():
+        for message in self._solved.long_run_warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        moments = self._long_run.moments
-        table = pd.DataFrame({"mean": moments.mean, "sd": moments.sd}, index=list(longrun.NAMES))
-        table.attrs = dict(self._long_run_errors())
+        moments = self._solved.long_run.moments
+        table = pd.DataFrame({"mean": moments.mean, "sd": moments.sd}, index=list(NAMES))
+        table.attrs = dict(zip(("error_estimate", "probability_error"), self._solved.long_run_errors, strict=True))
         return table
 
     def cyclicality(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
@@ -178,16 +136,11 @@ class Solution(Result):
         x, y = x.clip(INSET, 1 - INSET), y.clip(INSET, 1 - INSET)
         here, step = self.at(x, y), 1e-4
         up, down = (self.at(x + sign * here["diffusion_x"], y + sign * here["diffusion_y"]) for sign in (step, -step))
-        return {
-            name: (up[name] - down[name]) / (2 * step * here[name])
-            for name in ("leverage_A", "leverage_B", "leverage_C")
-        }
+        return {name: (up[name] - down[name]) / (2 * step * here[name]) for name in LEVERAGES}
 
     def stationary_density(self, bins: int = 100, seed: int = 0) -> "xr.DataArray":
         """The long-run density of (x, y): a histogram of simulated states, over the region they visit."""
-        from kargar_model.experiments.density import stationary_density
-
-        return stationary_density(self, bins, seed)
+        return above("stationary_density")(self, bins, seed)
 
     def to_xarray(self, points: int = GRID_POINTS) -> "xr.Dataset":
         """Every quantity on a regular grid with `points` values of x and of y."""
@@ -226,34 +179,11 @@ class Solution(Result):
 
         Further keywords, such as `label` and `color`, style the slice's line.
         """
-        from kargar_model.presentation.figures.states import plot_quantity
-
-        return plot_quantity(self, quantity, x, y, ax, line)
-
-    def _report_warnings(self) -> tuple[str, ...]:
-        try:
-            return (*self.warnings, *self._long_run_warnings())
-        except SolveError as error:
-            return (*self.warnings, str(error))
-
-    def _summary(self) -> Summary:
-        from kargar_model.presentation.describe import summarise
-
-        return summarise(self)
-
-    def _report_tables(self) -> "dict[str, pd.DataFrame]":
-        tables = super()._report_tables()
-        with suppress(SolveError):
-            tables["Long-run moments"] = self.long_run()
-        return tables
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.states import solution_figures
-
-        return solution_figures(self)
+        return above("plot_quantity")(self, quantity, x, y, ax, line)
 
     def _groups(self) -> dict[str, Group]:
         field = self._field
+        boundary = boundary_columns(self._solved.curves)
         coefficients = {"h": (("agent", "term"), field.coefficients), "shape": (("shape_term",), field.shape)}
         return {
             "/": self._on_grid(GRID_POINTS),
@@ -261,7 +191,7 @@ class Solution(Result):
                 {name: (*entry, {}) for name, entry in coefficients.items()}, {"layout": layout_to_json(field.layout)}
             ),
             "/free_boundary": Group(
-                {f"boundary_{name}": (("point",), column, {}) for name, column in self.free_boundary().items()}, {}
+                {f"boundary_{name}": (("point",), column, {}) for name, column in boundary.items()}, {}
             ),
         }
 
@@ -277,3 +207,8 @@ class Solution(Result):
             tuple(str(root["warnings"]).splitlines()),
             bool(root["unstable_regime"]),
         )
+
+
+def solved_of(solution: Solution) -> Solved:
+    """What the layers above work with."""
+    return solution._solved

@@ -5,15 +5,18 @@ from collections.abc import Callable
 
 from kargar_model.errors import InputError
 from kargar_model.model.economy import economy_of
-from kargar_model.model.equilibrium import KERNEL
 from kargar_model.parameters.paramfile import load_params
 from kargar_model.parameters.params import Params
+from kargar_model.results.result import warned
 from kargar_model.results.storage import PathLike
 from kargar_model.solving.devices import find_devices
-from kargar_model.solving.methods import MAX_NODES, Outcome, solve_fitted, solve_global, solve_near
-from kargar_model.solving.problem import Problem
 from kargar_model.solving.solution import Solution
 from solvers.backend import quiet_numerics
+from solvers.compiled import compiled_for
+from solvers.deciding import methods
+from solvers.deciding.outcome import Outcome
+from solvers.deciding.problem import Problem
+from solvers.deciding.refining import MAX_NODES
 
 
 def solve(
@@ -49,7 +52,7 @@ def solve(
         If the solution is converging but short of the tolerance.
     """
     chosen = with_options(params, method=method, order=order, tolerance=tolerance)
-    return as_solution(chosen, find_outcome(chosen, device, progress))._warn()
+    return warned(as_solution(chosen, find_outcome(chosen, device, progress)))
 
 
 def solve_quietly(params: Params, progress: Callable[[str], None] | None = None) -> Solution:
@@ -78,17 +81,16 @@ def find_outcome(
     params: Params, device: str = "cpu", progress: Callable[[str], None] | None = None, near: Outcome | None = None
 ) -> Outcome:
     """Solve by the method in `params`, starting from the solution of `near`by parameters if given."""
-    import jax
-
     problem = Problem(economy_of(params), progress, on_device=device != "cpu")
-    if progress is not None and not KERNEL.is_compiled:
+    if progress is not None and not compiled_for(problem.model).kernel.is_compiled:
         progress("Solving (the very first run also compiles, for a few seconds)")
-    with jax.default_device(find_devices(device)[0]), quiet_numerics():
-        if near is not None and (outcome := solve_near(problem, near, params)):
-            return outcome
-        if params.method == "global":
-            return solve_global(problem, params.order, params.tolerance)
-        return solve_fitted(problem, params.order, params.tolerance)
+    with quiet_numerics():
+        if device == "cpu":
+            return methods.solve(problem, params, near)
+        import jax
+
+        with jax.default_device(find_devices(device)[0]):
+            return methods.solve(problem, params, near)
 
 
 def as_solution(params: Params, outcome: Outcome) -> Solution:
@@ -110,7 +112,7 @@ def as_solution(params: Params, outcome: Outcome) -> Solution:
         params,
         outcome.field,
         outcome.estimate,
-        outcome.inspection.residual,
+        float(outcome.inspection.residual),
         tuple(messages),
         bool(outcome.inspection.unstable.any()),
     )

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from kargar_model.model.economy import Economy, economy_of
-from kargar_model.model.equilibrium import KERNEL
 from kargar_model.parameters.params import Params
 from kargar_model.solving.devices import find_devices
-from kargar_model.solving.methods import Outcome, compare, comparison_tolerance, is_acceptable
-from kargar_model.solving.problem import FINAL, system_on
 from solvers.backend import Array
 from solvers.batch import MEMORY, neighbour_batch
+from solvers.deciding.methods import is_acceptable
+from solvers.deciding.outcome import Outcome, compare
+from solvers.deciding.problem import FINAL, comparison_tolerance, system_on
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.linear import factorise
@@ -79,7 +79,7 @@ class Batcher:
             batch, on_device = batches[number], shared[number % len(shared)]
             with own_jax_settings(devices[number % len(shared)]):
                 result = jax.device_get(
-                    neighbour_batch(KERNEL, *on_device, parameters[batch], starts[batch], tolerance)
+                    neighbour_batch(system.kernel, *on_device, parameters[batch], starts[batch], tolerance)
                 )
             return [
                 Field.from_vector(guide.layout, result.vector[row]) if result.converged[row] else None

@@ -6,18 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.experiments.simulation import BINDING
-from kargar_model.model.diagnosis import check_possible
 from kargar_model.model.economy import economy_of
+from kargar_model.model.quantities import BINDING, HEADLINE, NAMES
 from kargar_model.parameters.params import Params
-from kargar_model.presentation.describe import HEADLINE
-from kargar_model.solving import longrun
 from kargar_model.solving.coefficients import layout_to_json
-from kargar_model.solving.methods import Outcome, can_guide
-from kargar_model.solving.solution import Solution
+from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solver import as_solution, find_outcome
-from kargar_model.solving.steady import SteadyState, find_steady_state
 from solvers.backend import Array, quiet_numerics
+from solvers.deciding.methods import can_guide
+from solvers.deciding.outcome import Outcome
 
 if TYPE_CHECKING:
     from kargar_model.sweeps.batching import Batcher
@@ -38,15 +35,13 @@ class Chunk(NamedTuple):
 def solve_chunk(chunk: Chunk, tick: Callable[[], None] = lambda: None) -> list[Record]:
     """A record for each point, in order. `tick` is called as each is finished."""
     records: dict[int, Record] = {}
-    near = None
     with quiet_numerics():
         for index, outcome in _outcomes(chunk):
             if isinstance(outcome, SolveError):
                 records[index] = {"status": "failed", "cause": outcome.cause, "message": str(outcome)}
             else:
                 solution = as_solution(chunk.points[index], outcome)
-                records[index] = _record(solution, chunk.compare, near)
-                near = vars(solution).get("steady_state")
+                records[index] = _record(solution, chunk.compare)
             tick()
     return [records[index] for index in range(len(chunk.points))]
 
@@ -55,7 +50,7 @@ def _outcomes(chunk: Chunk) -> Iterator[tuple[int, Outcome | SolveError]]:
     remaining: dict[int, Params] = {}
     for index, params in enumerate(chunk.points):
         try:
-            check_possible(economy_of(params))
+            economy_of(params).check_possible()
             remaining[index] = params
         except SolveError as error:
             yield index, error
@@ -81,28 +76,27 @@ def _outcomes(chunk: Chunk) -> Iterator[tuple[int, Outcome | SolveError]]:
                 yield index, outcome
 
 
-def _record(solution: Solution, compare: bool, near: SteadyState | None) -> Record:
-    messages = list(solution.warnings)
+def _record(solution: Solution, compare: bool) -> Record:
+    solved, messages = solved_of(solution), list(solution.warnings)
     record: Record = {
         "error_estimate": solution.error_estimate,
         "residual": solution.residual,
-        "unstable_regime": solution._unstable_regime,
-        "layout": layout_to_json(solution._field.layout),
-        "vector": solution._field.vector,
+        "unstable_regime": solved.unstable_regime,
+        "layout": layout_to_json(solved.field.layout),
+        "vector": solved.field.vector,
         "solution_warnings": "\n".join(messages),
     }
     accurate = solution.error_estimate <= solution.params.tolerance
     try:
-        guess = near if solution.params.kappa else None
-        rest = vars(solution)["steady_state"] = find_steady_state(solution._economy, solution._field, guess)
+        rest = solved.steady_state
         there = solution.at(*rest) | rest._asdict()
         record |= {f"{name}_steady": float(there[name]) for name in (*SUMMARISED, *BINDING)}
-        result = solution._long_run
+        result = solved.long_run
         for kind, names in (("mean", SUMMARISED + BINDING), ("sd", SUMMARISED)):
-            record |= {f"{name}_{kind}": getattr(result.moments, kind)[longrun.NAMES.index(name)] for name in names}
-        record |= solution._long_run_errors("long_run_error")
-        messages += solution._long_run_warnings()
-        accurate &= not solution._long_run_warnings()
+            record |= {f"{name}_{kind}": getattr(result.moments, kind)[NAMES.index(name)] for name in names}
+        record["long_run_error"], record["probability_error"] = solved.long_run_errors
+        messages += solved.long_run_warnings
+        accurate &= not solved.long_run_warnings
         if compare:
             record |= _compared(solution, messages)
     except SolveError as error:

@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.experiments.simulation import BINDING
-from kargar_model.model.quantities import attributes
+from kargar_model.model.quantities import BINDING, attributes
 from kargar_model.parameters.params import suggestion
-from kargar_model.results.result import DatasetResult, Figures
+from kargar_model.results.door import above
+from kargar_model.results.result import DatasetResult, dataset_of
 from kargar_model.results.storage import Group, Groups, header
-from kargar_model.results.summary import Summary
 from kargar_model.solving.coefficients import stored_field
 from kargar_model.solving.solution import Solution
 from kargar_model.sweeps.chunk import SUMMARISED, Record
@@ -102,14 +101,6 @@ class Sweep(DatasetResult):
         data.attrs = header("sweep", grid.base.to_toml(), worst, messages, grid.task)
         return cls(data, coefficients)
 
-    @property
-    def _swept(self) -> list[str]:
-        return [
-            str(name)
-            for name in (self._data["status"].dims if "point" not in self._data.dims else self._data.coords)
-            if name != "point"
-        ]
-
     def solution(self, **where: Any) -> Solution:
         """One point as a full solution: `solution(alpha_A=10, gamma_B=5.5)`, or `solution(point=3)`.
 
@@ -137,7 +128,7 @@ class Sweep(DatasetResult):
             raise SolveError(str(here["message"]), str(here["cause"]))
         start, end = np.append(0, self._coefficients["end"])[index : index + 2]
         field = stored_field(stored["layout"].item(), stored["vector"].values[start:end])
-        params = self.params.replace(**table.iloc[0][self._swept].to_dict())
+        params = self.params.replace(**table.iloc[0][swept_names(self)].to_dict())
         warnings = tuple(stored["solution_warnings"].item().splitlines())
         return Solution(
             params,
@@ -155,9 +146,7 @@ class Sweep(DatasetResult):
         self, variable: str = "risk_premium_mean", *, kind: str | None = None, ax: "Axes | None" = None, **fixed: Any
     ) -> "Axes":
         """A variable as "lines" or a "heatmap". Keywords such as `gamma_B=5.5` hold other axes fixed."""
-        from kargar_model.presentation.figures.sweeps import plot_sweep
-
-        return plot_sweep(self._data, variable, kind, fixed, ax)
+        return above("plot_sweep")(self._data, variable, kind, fixed, ax)
 
     def _groups(self) -> dict[str, Group]:
         return {"/": Group.of(self._data), "/coefficients": Group.of(self._coefficients)}
@@ -166,54 +155,8 @@ class Sweep(DatasetResult):
     def _from_groups(cls, groups: Groups) -> Self:
         return cls(groups["/"], groups["/coefficients"])
 
-    def _summary(self) -> Summary:
-        data = self._data
-        statuses = Counter(data["status"].values.ravel().tolist())
-        causes = Counter(cause for cause in data["cause"].values.ravel().tolist() if cause)
-        axes = " × ".join(f"{name} ({size})" for name, size in data["status"].sizes.items())
-        facts = {
-            "Grid": f"{axes}, over {', '.join(self._swept)}" if "point" in data.dims else axes,
-            "Points": ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()),
-            "Largest error estimate": (
-                f"{self.error_estimate:.1e} ({self.params.method} method, tolerance {self.params.tolerance:g})"
-            ),
-        }
-        if causes:
-            facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
-        names = [
-            "x_steady",
-            "y_steady",
-            "risk_premium_mean",
-            "risk_premium_sd",
-            "volatility_mean",
-            "interest_rate_mean",
-            "binding_A_mean",
-        ]
-        ranges = (
-            self.to_pandas()[names + [name for name in ("heterogeneity_variance",) if name in data]]
-            .describe()
-            .T[["min", "50%", "max"]]
-        )
-        ranges = ranges.rename(columns={"50%": "median"})
-        content = {
-            "points": data["status"].size,
-            "dimensions": dict(data["status"].sizes),
-            "status": statuses,
-            "causes": causes,
-        }
-        tables = {"Range over the points": ranges}
-        if statuses["solved"] < data["status"].size:
-            doubtful = self.to_pandas().query("status != 'solved'")
-            swept = self._swept if "point" in data.dims else []
-            tables["Points not fully solved"] = doubtful[
-                [*swept, "status", "cause", "error_estimate", "long_run_error"]
-            ]
-        return Summary("Sweep", facts, tables, content | {"ranges": ranges.to_dict("index")})
 
-    def _report_tables(self) -> dict[str, pd.DataFrame]:
-        return self._summary().tables | {"Every point": self.to_pandas().drop(columns="message")}
-
-    def _figures(self) -> Figures:
-        from kargar_model.presentation.figures.sweeps import sweep_figures
-
-        return sweep_figures(self._data)
+def swept_names(sweep: Sweep) -> list[str]:
+    data = dataset_of(sweep)
+    names = data.coords if "point" in data.dims else data["status"].dims
+    return [str(name) for name in names if name != "point"]

@@ -9,6 +9,7 @@ from typing import Any
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import read_file
 from kargar_model.parameters.params import Params, checked_number
+from kargar_model.results.result import warned
 from kargar_model.results.storage import PathLike, check_writable, sync_folder_of
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solver import with_options
@@ -87,12 +88,12 @@ def sweep(
     resources = Resources(device, batch_size, memory, workers, client=client)
     resources.check()
     if out is None:
-        return assemble(points, dict(solve_chunks(points, range(len(points.chunks)), resources, progress)).get)._warn()
+        return warned(assemble(points, dict(solve_chunks(points, range(len(points.chunks)), resources, progress)).get))
     check_writable(out)
     store = ChunkStore(out, points)
     store.open(force=False)
     fill(points, store, range(len(points.chunks)), resources, progress)
-    return merge(points, store, out)._warn()
+    return warned(merge(points, store, out))
 
 
 def solve_chunks(

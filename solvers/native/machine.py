@@ -42,7 +42,7 @@ def assembly(graph: Graph, results: list[int]) -> str:
     lines = [
         *(f"declare {_NUMBERS} @llvm.{name}.v{LANES}f64({_NUMBERS})" for name in _INTRINSICS.values()),
         *(f"declare double @{name}({'double, double' if name == 'pow' else 'double'})" for name in LIBRARY_FUNCTIONS),
-        "define void @run(double* noalias %parameters, double* noalias %inputs, double* noalias %outputs, i64 %count) {",
+        "define void @run(double* %parameters, double* %inputs, double* noalias %outputs, i64 %count) {",
         "start:",
         "br label %loop",
         "loop:",

@@ -4,8 +4,9 @@ import json
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _trace(function: Callable[..., list[Array]], parameters: int, forms: Sequenc
     """The function in LLVM's language, and the forms of its results."""
     import jax
 
-    examples = [np.zeros((*shape, 1), _TYPES[kind]) for shape, kind in forms]
+    examples: list[Array] = [np.zeros((*shape, 1), _TYPES[kind]) for shape, kind in forms]
     with own_jax_settings():
         traced = jax.make_jaxpr(function)(np.zeros(parameters), *examples)
 
@@ -104,7 +105,8 @@ def _trace(function: Callable[..., list[Array]], parameters: int, forms: Sequenc
     return machine.assembly(graph, outputs), [(each.shape[:-1], each.dtype.kind) for each in traced.out_avals]
 
 
-class _Compiled(NamedTuple):
+@dataclass(frozen=True)
+class _Compiled:
     loop: machine.Loop
     input_rows: list[slice]
     output_rows: list[slice]

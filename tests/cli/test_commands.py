@@ -162,8 +162,8 @@ def test_two_commands_at_once_share_a_new_cache_which_a_third_then_hits(tmp_path
     for process in [start(9), start(10)]:
         output, log = process.communicate()
         assert process.returncode == 0 and "Steady state" in output and "first run" in log and "Warning" not in log
-    log = start(11, JAX_LOG_COMPILES="1").communicate()[1]
-    assert "cache hit for 'jit__differentiate'" in log
+    imports = start(11, PYTHONPROFILEIMPORTTIME="1").communicate()[1]
+    assert "llvmlite" in imports and " jax" not in imports
 
 
 def test_the_wheel_runs_from_an_empty_folder_with_nowhere_to_cache(tmp_path):

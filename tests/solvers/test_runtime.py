@@ -12,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kargar_model as km
-from solvers import programs
+from solvers import cache
 from solvers.programs import Program
 
 
@@ -23,10 +23,16 @@ def python(script, folder):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="There is no fork here.")
 @pytest.mark.parametrize(
-    ("first", "answer"),
-    [("premium(10)", '"spawn"'), ("import jax.numpy; jax.numpy.ones(3) + 1", '"spawn"'), ("pass", "0.013745")],
+    ("first", "is_cached", "answer"),
+    [
+        ("premium(10)", True, "0.013745"),
+        ("import jax.numpy; jax.numpy.ones(3) + 1", False, '"spawn"'),
+        ("pass", False, "0.013745"),
+    ],
 )
-def test_a_forked_pool_works_or_fails_at_once(tmp_path, first, answer):
+def test_a_forked_pool_works_or_fails_at_once(tmp_path, monkeypatch, first, is_cached, answer):
+    if not is_cached:
+        monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     script = f"""
         import multiprocessing
         import kargar_model as km
@@ -93,7 +99,7 @@ def test_a_stored_program_is_not_traced_again_unless_its_code_changed(tripler):
 @pytest.mark.parametrize("kept", [0, 20, 500])
 def test_a_truncated_program_is_repaired(tripler, kept):
     tripler()
-    (path,) = programs.cache_folder().iterdir()
+    (path,) = cache.cache_folder().iterdir()
     path.write_bytes(path.read_bytes()[:kept])
     assert [tripler(), tripler()] == [True, False]
 
@@ -105,7 +111,7 @@ def test_programs_run_where_nothing_can_be_stored(tripler, tmp_path):
 
 def test_the_cache_keeps_to_its_size(tripler, monkeypatch):
     tripler("old")
-    (path,) = programs.cache_folder().iterdir()
+    (path,) = cache.cache_folder().iterdir()
     os.utime(path, (0, 0))
-    monkeypatch.setattr(programs, "MAX_CACHE_BYTES", 1.5 * path.stat().st_size)
+    monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 1.5 * path.stat().st_size)
     assert [tripler("new"), tripler("new"), tripler("old")] == [True, False, True]

@@ -14,11 +14,10 @@ from robustness import error_against
 
 import kargar_model as km
 from kargar_model.model.economy import economy_of
-from kargar_model.model.equilibrium import KERNEL
-from kargar_model.solving.problem import system_on
 from kargar_model.sweeps import batching, chunk
 from kargar_model.sweeps.grid import make_grid
 from solvers.batch import neighbour_batch
+from solvers.deciding.problem import system_on
 from solvers.linear import factorise
 
 pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
@@ -110,7 +109,7 @@ def test_the_batched_solve_lowers_for_cuda_with_no_host_callback(solved, method)
         1e-13,
     )
     with jax.enable_x64(True):
-        text = jax.export.export(jax.jit(lambda *a: neighbour_batch(KERNEL, *a).vector), platforms=["cuda"])(
+        text = jax.export.export(jax.jit(lambda *a: neighbour_batch(system.kernel, *a).vector), platforms=["cuda"])(
             *arguments
         ).mlir_module()
     calls = set(re.findall(r"custom_call @(\w+)", text))

@@ -123,6 +123,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
         from kargar_model.cli.data.columns import Data
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from error
+    from kargar_model.empirics.estimators.estimates import summary_of
     from kargar_model.presentation.reports import make_folder
     from kargar_model.presentation.tables import table_files
 
@@ -149,7 +150,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
         print(as_json(result.to_dict() | {"facts": data.facts() | result.facts, "warnings": messages}))
         return
     written = {"Wrote": ", ".join(map(str, contents))} if contents else {}
-    print(as_text(result._summary()._replace(facts=data.facts() | result.facts | written)))
+    print(as_text(summary_of(result)._replace(facts=data.facts() | result.facts | written)))
 
 
 def series_csv(series: Any) -> bytes:
@@ -160,9 +161,11 @@ def series_csv(series: Any) -> bytes:
 
 
 def _outputs(result: "Estimates", paths: dict[str, Path]) -> dict[Path, bytes]:
+    from kargar_model.empirics.estimators.estimates import series_of
+
     contents = {}
     if "out" in paths:
-        contents[paths["out"]] = series_csv(result._series)
+        contents[paths["out"]] = series_csv(series_of(result))
     if "figure" in paths:
         from matplotlib.figure import Figure
 

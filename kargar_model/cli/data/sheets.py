@@ -202,6 +202,7 @@ def compare(
 ) -> "Estimates":
     """Cycle facts and the predictive slope, in the data and across simulated samples. Files are optional."""
     from kargar_model.empirics import model_against_data
+    from kargar_model.empirics.estimators.estimates import add_fact
 
     file = read_input(params, settings)
     sectors: dict[str, tuple[str | None, str | None, int]] = {}
@@ -231,5 +232,5 @@ def compare(
             file.params, data.joined(*parts) if parts else None, samples=samples, filter=filter, horizon=horizon,
             start=data.start, end=data.end, seed=seed, progress=bar.count,
         )  # fmt: skip
-    result._facts["Parameters"] = str(file.path)
+    add_fact(result, "Parameters", str(file.path))
     return result

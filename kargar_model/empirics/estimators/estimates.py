@@ -10,6 +10,7 @@ import pandas as pd
 
 from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import DataWarning, InputError
+from kargar_model.results.door import above
 from kargar_model.results.summary import Summary, as_text
 
 if TYPE_CHECKING:
@@ -25,9 +26,7 @@ class Drawing:
         self.name, self.data = name, data
 
     def __call__(self, figure: "Figure") -> None:
-        from kargar_model.presentation.figures import empirics as figures
-
-        getattr(figures, self.name)(*self.data, figure)
+        getattr(above("empirical_figures"), self.name)(*self.data, figure)
 
 
 class Estimates:
@@ -106,16 +105,24 @@ class Estimates:
         self._draw(figure)
         return figure
 
-    def _summary(self) -> Summary:
-        return Summary(self._title, dict(self._facts), self.tables, {})
-
     def __repr__(self) -> str:
-        return as_text(self._summary(), self.warnings)
+        return as_text(summary_of(self), self.warnings)
 
     def _repr_html_(self) -> str:
-        from kargar_model.presentation.reports import tables_html
+        return str(above("tables_html")(self._title, self._facts, self.tables, self.warnings))
 
-        return tables_html(self._title, self._facts, self.tables, self.warnings)
+
+def summary_of(result: Estimates) -> Summary:
+    return Summary(result._title, result.facts, result.tables, {})
+
+
+def series_of(result: Estimates) -> pd.DataFrame | None:
+    """What a command's --out writes."""
+    return result._series
+
+
+def add_fact(result: Estimates, name: str, text: str) -> None:
+    result._facts[name] = text
 
 
 def warned(result: Estimates) -> Estimates:

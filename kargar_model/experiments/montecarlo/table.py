@@ -7,10 +7,12 @@ import numpy as np
 from kargar_model.errors import SolveError
 from kargar_model.experiments.montecarlo.engine import CHANNELS, MOVING, SEEN, WIDTH, look_up
 from kargar_model.model.economy import Economy
+from kargar_model.model.equilibrium import evaluate
 from kargar_model.model.portfolio import Slopes, binding_in, clear_market
-from kargar_model.solving.accuracy import INSET, evaluate
-from kargar_model.solving.solution import BLOCK, Solution
+from kargar_model.solving.solution import Solution, solved_of
+from kargar_model.solving.solved import BLOCK
 from solvers.backend import Array, quiet_numerics
+from solvers.measuring.accuracy import INSET
 
 
 class Table(NamedTuple):
@@ -57,7 +59,7 @@ def _set_edges(p: Economy, values: Array) -> None:
 
 def build_table(solution: Solution, cells: int) -> Table:
     """A table with 3·`cells` cells in x and `cells` in y, finest near the steady state."""
-    p = solution._economy
+    p, field = solved_of(solution).economy, solved_of(solution).field
     x_bar = p.share_A + p.share_B
     odds_x, odds_y = (float(np.sqrt(s / (1 - s))) for s in np.clip(solution.steady_state, 0.01, 0.99))
     u, v = np.linspace(0, 1, 3 * cells + 1), np.linspace(0, 1, cells + 1)
@@ -67,7 +69,7 @@ def build_table(solution: Solution, cells: int) -> Table:
     with quiet_numerics():
         for start in range(0, len(x), BLOCK):
             part = slice(start, start + BLOCK)
-            result = evaluate(p, solution._field.at(x[part], y[part]))
+            result = evaluate(p, field.at(x[part], y[part]))
             columns = result.quantities | {
                 f"excess_{name}": _excess(p, result.slopes, result.regime, i) for i, name in enumerate("AB")
             }

@@ -14,7 +14,6 @@ from matplotlib.lines import Line2D
 from kargar_model.errors import InputError, SolveError
 from kargar_model.model.quantities import QUANTITIES, attributes
 from kargar_model.parameters.params import checked_number
-from kargar_model.presentation.describe import binding_side
 from kargar_model.presentation.figures.style import (
     COLOURS,
     DASHES,
@@ -26,8 +25,9 @@ from kargar_model.presentation.figures.style import (
     single,
     titled,
 )
+from kargar_model.presentation.margins import binding_side
 from kargar_model.results.result import Figures
-from kargar_model.solving.solution import Solution
+from kargar_model.solving.solution import Solution, solved_of
 from solvers.backend import Array
 
 SHOWN = ("risk_premium", "volatility", "interest_rate", "sharpe_ratio", "leverage_A", "leverage_B")
@@ -48,7 +48,7 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
     for name, who, dashes in (("A", "Dealers'", "-"), ("B", "Banks'", "--")):
         side = binding_side(solution, name)
         label = f"{who} margin " + (f"binds to the {side}" if side else "starts to bind")
-        for number, curve in enumerate(solution._curves[name]):
+        for number, curve in enumerate(solved_of(solution).curves[name]):
             ax.plot(
                 *curve,
                 dashes,

@@ -9,14 +9,16 @@ from robustness import draw, error_against, much_finer, trial
 
 import kargar_model as km
 from kargar_model.model.economy import economy_of
-from kargar_model.model.equilibrium import KERNEL
-from kargar_model.solving import methods
-from kargar_model.solving.problem import Problem, system_on, zero_field
 from solvers.backend import quiet_numerics
 from solvers.batch import newton_batch
 from solvers.chebyshev import Axis
+from solvers.compiled import compiled_for
+from solvers.deciding.outcome import compare
+from solvers.deciding.problem import Problem, system_on
+from solvers.field import Field
 from solvers.layout import whole_square
 
+KERNEL = compiled_for(economy_of(km.Params())).kernel
 INFINITE_PRICE = {
     "gamma_A": 1.5, "gamma_B": 3, "gamma_C": 5, "psi_A": 1 / 1.5, "psi_B": 1 / 3, "psi_C": 0.2,
     "kappa": 0, "rho": 0.02, "mu_D": 0.02, "sigma_D": 0.1, "alpha_A": 0, "alpha_B": 0,
@@ -138,7 +140,7 @@ def test_a_wrong_layout_is_detected(baseline):
     """The baseline's patches, with the banks' margin tight enough to bind in one of them."""
     economy = economy_of(km.Params(alpha_B=13))
     with quiet_numerics():
-        assert methods.compare(economy, baseline._field, baseline._field).misfitted
+        assert compare(economy, baseline._field, baseline._field).misfitted
 
 
 def test_newton_runs_wholly_on_a_device_under_vmap():
@@ -149,7 +151,7 @@ def test_newton_runs_wholly_on_a_device_under_vmap():
         lowered = jax.export.export(jax.jit(lambda *a: newton_batch(KERNEL, *a).vector), platforms=["cuda"])(*arguments)
     assert all(call.startswith("cu") for call in re.findall(r"custom_call @(\w+)", lowered.mlir_module()))
     for economy, vector in zip(economies, vectors, strict=True):
-        assert vector == pytest.approx(Problem(economy).solve(zero_field(layout)).vector, abs=1e-9)
+        assert vector == pytest.approx(Problem(economy).solve(Field.from_vector(layout, 0 * vector)).vector, abs=1e-9)
 
 
 def test_changing_parameters_or_sizes_never_recompiles(baseline):

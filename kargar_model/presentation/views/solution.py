@@ -1,39 +1,21 @@
-"""The summary of a solution."""
+"""How a solution is shown."""
+
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from kargar_model.errors import SolveError
+from kargar_model.model.quantities import HEADLINE
+from kargar_model.presentation.margins import binding_side
+from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
-from kargar_model.solving.solution import Solution
-
-HEADLINE = (
-    "risk_premium",
-    "volatility",
-    "sharpe_ratio",
-    "interest_rate",
-    "dividend_yield",
-    "leverage_A",
-    "leverage_B",
-    "leverage_C",
-)
-
-
-def accuracy_fact(error_estimate: float, tolerance: float) -> str:
-    verdict = "within" if error_estimate <= tolerance else "ABOVE"
-    return f"{error_estimate:.1e}, {verdict} the tolerance of {tolerance:g}"
-
-
-def binding_side(solution: Solution, name: str) -> str | None:
-    """Whether a margin binds "left" or "right" of its boundary, if that describes it."""
-    if len(curves := solution._curves[name]) != 1:
-        return None
-    x, y = curves[0][:, curves[0].shape[1] // 2]
-    left, right = solution.at([0.9 * x, x + 0.1 * (1 - x)], y)[f"binding_{name}"]
-    return None if left == right else "left" if left else "right"
+from kargar_model.solving.solution import Solution, solved_of
 
 
 def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
-    curves = solution._curves[name]
+    curves = solved_of(solution).curves[name]
     if not curves:
         return "binds everywhere" if binds_at_rest else "never binds"
     ends = "; and ".join(" to ".join(f"({x:.4f}, {y:.4f})" for x, y in curve.T[[0, -1]]) for curve in curves[:3])
@@ -43,7 +25,8 @@ def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
 
 
 def summarise(solution: Solution) -> Summary:
-    rest, layout = solution.steady_state, solution._field.layout
+    solved, rest = solved_of(solution), solution.steady_state
+    layout = solved.field.layout
     there, cyclicality = solution.at(*rest), solution.cyclicality(*rest)
     margins = {name: _where_it_binds(solution, name, there[f"binding_{name}"]) for name in "AB"}
     moves = [
@@ -52,7 +35,7 @@ def summarise(solution: Solution) -> Summary:
     ]
     patches = f"{len(layout.patches)} patch{'es' * (len(layout.patches) > 1)}"
     facts = {
-        "Method": f"{solution.method}, {patches}, {len(solution._field.vector):,} unknowns",
+        "Method": f"{solution.method}, {patches}, {len(solved.field.vector):,} unknowns",
         "Error estimate": accuracy_fact(solution.error_estimate, solution.params.tolerance),
         "Residual between nodes": f"{solution.residual:.1e}",
         "Steady state": f"x = {rest.x:.6f}, y = {rest.y:.6f}",
@@ -60,11 +43,11 @@ def summarise(solution: Solution) -> Summary:
         "Banks' margin": margins["B"],
         "Leverage at steady state": ", ".join(moves),
     }
-    if solution._unstable_regime:
+    if solved.unstable_regime:
         facts["Note"] = "at some states an unstable portfolio regime clears the market too; the stable one is used"
     data = {
         "method": solution.method,
-        "unknowns": len(solution._field.vector),
+        "unknowns": len(solved.field.vector),
         "tolerance_met": solution.error_estimate <= solution.params.tolerance,
         "residual": solution.residual,
         "steady_state": rest._asdict() | there,
@@ -72,8 +55,28 @@ def summarise(solution: Solution) -> Summary:
         "margins": margins,
         "free_boundary": {
             name: [dict(zip("xy", np.asarray(curve), strict=True)) for curve in curves]
-            for name, curves in solution._curves.items()
+            for name, curves in solved.curves.items()
         },
     }
-    table = pd.DataFrame({"value": {name: there[name] for name in HEADLINE}})
+    table = {name: there[name] for name in HEADLINE}
     return Summary("Equilibrium", facts, {"At the steady state": table}, data)
+
+
+def report_tables(solution: Solution) -> dict[str, Any]:
+    tables = summarise(solution).tables
+    with suppress(SolveError):
+        tables["Long-run moments"] = solution.long_run()
+    return tables
+
+
+def report_warnings(solution: Solution) -> tuple[str, ...]:
+    try:
+        return (*solution.warnings, *solved_of(solution).long_run_warnings)
+    except SolveError as error:
+        return (*solution.warnings, str(error))
+
+
+def figures(solution: Solution) -> Figures:
+    from kargar_model.presentation.figures.states import solution_figures
+
+    return solution_figures(solution)

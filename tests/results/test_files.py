@@ -10,6 +10,7 @@ import xarray as xr
 
 import kargar_model as km
 from kargar_model.model.quantities import QUANTITIES
+from kargar_model.presentation.views import summary_of
 from kargar_model.results.files import load_result
 
 STORED = Path(__file__).parents[1] / "data" / "format_1"
@@ -87,7 +88,7 @@ def test_files_of_format_1_still_open_whole():
     assert sweep.solution(alpha_A=10).steady_state == pytest.approx((0.4022175, 0.5846058), abs=1e-6)
     for path in STORED.glob("*.h5"):
         result = load_result(path)
-        assert result.kind == path.stem and result._summary().title in repr(result)
+        assert result.kind == path.stem and summary_of(result).title in repr(result)
 
 
 def damage(path, how):

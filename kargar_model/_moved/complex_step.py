@@ -1,33 +1,18 @@
-"""Directional derivatives of the pointwise equilibrium, by the complex step.
-
-For an analytic f, Im f(z + iε·dz)/ε is the derivative to rounding error, since nothing is subtracted.
-With the regime held fixed the equilibrium is analytic. Unlike JAX this needs no compilation, which
-for so many outputs would take longer than a whole calibration.
-"""
+"""The first release's directional derivatives by the complex step. `solvers.measuring.derivatives` replaces them."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from kargar_model.model.economy import NUMERIC_PARAMETERS, Economy
+from kargar_model.calibration.moments import STEP, nudged
+from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import Equilibrium, equilibrium
 from kargar_model.model.quantities import QUANTITIES
 from solvers.backend import Array
 from solvers.field import Sample
 
-STEP = 1e-30
 BLOCK = 2048
-
-
-def nudged(economy: Economy, directions: Array) -> Economy:
-    """Parameters as complex arrays, one entry for each row of `directions` (k, numeric parameters)."""
-    return economy._replace(
-        **{
-            name: getattr(economy, name) + 1j * STEP * column
-            for name, column in zip(NUMERIC_PARAMETERS, directions.T, strict=True)
-        }
-    )
 
 
 def all_quantities(result: Equilibrium) -> list[Array]:

@@ -1,0 +1,36 @@
+"""The one way by which a layer reaches those above it.
+
+Results can plot and show themselves, and a file can hold any kind of result. All that this needs from
+higher layers is listed here, and is imported when it is first asked for.
+"""
+
+from pkgutil import resolve_name
+from typing import Any
+
+RESULT_CLASSES = {
+    "solution": "solving.solution:Solution",
+    "simulation": "experiments.simulation:Simulation",
+    "comparison": "experiments.comparison:Comparison",
+    "crisis": "experiments.crises:Crisis",
+    "deleveraging": "experiments.deleveraging:Deleveraging",
+    "sweep": "sweeps.result:Sweep",
+    "calibration": "calibration.result:Calibration",
+}
+"""By the `kind` that their files record."""
+_SERVICES = {
+    "stationary_density": "experiments.density:stationary_density",
+    "summary_of": "presentation.views:summary_of",
+    "tables_html": "presentation.reports:tables_html",
+    "plot_quantity": "presentation.figures.states:plot_quantity",
+    "plot_statistic": "presentation.figures.paths:plot_statistic",
+    "plot_response": "presentation.figures.experiments:plot_response",
+    "plot_changes": "presentation.figures.experiments:plot_changes",
+    "plot_bars": "presentation.figures.experiments:plot_bars",
+    "plot_sweep": "presentation.figures.sweeps:plot_sweep",
+    "empirical_figures": "presentation.figures.empirics",
+}
+
+
+def above(name: str) -> Any:
+    """A result's class by its kind, or a service by its name."""
+    return resolve_name(f"kargar_model.{(RESULT_CLASSES | _SERVICES)[name]}")

@@ -1,0 +1,84 @@
+"""Searching the square for the steady state, and refining the mesh of the long-run moments."""
+
+import numpy as np
+
+from solvers import chebyshev
+from solvers.backend import Array
+from solvers.compiled import outputs_at
+from solvers.failure import Failure, Stage
+from solvers.field import Field
+from solvers.layout import Layout
+from solvers.measuring.accuracy import INSET
+from solvers.measuring.moments import LongRun, Moments, compare_moments, moments_on, rows_of, shortfall
+from solvers.measuring.steady import SteadyState, settle
+from solvers.model import Model
+from solvers.refine import finer
+
+MAX_NODES = 3600
+MAX_ERROR = 0.05
+"""Moments with a larger error are not returned at all."""
+MAX_ISOLATED = 4
+"""If the drift vanishes in more cells than this, a whole curve may be at rest."""
+
+
+def find_steady_state(model: Model, field: Field, near: SteadyState | None = None) -> SteadyState:
+    """The stable steady state; of several, the nearest to the model's usual state. `near` is a guess."""
+    found = np.zeros((0, 2)) if near is None else _stable_zeros(model, field, np.array([near]))
+    for size in (13, 49):
+        if len(found) == 0:
+            found = _stable_zeros(model, field, _starts(model, field, size))
+    if len(found) == 0:
+        raise model.explain(Failure(Stage.STEADY_STATE, "The drifts of x and y have no stable common zero."))
+    return SteadyState(*found[np.abs(found - model.usual_state).sum(axis=1).argmin()].tolist())
+
+
+def _stable_zeros(model: Model, field: Field, starts: Array) -> Array:
+    points, at_rest = settle(model, field, starts)
+    return points[at_rest]
+
+
+def _starts(model: Model, field: Field, size: int) -> Array:
+    """The middles of the cells of a grid in which both drifts change sign."""
+    axis = chebyshev.lobatto(size).clip(INSET, 1)
+    drift = np.reshape(outputs_at(model, field.on_grid(axis, axis)).drift, (2, size, size))
+    corners = np.stack([drift[:, 1:, 1:], drift[:, 1:, :-1], drift[:, :-1, 1:], drift[:, :-1, :-1]])
+    i, j = np.nonzero(((corners.min(axis=0) <= 1e-9) & (corners.max(axis=0) >= -1e-9)).all(axis=0))
+    middles = (axis[1:] + axis[:-1]) / 2
+    starts = np.column_stack([middles[i], middles[j]])
+    return starts if 1 <= len(starts) <= MAX_ISOLATED else np.vstack([starts, model.usual_state])
+
+
+def coarser_for_moments(layout: Layout) -> Layout:
+    return layout.with_sizes(round(0.8 * axis.size) for axis in layout.axes)
+
+
+def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
+    """The moments on the solution's patches, refined until they change by less than `tolerance`."""
+    model.check_stationary()
+    coarse = moments_on(model, field.resampled(coarser_for_moments(field.layout)))
+    best = latest = compare_moments(model, moments_on(model, field), coarse)
+    while not shortfall(best) <= tolerance:
+        layout = finer(_potentials(model, latest.moments, field), gain=10, max_size=MAX_NODES)
+        if layout is None:
+            break
+        latest = compare_moments(model, moments_on(model, field.resampled(layout)), latest.moments)
+        if shortfall(latest) <= shortfall(best) or np.isnan(shortfall(best)):
+            best = latest
+    if not best.error < MAX_ERROR:
+        detail = (
+            "The long-run statistics are not converging: the stationary distribution is too concentrated for the "
+            "generator's equation to be resolved."
+        )
+        raise model.explain(Failure(Stage.MOMENTS, detail))
+    return best
+
+
+def _potentials(model: Model, moments: Moments, field: Field) -> Field:
+    """The functions that the mesh has to resolve. They can have layers that the solution lacks."""
+    names = ("x", "y", *model.measured)
+    if not field.layout.is_open:
+        names += model.indicators
+    values = moments.values[rows_of(model, names)]
+    scaled = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
+    shape = field.layout.resample_shape(field.shape, moments.layout)
+    return Field(moments.layout, moments.poisson.potential(scaled), shape)

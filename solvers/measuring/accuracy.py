@@ -1,0 +1,128 @@
+"""Measuring a solution's error: the largest over the square, relative to each quantity's largest size.
+
+The estimate is the largest of three measures: the change from a coarser solution, the residual
+between the nodes, and the effect of wrong regimes. docs/methods.md gives the reasons and the evidence.
+"""
+
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers import chebyshev
+from solvers.backend import Array, namespace
+from solvers.compiled import compiled_for, true_regimes
+from solvers.field import Field, Sample
+from solvers.model import Model
+
+PEAK_SHARE = 0.2
+"""A layer too thin for either of two meshes shows only as a peak in the residual, and errors there have been up to a
+third of that peak. A global solution always has a peak at the kink, whose error the change of mesh does show."""
+KINK_CAUTION = 1.5
+"""Across a kink that is not fitted, the error falls so slowly that what remains can exceed the last change."""
+INSET = 1e-8
+"""Samples keep this far inside the square, on whose corners a model may be undefined."""
+SMALLEST_ESTIMATE = 1e-14
+
+
+class Inspection(NamedTuple):
+    """A solution looked at between its nodes and on its edges."""
+
+    sample: Sample
+    values: Array
+    """Of the measured quantities."""
+    residual: Array
+    """The largest residual."""
+    residual_error: Array
+    """The typical residual, which is a rate, as a share of the model's own rates."""
+    regime_error: Array
+    """How much the patches' regimes, where they are not the true ones, change the quantities."""
+    equilibria: Array
+    """How many regimes could hold at each point."""
+    unstable: Array
+    """Where a further regime was set aside."""
+
+    def distance(self, model: Model, other: Field) -> Array:
+        """The error of `other`, were the inspected solution exact."""
+        sample = other.at(self.sample.x, self.sample.y)
+        return _relative(_measure(model, sample, true_regimes(model, sample)).values - self.values, self.values)
+
+    @property
+    def has_unique_regimes(self) -> Array:
+        return (self.equilibria == 1).all()
+
+
+class _Measures(NamedTuple):
+    residuals: Array
+    rates: Array
+    values: Array
+
+
+def _measure(model: Model, sample: Sample, regime: Array) -> _Measures:
+    jets = sample.jets.swapaxes(0, 1)
+    residuals, rates, *values = compiled_for(model).measure(model.parameters, sample.x, sample.y, jets, regime)
+    return _Measures(residuals, rates, namespace(residuals).array(values))
+
+
+def _nan_as_infinite(error: Array) -> Array:
+    xp = namespace(error)
+    return xp.where(xp.isfinite(error), error, np.inf)[()]
+
+
+def _relative(difference: Array, values: Array) -> Array:
+    sizes = abs(values).max(axis=1).clip(np.finfo(float).tiny)
+    return _nan_as_infinite((abs(difference).max(axis=1) / sizes).max())
+
+
+def _between_nodes(size: int) -> Array:
+    """Errors in values peak between the nodes and errors in slopes at them; this grid sees both."""
+    return chebyshev.lobatto(3 * size // 2 + 1)
+
+
+@lru_cache(maxsize=256)
+def _areas(n: int, m: int) -> Array:
+    """The share of a patch of these sizes, in its own coordinates, that each sample point stands for."""
+    u, v = _between_nodes(n), _between_nodes(m)
+    area = np.sqrt(np.abs(np.outer(u * (1 - u), v * (1 - v)))).ravel()
+    return area / area.sum()
+
+
+def _apex_weight(field: Field, sample: Sample) -> Array:
+    """A fan's equations divide by the distance to its apex, which the state leaves in a time proportional to that."""
+    if not field.layout.patches[-1].is_fan:
+        return 1.0
+    apex = field.layout.orientation.to_square(1.0, 1.0)
+    return (abs(sample.x - apex[0]) + abs(sample.y - apex[1])).clip(None, 1)
+
+
+def inspect(model: Model, field: Field) -> Inspection:
+    layout, sample = field.layout, field.sample(_between_nodes, INSET)
+    xp = namespace(sample.jets, model.parameters)
+    true = _measure(model, sample, true_regimes(model, sample))
+
+    residuals = true.residuals * _apex_weight(field, sample)
+    areas = np.concatenate([_areas(patch.u.size, patch.v.size) for patch in layout.patches])
+    typical = xp.sqrt(residuals**2 @ areas / areas.sum())
+    regime_error = xp.zeros(())[()]
+    if not layout.is_open:
+        typical = xp.maximum(typical, PEAK_SHARE * residuals.max())
+        regime_error = _relative(_measure(model, sample, sample.label).values - true.values, true.values)
+    residual_error = _nan_as_infinite(typical / true.rates.max())
+
+    counts = compiled_for(model).count(model.parameters, sample.x, sample.y, sample.jets.swapaxes(0, 1))
+    return Inspection(sample, true.values, residuals.max(), residual_error, regime_error, *counts)
+
+
+def change_from(model: Model, coarser: Field, field: Field, inspection: Inspection) -> Array:
+    """The part of the estimate that the change of mesh shows. `inspection` is that of `field`."""
+    return inspection.distance(model, coarser) * (KINK_CAUTION if field.layout.is_open else 1.0)
+
+
+def error_estimate(inspection: Inspection, change: Array) -> Array:
+    measures = change, inspection.residual_error, inspection.regime_error, SMALLEST_ESTIMATE
+    return reduce(namespace(*measures).maximum, measures)
+
+
+def is_misfitted(inspection: Inspection, change: Array) -> Array:
+    """Whether some patch assumes a regime that is false by more than the mesh explains."""
+    return (inspection.regime_error > 3 * change) & (inspection.regime_error > 1e-9)

@@ -1,0 +1,121 @@
+"""Exact long-run means and standard deviations on one mesh, from the generator of (x, y)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers import chebyshev
+from solvers.backend import Array, backend_of, namespace
+from solvers.compiled import outputs_at
+from solvers.ergodic import Poisson, generator_weights
+from solvers.field import Field, Sample
+from solvers.grid import Grid, make_grid
+from solvers.jets import to_physical
+from solvers.layout import Layout
+from solvers.measuring.accuracy import INSET
+from solvers.model import Model
+
+SMALLEST_SIZE = 1e-3
+"""A variable that is smaller than this everywhere has its error measured against this."""
+
+
+class Moments(NamedTuple):
+    layout: Layout
+    poisson: Poisson
+    values: Array
+    """Every variable at the layout's nodes."""
+    mean: Array
+    sd: Array
+    clipped: Array = 0.0
+    """How far each variable's mean or s.d. was moved to make it a possible one."""
+
+
+class LongRun(NamedTuple):
+    moments: Moments
+    coarser: Moments
+    error: Array
+    """The last refinement's change in a mean or s.d., relative to the variable's largest size."""
+    probability_error: Array
+
+
+def variables_of(model: Model) -> tuple[str, ...]:
+    """What has moments, in the order of their rows."""
+    return "x", "y", *model.quantities
+
+
+def rows_of(model: Model, names: tuple[str, ...]) -> Array:
+    return np.array([variables_of(model).index(name) for name in names], int)
+
+
+def at_nodes(field: Field, grid: Grid) -> tuple[Sample, Array, Array]:
+    """The field at its own nodes, and the jets of x and of y there."""
+    backend = backend_of(field.coefficients, field.shape, grid.tags)
+    X, Y = grid.map_jets(backend, field.shape)
+    jets = backend.xp.array(to_physical(grid.field_jets(backend, field.coefficients).swapaxes(0, 1), X, Y))
+    return Sample(X[0].clip(INSET, 1), Y[0], jets, grid.tags[0].astype(int)), X, Y
+
+
+def moments_on(
+    model: Model, field: Field, grid: Grid | None = None, poisson_on: Callable[..., Poisson] = Poisson.build
+) -> Moments:
+    """While tracing, give the layout's `grid`. `poisson_on` may replace the direct solve by another."""
+    grid = grid or make_grid(field.layout)
+    sample, X, Y = at_nodes(field, grid)
+    backend = backend_of(sample.jets, model.parameters)
+    xp = backend.xp
+    # Each patch keeps its own regime, so that every function is smooth on it.
+    outputs = outputs_at(model, sample, None if field.layout.is_open else sample.label)
+    poisson = poisson_on(grid, X, Y, generator_weights(outputs.drift, *outputs.diffusions))
+    quantities = (outputs.quantities[name] for name in model.quantities)
+    values = xp.array(xp.broadcast_arrays(sample.x, sample.y, *quantities), float)
+
+    raw_mean, indicators = poisson.mean(values), rows_of(model, model.indicators)
+    if field.layout.is_open and model.indicators:
+        raw_mean = backend.put(raw_mean, indicators, poisson.mean(_projected_indicators(model, field)))
+    is_probability = np.isin(np.arange(len(values)), indicators)
+    mean = xp.where(is_probability, raw_mean.clip(0, 1), raw_mean)
+    variance = xp.where(is_probability, mean * (1 - mean), poisson.mean((values - mean[:, None]) ** 2))
+    clipped = xp.abs(mean - raw_mean)
+
+    constants = model.constants(xp)
+    fixed = xp.array([constants.get(name, np.nan) for name in variables_of(model)])
+    mean, variance = xp.where(xp.isnan(fixed), mean, fixed), xp.where(xp.isnan(fixed), variance, 0.0)
+    clipped = clipped + xp.sqrt((-variance).clip(0))
+    return Moments(field.layout, poisson, values, mean, xp.sqrt(variance.clip(0)), clipped)
+
+
+def _three_times_as_dense(size: int) -> Array:
+    return chebyshev.gauss(3 * size)
+
+
+def _projected_indicators(model: Model, field: Field) -> Array:
+    """The indicators, projected on a global basis and read at its nodes.
+
+    The raw indicator at the nodes would move its jump by up to half their spacing.
+    """
+    quantities = outputs_at(model, field.sample(_three_times_as_dense)).quantities
+    n, m = field.layout.patches[0].u.size, field.layout.patches[0].v.size
+    along_x, along_y = (chebyshev.values(chebyshev.gauss(k), k) @ chebyshev.fit_matrix(3 * k)[:k] for k in (n, m))
+    dense = namespace(field.coefficients).array([quantities[name] for name in model.indicators], float)
+    return (along_x @ dense.reshape(-1, 3 * n, 3 * m) @ along_y.T).reshape(len(dense), -1)
+
+
+def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
+    """The finer moments, with the errors that their change from the coarser shows."""
+    xp = namespace(fine.mean)
+    checked, indicators = rows_of(model, ("x", "y", *model.measured)), rows_of(model, model.indicators)
+    others = np.setdiff1d(np.arange(len(fine.mean)), indicators)
+    sizes = xp.abs(fine.values).max(axis=1).clip(SMALLEST_SIZE)
+    moved = xp.abs(fine.mean - coarse.mean)
+    changes = xp.maximum(moved, xp.abs(fine.sd - coarse.sd)) / sizes
+    error = xp.maximum(changes[checked].max(), (fine.clipped / sizes)[others].max())
+    probability_error = xp.maximum(moved, fine.clipped)[indicators].max(initial=0.0)
+    return LongRun(fine, coarse, xp.where(xp.isnan(error), np.inf, error)[()], probability_error)
+
+
+def shortfall(result: LongRun) -> Array:
+    """The error that the tolerance applies to. A probability gets one digit fewer."""
+    if result.moments.layout.is_open:  # One basis cannot follow the jump of an indicator at any order.
+        return result.error
+    return namespace(result.error).maximum(result.error, result.probability_error / 10)
