@@ -77,7 +77,8 @@ def _one_at_a_time(function: Callable[..., Any], *arguments: Any) -> Any:
     """On a CPU, two batched LAPACK calls at once can each wait for ever for the other's threads."""
     import jax
 
-    return jax.lax.platform_dependent(*arguments, cpu=jax.custom_batching.sequential_vmap(function), default=function)
+    in_turn = jax.custom_batching.sequential_vmap(lambda *each: function(*each))
+    return jax.lax.platform_dependent(*arguments, cpu=in_turn, default=function)
 
 
 @cache
@@ -92,7 +93,7 @@ def device() -> Backend:
     return Backend(
         xp=jnp,
         traced=True,
-        put=lambda array, index, value: array.at[index].set(value),
+        put=lambda array, index, value: array.at[index].set(value, unique_indices=True),
         while_loop=jax.lax.while_loop,
         cond=jax.lax.cond,
         lu=lambda matrix: _one_at_a_time(lu_factor, matrix.T),
@@ -102,6 +103,14 @@ def device() -> Backend:
 
 def backend_of(*arrays: Array) -> Backend:
     return HOST if namespace(*arrays) is np else device()
+
+
+def inverse_of(factors: Any) -> Array:
+    """The matrix that a row is multiplied by to do what `HOST.lu_solve` does."""
+    from scipy.linalg import lapack
+
+    invert = lapack.sgetri if factors[0].dtype == np.float32 else lapack.dgetri
+    return np.ascontiguousarray(invert(*factors, lwork=64 * len(factors[0]))[0])
 
 
 def solve_transposed(factors: Any, vector: Array) -> Array:

@@ -5,20 +5,19 @@ leaves the others as they would have been.
 """
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
+from solvers.anderson import MAX_ITERATIONS as MAX_ITERATIONS
+from solvers.anderson import MEMORY as MEMORY
+from solvers.anderson import ROWS, accelerate
 from solvers.backend import Array, device
 from solvers.grid import Grid
 from solvers.kernel import Kernel
-from solvers.linear import Preconditioner
+from solvers.linear import Inverses, Preconditioner
 from solvers.newton import NewtonResult, newton
 from solvers.system import System
-
-MEMORY = 12
-MAX_ITERATIONS = 50
 
 
 @partial(jax.jit, static_argnames="kernel")
@@ -39,40 +38,21 @@ def neighbour_batch(
 ) -> NewtonResult:
     """Solve problems near one whose Jacobian has the given factors, and factorise nothing more.
 
-    Newton steps with the neighbour's Jacobian converge only linearly, but Anderson's mixing of the
-    last few learns the difference. A step is one residual and one back-substitution.
+    A step is one residual and one back-substitution.
     """
-    backend = device()
 
     def one(row: Array, start: Array) -> NewtonResult:
-        system = System(backend, kernel, grid, row)
+        return solve_beside(System(device(), kernel, grid, row), factors, start, tolerance)
 
-        def unfinished(state: Any) -> Array:
-            count, size = state[:2]
-            return (count < MAX_ITERATIONS) & (size > tolerance) & (size < 1e3)
+    return jax.vmap(one, axis_name=ROWS)(parameters, starts)
 
-        def iterate(state: Any) -> Any:
-            count, _, _, vector, steps, targets = state
-            residual = system.evaluate(vector).residual
-            step = -factors.solve(backend, residual[None])[0]
-            step_changes, target_changes = steps - step, targets - (vector + step)
-            gram = step_changes @ step_changes.T
-            scale = jnp.where(jnp.arange(MEMORY) < count, jax.lax.rsqrt(jnp.diag(gram) + 1e-300), 0.0)
-            regular = gram * scale * scale[:, None] + 1e-12 * jnp.eye(MEMORY)
-            mix = scale * jnp.linalg.solve(regular, scale * (step_changes @ step))
-            slot = count % MEMORY
-            following = vector + step - mix @ target_changes
-            return (
-                count + 1,
-                jnp.abs(residual).max(),
-                vector,
-                following,
-                steps.at[slot].set(step),
-                targets.at[slot].set(vector + step),
-            )
 
-        history = jnp.zeros((MEMORY, len(start)))
-        count, size, vector, *_ = jax.lax.while_loop(unfinished, iterate, (0, 1.0, start, start, history, history))
-        return NewtonResult(vector, size, count, size <= tolerance)
+def solve_beside(system: System, factors: Preconditioner | Inverses, start: Array, tolerance: Array) -> NewtonResult:
+    """One row of a batch, by the factors of a neighbour's Jacobian."""
 
-    return jax.vmap(one)(parameters, starts)
+    def advance(vector: Array) -> tuple[Array, Array]:
+        residual = system.evaluate(vector).residual
+        return jnp.abs(residual).max(), -factors.solve(system.backend, residual[None])[0]
+
+    vector, size, steps = accelerate(advance, start, tolerance)
+    return NewtonResult(vector, size, steps, size <= tolerance)

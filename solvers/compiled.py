@@ -1,6 +1,7 @@
 """A model's pointwise functions, compiled once for all its parameter values and meshes."""
 
 from collections.abc import Callable, Hashable
+from functools import reduce
 from types import ModuleType
 from weakref import WeakKeyDictionary
 
@@ -36,7 +37,7 @@ class Compiled:
         """The largest weighted residual, the rate that it is judged against, and each measured quantity."""
         xp, model = namespace(parameters, x, f), self._model_at(parameters)
         outputs = model.outputs(xp, x, y, f, regime)
-        residual = xp.abs(xp.array(outputs.residuals or outputs.rates)).max(axis=0) * model.residual_weight(xp, x, y)
+        residual = reduce(xp.maximum, map(abs, outputs.residuals or outputs.rates)) * model.residual_weight(xp, x, y)
         return xp.broadcast_arrays(
             residual, model.rate_scale(xp, outputs), *(outputs.quantities[name] for name in model.measured)
         )

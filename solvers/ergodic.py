@@ -21,6 +21,12 @@ def generator_weights(drift: Array, diffusion: Array, *other_shocks: Array) -> A
     return xp.stack(xp.broadcast_arrays(0.0, *drift, xx / 2, xy, yy / 2))
 
 
+def equation_rows(grid: Grid, generator: Array) -> tuple[Array, Array]:
+    """Which nodes carry the equation, and every node's weights: 𝓛, or the slope across a seam."""
+    interior = (grid.tags[2:] == 0).all(axis=0)
+    return interior, namespace(generator, interior).where(interior, generator, np.eye(6)[:, 1:3] @ grid.tags[2:])
+
+
 class Poisson(NamedTuple):
     factors: Any
     interior: Array
@@ -34,8 +40,7 @@ class Poisson(NamedTuple):
     def build(cls, grid: Grid, X: Array, Y: Array, generator: Array) -> "Poisson":
         backend = backend_of(X, generator, grid.tags)
         xp = backend.xp
-        interior = (grid.tags[2:] == 0).all(axis=0)
-        weights = xp.where(interior, generator, np.eye(6)[:, 1:3] @ grid.tags[2:])
+        interior, weights = equation_rows(grid, generator)
         matrix = grid.matrix(backend, to_patch_weights(xp, weights, X, Y))
         matrix = backend.put(matrix, (slice(None), 0), interior.astype(float))
         row_scale = 1 / xp.abs(matrix).max(axis=1)

@@ -81,7 +81,7 @@ class Field:
     @property
     def vector(self) -> Array:
         """All the unknowns of the collocation system."""
-        return np.concatenate([self.coefficients.ravel(), self.shape])
+        return namespace(self.coefficients).concatenate([self.coefficients.ravel(), self.shape])
 
     def series(self) -> list[tuple[Patch, Array]]:
         """Each patch with its coefficients (fields, n, m)."""
@@ -150,8 +150,32 @@ class Field:
 
     def resampled(self, layout: Layout) -> "Field":
         """This field on a layout that differs only in its axes."""
-        parts = [
-            (old.u.resampling(new.u) @ series @ old.v.resampling(new.v).T).reshape(len(series), -1)
-            for (old, series), new in zip(self.series(), layout.patches, strict=True)
-        ]
-        return Field(layout, np.concatenate(parts, axis=1), self.layout.resample_shape(self.shape, layout))
+        shape = self.layout.resample_shape(self.shape, layout)
+        return Field(layout, _resampled_series(self, _axis_maps(self.layout, layout)), shape)
+
+
+def _axis_maps(old: Layout, new: Layout) -> list[tuple[Array, Array]]:
+    return [(a.u.resampling(b.u), a.v.resampling(b.v)) for a, b in zip(old.patches, new.patches, strict=True)]
+
+
+def _resampled_series(field: Field, maps: list[tuple[Array, Array]]) -> Array:
+    parts = [
+        (in_u @ series @ in_v.T).reshape(len(series), -1)
+        for (_, series), (in_u, in_v) in zip(field.series(), maps, strict=True)
+    ]
+    return namespace(*parts).concatenate(parts, axis=1)
+
+
+class Transfer(NamedTuple):
+    """`Field.resampled` between two given layouts, as matrices that JAX can trace."""
+
+    axes: list[tuple[Array, Array]]
+    shape: Array
+
+    @classmethod
+    def between(cls, old: Layout, new: Layout) -> "Transfer":
+        rows = [old.resample_shape(unit, new) for unit in np.eye(old.shape_size)]
+        return cls(_axis_maps(old, new), np.reshape(rows, (old.shape_size, new.shape_size)))
+
+    def apply(self, field: Field, layout: Layout) -> Field:
+        return Field(layout, _resampled_series(field, self.axes), field.shape @ self.shape)

@@ -8,7 +8,7 @@ one right-hand side, hence the short one here.
 
 from typing import Any, NamedTuple
 
-from solvers.backend import Array, Backend
+from solvers.backend import Array, Backend, inverse_of
 from solvers.system import Jacobian
 
 MAX_ITERATIONS = 60
@@ -34,6 +34,31 @@ class Preconditioner(NamedTuple):
             return fields
         switch_rows, responses, schur = self.border
         shape = backend.lu_solve(schur, rows[:, fields.shape[1] :] - fields @ switch_rows.T)
+        return xp.concatenate([fields - shape @ responses, shape], axis=1)
+
+
+class Inverses(NamedTuple):
+    """A `Preconditioner` multiplied out, so that a device applies it to a whole batch as matrix products."""
+
+    blocks: tuple[Array, ...]
+    border: tuple[Array, Array, Array] | None
+
+    @classmethod
+    def of(cls, preconditioner: Preconditioner) -> "Inverses":
+        blocks = tuple(inverse_of(factors) for factors in preconditioner.factors)
+        if preconditioner.border is None:
+            return cls(blocks, None)
+        switch_rows, responses, schur = preconditioner.border
+        return cls(blocks, (switch_rows, responses, inverse_of(schur)))
+
+    def solve(self, backend: Backend, rows: Array) -> Array:
+        xp, size = backend.xp, len(self.blocks[0])
+        parts = [rows[:, k * size : (k + 1) * size].astype(block.dtype) @ block for k, block in enumerate(self.blocks)]
+        fields = xp.concatenate(parts, axis=1).astype(float)
+        if self.border is None:
+            return fields
+        switch_rows, responses, schur = self.border
+        shape = (rows[:, fields.shape[1] :] - fields @ switch_rows.T) @ schur
         return xp.concatenate([fields - shape @ responses, shape], axis=1)
 
 

@@ -65,6 +65,7 @@ def kargar(tmp_path, monkeypatch, capsys):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["kargar", *map(str, arguments)])
+        monkeypatch.setenv("JAX_PLATFORMS", "cpu")  # The command sets this, and so it is put back afterwards.
         monkeypatch.setattr(sys, "excepthook", sys.excepthook)
         with warnings.catch_warnings(), pytest.raises(SystemExit) as exit:
             main()

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from kargar_model.parameters.params import Params
+from kargar_model.results.atomic import PathLike, write_bytes
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, stored_params
-from kargar_model.results.storage import PathLike, write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

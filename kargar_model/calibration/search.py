@@ -13,8 +13,9 @@ from kargar_model.calibration.spec import Spec, make_spec
 from kargar_model.errors import InputError, SolveError
 from kargar_model.parameters.paramfile import read_file
 from kargar_model.parameters.params import Params
+from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
-from kargar_model.results.storage import PathLike, header
+from kargar_model.results.storage import header
 from kargar_model.solving.solver import with_options
 from solvers.backend import Array
 

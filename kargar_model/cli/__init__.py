@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -56,8 +57,15 @@ def _collect_less_garbage() -> None:
     atexit.register(gc.freeze)
 
 
+def _leave_cards_alone() -> None:
+    """JAX starts every platform that it has. A card may be full, or somebody else's."""
+    if not {"gpu", "--device=gpu"} & set(sys.argv):
+        os.environ["JAX_PLATFORMS"] = "cpu"
+
+
 def _run(build: Callable[[], typer.Typer]) -> None:
     _collect_less_garbage()
+    _leave_cards_alone()
     application = build()
     warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.
     for stream in (sys.stdout, sys.stderr):

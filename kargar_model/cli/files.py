@@ -10,7 +10,8 @@ from kargar_model.cli.console import note, present, progress
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import presets
 from kargar_model.parameters.params import suggestion
-from kargar_model.results.storage import check_ending, check_writable, read_header, write_bytes
+from kargar_model.results.atomic import check_ending, check_writable, write_bytes
+from kargar_model.results.storage import read_header
 
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result file.")]
 _SIGNATURE = "· kargar-model</title>".encode()

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from kargar_model.cli.console import note, present
 from kargar_model.errors import InputError, InputWarning
 from kargar_model.parameters.paramfile import ParameterFile, TaskCheck, read_file
-from kargar_model.results.storage import check_ending, check_writable, read_header, task_toml
+from kargar_model.results.atomic import check_ending, check_writable
+from kargar_model.results.storage import read_header, task_toml
 
 if TYPE_CHECKING:
     from kargar_model.results.result import Result

@@ -11,7 +11,7 @@ from kargar_model.cli.console import Progress, progress
 from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import Params
-from kargar_model.results.storage import check_writable
+from kargar_model.results.atomic import check_writable
 
 if TYPE_CHECKING:
     from kargar_model.solving.solution import Solution

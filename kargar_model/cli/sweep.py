@@ -38,6 +38,9 @@ def sweep(
         typer.Option("--force", help="Replace a result from different inputs, and discard chunks that do not fit."),
     ] = False,
     debug: o.Debug = False,
+    no_coefficients: Annotated[
+        bool, typer.Option("--no-coefficients", help="Keep only each point's statistics, and not its solution.")
+    ] = False,
 ) -> None:
     """Solve the grid in the file's [sweep] section.
 
@@ -53,23 +56,26 @@ def sweep(
         order=order,
         tolerance=tolerance,
     )
-    grid = make_grid(file.params, file.tasks["sweep"], compare)
+    grid = make_grid(file.params, file.tasks["sweep"], compare, not no_coefficients)
     file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
     if shard and merge:
         raise InputError("Give --shard for each part first, and then --merge alone.")
     index, count = parse_shard(shard) if shard is not None else (0, 1)
     job = Job.start(file, "sweep", "sweep", out, force, grid.task)
+    from kargar_model.presentation.views.sweep import SUMMARY_NEEDS
     from kargar_model.sweeps import run
+    from kargar_model.sweeps.merging import VARIABLES
+    from kargar_model.sweeps.result import read_sweep
     from kargar_model.sweeps.store import ChunkStore
 
-    store, numbers = ChunkStore(job.out, grid), range(index, len(grid.chunks), count)
+    store, numbers = ChunkStore(job.out, grid), range(index, len(grid.members), count)
     resources = run.Resources("cpu" if merge else device, batch_size, memory, workers, scheduler)
     resources.check()
     store.open(force and not merge)
     if not merge:
         try:
             with progress() as bar:
-                bar.stage(f"Sweeping {sum(len(grid.chunks[number]) for number in numbers):,} points")
+                bar.stage(f"Sweeping {sum(len(grid.members[number]) for number in numbers):,} points")
                 run.fill(grid, store, numbers, resources, bar.count)
         except KeyboardInterrupt:
             note(f"Interrupted. Finished chunks are kept in {store.folder}; the same command goes on from them.")
@@ -82,7 +88,8 @@ def sweep(
             else f"Shard {shard} is in {store.folder}. When all are, run the command with --merge in place of --shard."
         )
         return
-    result = run.merge(grid, store, job.out)
+    run.merge_to_file(grid, store, job.out)
+    result = read_sweep(job.out, skip=set(VARIABLES) - set(SUMMARY_NEEDS))
     job.show(result, json)
     if (result["status"] == "failed").all():
         raise SolveError("No point of the sweep has a trustworthy solution.")

@@ -167,16 +167,17 @@ def count_equilibria(p: Primitives, at: Slopes, xp: ModuleType = np) -> tuple[Ar
     Regimes that meet at their common boundary count once.
     """
     exists = unstable = xp.zeros(np.shape(at.x), bool)
-    lowest, highest = np.inf, -np.inf
+    lowest, highest = [np.inf] * 4, [-np.inf] * 4
     for each in _candidates(xp, p, at, _affine_slacks(xp, p, at)):
         market = _market(p, at, each.e, each.d)
         valid = (each.violation < ROUNDING) & (market.sigma > 0)
         exists = exists | ((each.violation < NEARLY_VALID) & (market.sigma > 0) & each.stable)
         unstable = unstable | (valid & ~each.stable)
-        outcome = xp.stack([*market.s, market.eta])
-        lowest = xp.where(valid & each.stable, xp.minimum(lowest, outcome), lowest)
-        highest = xp.where(valid & each.stable, xp.maximum(highest, outcome), highest)
-    several = xp.max(highest - lowest, axis=0) > DISTINCT
+        counts = valid & each.stable
+        for k, value in enumerate((*market.s, market.eta)):
+            lowest[k] = xp.where(counts, xp.minimum(lowest[k], value), lowest[k])
+            highest[k] = xp.where(counts, xp.maximum(highest[k], value), highest[k])
+    several = reduce(xp.maximum, (high - low for low, high in zip(lowest, highest, strict=True))) > DISTINCT
     return exists.astype(int) + several, unstable
 
 

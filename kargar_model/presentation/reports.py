@@ -11,8 +11,8 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.params import SECTIONS
 from kargar_model.presentation.tables import table_files
 from kargar_model.presentation.views import figures_of, summary_of, tables_for_report, warnings_for_report
+from kargar_model.results.atomic import PathLike, check_writable, write_bytes
 from kargar_model.results.files import as_result
-from kargar_model.results.storage import PathLike, check_writable, write_bytes
 from kargar_model.results.summary import as_frame, format_cell
 
 if TYPE_CHECKING:

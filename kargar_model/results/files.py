@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from kargar_model.errors import InputError
+from kargar_model.results.atomic import PathLike
 from kargar_model.results.door import RESULT_CLASSES, above
 from kargar_model.results.result import Result
-from kargar_model.results.storage import PathLike, damaged_as_input_error, read_groups
+from kargar_model.results.storage import damaged_as_input_error, read_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,8 @@ def as_result(result: Any) -> Result:
 
 
 def load(path: PathLike) -> Any:
-    """Restore a result file, as the same type of object that was saved. The file is not kept open.
+    """Restore a result file, as the same type of object that was saved. The file is not kept open,
+    unless it is a sweep with over 32 MB of coefficients, which are read as they are needed.
 
     Raises
     ------

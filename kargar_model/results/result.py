@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from kargar_model.errors import AccuracyWarning
 from kargar_model.parameters.paramfile import parse
 from kargar_model.parameters.params import Params
+from kargar_model.results.atomic import PathLike
 from kargar_model.results.door import above
-from kargar_model.results.storage import Group, Groups, PathLike, write_groups
+from kargar_model.results.storage import Group, Groups, write_groups
 from kargar_model.results.summary import as_text
 
 if TYPE_CHECKING:

@@ -1,30 +1,31 @@
 """Result files: netCDF-4 flavoured HDF5, written atomically. docs/file-format.md gives the layout."""
 
-import errno
 import io
 import os
-import secrets
-import stat
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import tomli_w
 
 from kargar_model._version import __version__
 from kargar_model.errors import InputError
+from kargar_model.results.atomic import PathLike, replacing, write_bytes
+from kargar_model.results.large import Blank, FailSafe, StoredArray
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
 MAX_RESULT_BYTES = 4 * 2**30
-PathLike: TypeAlias = str | os.PathLike[str]
 Groups: TypeAlias = "Mapping[str, xr.Dataset]"
 """Datasets by HDF5 group path; "/" is the root."""
-_FAMILIAR_ENDINGS = ".csv .dta .h5 .html .json .mat .pdf .png .tex .toml .txt .xls .xlsx"
+COEFFICIENTS = "/coefficients/vector"
+"""A sweep's one large array. If it is left on the disk, `Groups` has a `StoredArray` under this path."""
+MAX_LOADED_COEFFICIENTS = MAX_RESULT_BYTES if os.name == "nt" else 2**25
+"""In bytes. Windows could not replace or delete a file that was kept open."""
 
 
 def task_toml(task: Mapping[str, Any] | None) -> str:
@@ -46,81 +47,6 @@ def header(
     }
 
 
-@contextmanager
-def _scratch_beside(path: Path) -> Iterator[Path]:
-    scratch = path.with_name(f".kargar-{secrets.token_hex(6)}.tmp")
-    try:
-        yield scratch
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def _target(path: PathLike) -> Path:
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise InputError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
-    return target
-
-
-def check_writable(path: PathLike) -> None:
-    """Fail now, before any work is done, if `write_bytes` would."""
-    target = _target(path)
-    with _scratch_beside(target) as scratch:
-        scratch.write_bytes(b"0")
-        with suppress(FileNotFoundError):
-            target.stat()  # Finds a name that is too long.
-
-
-def check_ending(path: Path, kind: str, *endings: str) -> None:
-    """Refuse a name that promises another format."""
-    if path.suffix.lower() in _FAMILIAR_ENDINGS.split() and path.suffix.lower() not in endings:
-        raise InputError(f"{path}: this output is {kind}, so give it a name ending in {endings[0]}.")
-
-
-def _create_like(scratch: Path, target: Path) -> BinaryIO:
-    """A new, empty file that those who can use `target` can use, and nobody else."""
-    if os.name == "nt" or not target.exists():
-        return scratch.open("xb")
-    old = target.stat()
-    # It starts private, because whoever opened it before the mode was set could go on reading.
-    stream = open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
-    # Only root can give a file away, only a member can choose its group, and some drives have no modes.
-    with suppress(OSError):
-        os.fchown(stream.fileno(), -1, old.st_gid)
-        os.fchown(stream.fileno(), old.st_uid, -1)
-    with suppress(OSError):
-        os.fchmod(stream.fileno(), stat.S_IMODE(old.st_mode))
-    return stream
-
-
-def write_bytes(path: PathLike, data: bytes | memoryview) -> None:
-    """Replace a file by a complete new one of the same mode, or leave it as it was. Open readers keep the old one."""
-    target = _target(path)
-    with _scratch_beside(target) as scratch:
-        with _create_like(scratch, target) as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        scratch.replace(target)
-
-
-def sync_folder_of(path: PathLike) -> None:
-    """Make a file that was just written outlast a power cut: its name is on the disk only once its folder is."""
-    try:
-        descriptor = os.open(_target(path).parent, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        # Windows cannot open a folder, and some network drives cannot sync one.
-        if error.errno not in (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOTSUP):
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-
-
 class Group(NamedTuple):
     """A dataset's content without xarray, which takes longer to import than a solve takes to run."""
 
@@ -135,28 +61,43 @@ class Group(NamedTuple):
         return cls(variables, {**dataset.attrs, "coordinates": others} if others else dataset.attrs)
 
 
-def write_groups(path: PathLike, groups: Mapping[str, Group]) -> None:
+def write_groups(path: PathLike, groups: Mapping[str, Group], fill: Callable[[Any], None] | None = None) -> None:
+    """Variables may be `Blank`. `fill` then gets the open file, and assigns to `file["/group/name"][...]` in parts."""
+    import h5py
+
+    # The HDF5 library never sees the real file: it does not recover from a full disk, and its locks
+    # fail on network drives.
+    if fill is None:
+        image = io.BytesIO()
+        _write_variables(image, groups)
+        write_bytes(path, image.getbuffer())
+        return
+    with replacing(path) as stream, FailSafe(stream) as guarded:
+        _write_variables(guarded, groups)
+        with h5py.File(guarded, "r+") as file:
+            fill(file)
+
+
+def _write_variables(stream: Any, groups: Mapping[str, Group]) -> None:
     import h5netcdf
     import h5py
 
-    # The image is built in memory, because the HDF5 library does not recover from a full disk
-    # and its file locks fail on network drives.
-    image = io.BytesIO()
-    with h5netcdf.File(image, "w") as file:
+    with h5netcdf.File(stream, "w") as file:
         for location, group in groups.items():
             node = file if location == "/" else file.create_group(location)
             node.attrs.update(group.attrs)
             for name, (dims, values, attrs) in group.variables.items():
-                values = np.asarray(values)
+                values = values if isinstance(values, Blank) else np.asarray(values)
                 for dim, size in zip(dims, values.shape, strict=True):
                     if dim not in node.dimensions:
                         node.dimensions[dim] = size
-                if values.dtype == bool:  # netCDF has no booleans; this is xarray's convention for them.
-                    values, attrs = values.astype(np.int8), {**attrs, "dtype": "bool"}
-                elif values.dtype.kind in "OU":
-                    values = values.astype(h5py.string_dtype())
-                node.create_variable(name, dims, values.dtype, data=values).attrs.update(attrs)
-    write_bytes(path, image.getbuffer())
+                dtype = np.dtype(values.dtype)
+                if dtype.kind == "b":  # netCDF has no booleans; this is xarray's convention for them.
+                    dtype, attrs = np.dtype(np.int8), {**attrs, "dtype": "bool"}
+                elif dtype.kind in "OU":
+                    dtype = h5py.string_dtype()
+                data = None if isinstance(values, Blank) else values.astype(dtype, copy=False)
+                node.create_variable(name, dims, dtype, data=data).attrs.update(attrs)
 
 
 @contextmanager
@@ -183,6 +124,15 @@ def damaged_as_input_error(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path} is truncated or damaged ({error}). Copy it again, or repeat the run.") from error
 
 
+def _place_on_disk(file: Any) -> tuple[int, int] | None:
+    """The offset and length of a sweep's coefficients, if they are many and can be read from where they are."""
+    array = file.get(COEFFICIENTS)
+    if array is None or array.nbytes <= MAX_LOADED_COEFFICIENTS or array.dtype != "<f8":
+        return None
+    offset = array.id.get_offset()
+    return None if offset is None else (offset, array.size)
+
+
 def read_header(path: PathLike) -> dict[str, Any]:
     """The root attributes of a file that this version can read."""
     import h5py
@@ -198,6 +148,8 @@ def read_header(path: PathLike) -> dict[str, Any]:
                 f"reads up to {FORMAT_VERSION}. Upgrade kargar-model."
             )
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        if _place_on_disk(file) is not None:
+            sizes.append(-file[COEFFICIENTS].nbytes)
     if sum(sizes) > MAX_RESULT_BYTES:
         raise InputError(
             f"{path} holds {sum(sizes) / 2**30:.1f} GB, above the limit of {MAX_RESULT_BYTES // 2**30} GB for loading "
@@ -206,10 +158,17 @@ def read_header(path: PathLike) -> dict[str, Any]:
     return attributes
 
 
-def read_groups(path: PathLike) -> "dict[str, xr.Dataset]":
-    """Every group, in memory, with the file closed again."""
+def read_groups(path: PathLike, skip: Iterable[str] = ()) -> "dict[str, Any]":
+    """Every group, in memory and without the variables named in `skip`. Only a `StoredArray` keeps the file open."""
+    import h5py
     import xarray as xr
 
     read_header(path)
-    with _reading(path) as stream, xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False) as tree:
-        return {node.path: node.to_dataset(inherit=False).load().drop_encoding() for node in tree.subtree}
+    groups: dict[str, Any] = {}
+    with _reading(path) as stream:
+        with h5py.File(stream) as file:
+            place = _place_on_disk(file)
+        if place is not None:
+            groups[COEFFICIENTS], skip = StoredArray(stream, *place), [*skip, "vector"]
+        with xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False, drop_variables=list(skip)) as tree:
+            return groups | {node.path: node.to_dataset(inherit=False).load().drop_encoding() for node in tree.subtree}

@@ -7,8 +7,8 @@ from kargar_model.errors import InputError
 from kargar_model.model.economy import economy_of
 from kargar_model.parameters.paramfile import load_params
 from kargar_model.parameters.params import Params
+from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
-from kargar_model.results.storage import PathLike
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solution import Solution
 from solvers.backend import quiet_numerics
@@ -93,21 +93,26 @@ def find_outcome(
             return methods.solve(problem, params, near)
 
 
-def as_solution(params: Params, outcome: Outcome) -> Solution:
-    fell_back = params.method == "fitted" and outcome.field.layout.is_open
+def accuracy_warnings(params: Params, is_open: bool, estimate: float) -> list[str]:
+    """Why a solution, on an open layout or not, is less than `params` asked for."""
     messages = []
-    if fell_back:
+    if params.method == "fitted" and is_open:
         messages.append(
             "The margins' boundaries could not be fitted with patches, so this is the best global solution."
         )
-    if outcome.estimate > params.tolerance:
+    if estimate > params.tolerance:
         if params.method == "global":
             reason = 'The global method stays at its order; method = "fitted" refines until the tolerance is met.'
         else:
             reason = f"Refinement stopped gaining, or reached its limit of {3 * MAX_NODES:,} unknowns."
         messages.append(
-            f"The estimated error, {outcome.estimate:.1e}, is above the tolerance of {params.tolerance:g}. {reason}"
+            f"The estimated error, {estimate:.1e}, is above the tolerance of {params.tolerance:g}. {reason}"
         )
+    return messages
+
+
+def as_solution(params: Params, outcome: Outcome) -> Solution:
+    messages = accuracy_warnings(params, outcome.field.layout.is_open, outcome.estimate)
     return Solution(
         params,
         outcome.field,

@@ -1,116 +1,136 @@
-"""Solving one chunk of a sweep. This is all that a worker does."""
+"""Solving chunks of a sweep. This is all that a worker does.
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+Points that have an anchor go to the devices. The host solves the rest, each from its nearest solved neighbour.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.economy import economy_of
-from kargar_model.model.quantities import BINDING, HEADLINE, NAMES
+from kargar_model.model.economy import Economy
 from kargar_model.parameters.params import Params
 from kargar_model.solving.coefficients import layout_to_json
-from kargar_model.solving.solution import Solution, solved_of
-from kargar_model.solving.solver import as_solution, find_outcome
+from kargar_model.solving.solution import Solution
+from kargar_model.solving.solver import accuracy_warnings, as_solution, find_outcome
+from kargar_model.sweeps.batches import Batcher
+from kargar_model.sweeps.points import economies_of
+from kargar_model.sweeps.records import SUMMARISED as SUMMARISED
+from kargar_model.sweeps.records import Record, failure_record, record_of, statistics, verdict
 from solvers.backend import Array, quiet_numerics
-from solvers.deciding.methods import can_guide
+from solvers.batches.anchor import Anchor
+from solvers.batches.survey import anchors_to_try
 from solvers.deciding.outcome import Outcome
+from solvers.field import Field
 
 if TYPE_CHECKING:
-    from kargar_model.sweeps.batching import Batcher
+    from solvers.batches.program import Finished
 
-Record = dict[str, Any]
-SUMMARISED = ("x", "y", *HEADLINE)
 MIN_BATCH = 3
+"""Even when batches are asked for, fewer points than this are not worth a program."""
 
 
 class Chunk(NamedTuple):
-    points: list[Params]
+    points: Sequence[Params]
     positions: Array
     compare: bool
-    batcher: "Batcher | None"
-    """None to solve the points one by one, each from its neighbour's solution."""
+    batcher: Batcher | None
+    """None to solve every point on the host."""
+    keep_coefficients: bool = True
 
 
 def solve_chunk(chunk: Chunk, tick: Callable[[], None] = lambda: None) -> list[Record]:
     """A record for each point, in order. `tick` is called as each is finished."""
-    records: dict[int, Record] = {}
+    return solve_together([chunk], tick)[0]
+
+
+def solve_together(chunks: Sequence[Chunk], tick: Callable[[], None] = lambda: None) -> list[list[Record]]:
+    """Chunks of one sweep share their batches, which changes no record."""
     with quiet_numerics():
-        for index, outcome in _outcomes(chunk):
-            if isinstance(outcome, SolveError):
-                records[index] = {"status": "failed", "cause": outcome.cause, "message": str(outcome)}
-            else:
-                solution = as_solution(chunk.points[index], outcome)
-                records[index] = _record(solution, chunk.compare)
-            tick()
-    return [records[index] for index in range(len(chunk.points))]
+        return [_finish(chunk, solved, tick) for chunk, solved in zip(chunks, _on_devices(chunks), strict=True)]
 
 
-def _outcomes(chunk: Chunk) -> Iterator[tuple[int, Outcome | SolveError]]:
-    remaining: dict[int, Params] = {}
-    for index, params in enumerate(chunk.points):
-        try:
-            economy_of(params).check_possible()
-            remaining[index] = params
-        except SolveError as error:
-            yield index, error
-    near, misses = None, 0
-    while remaining:
-        positions = chunk.positions[list(remaining)]
-        batching = chunk.batcher is not None and len(remaining) > MIN_BATCH and misses < 2
-        anchor = list(remaining)[
-            np.abs(positions - np.median(positions, axis=0)).sum(axis=1).argmin() if batching else 0
-        ]
-        params = remaining.pop(anchor)
-        try:
-            near = find_outcome(params, near=None if batching else near)
-        except SolveError as error:
-            yield anchor, error
-            continue
-        yield anchor, near
-        if batching and chunk.batcher is not None and can_guide(near, params):
-            misses += 1
-            for index, outcome in chunk.batcher.neighbours(near, params, dict(remaining)):
-                del remaining[index]
-                misses = 0
-                yield index, outcome
+def _on_devices(chunks: Sequence[Chunk]) -> "list[dict[int, tuple[Anchor, Finished]]]":
+    """For each chunk, by their places in it, the points that the devices solved."""
+    solved: list[dict[int, tuple[Anchor, Finished]]] = [{} for _ in chunks]
+    if (batcher := chunks[0].batcher) is None or not chunks[0].points:
+        return solved
+    if batcher.sites is None:
+        batcher = batcher.surveyed(chunks[0].points, chunks[0].positions, len(chunks[0].points), MIN_BATCH)
+
+    places, economies, anchors = [], [], []
+    for number, chunk in enumerate(chunks):
+        choices = anchors_to_try(batcher.sites or [], chunk.positions)
+        for index, economy in enumerate(economies_of(chunk.points)):
+            if _has_a_long_run(economy):
+                places.append((number, index))
+                economies.append(economy)
+                anchors.append(choices[index])
+    for k, result in batcher.solve(economies, anchors, chunks[0].points[0].tolerance).items():
+        number, index = places[k]
+        solved[number][index] = result
+    return solved
 
 
-def _record(solution: Solution, compare: bool) -> Record:
-    solved, messages = solved_of(solution), list(solution.warnings)
-    record: Record = {
-        "error_estimate": solution.error_estimate,
-        "residual": solution.residual,
-        "unstable_regime": solved.unstable_regime,
-        "layout": layout_to_json(solved.field.layout),
-        "vector": solved.field.vector,
-        "solution_warnings": "\n".join(messages),
-    }
-    accurate = solution.error_estimate <= solution.params.tolerance
+def _has_a_long_run(economy: Economy) -> bool:
     try:
-        rest = solved.steady_state
-        there = solution.at(*rest) | rest._asdict()
-        record |= {f"{name}_steady": float(there[name]) for name in (*SUMMARISED, *BINDING)}
-        result = solved.long_run
-        for kind, names in (("mean", SUMMARISED + BINDING), ("sd", SUMMARISED)):
-            record |= {f"{name}_{kind}": getattr(result.moments, kind)[NAMES.index(name)] for name in names}
-        record["long_run_error"], record["probability_error"] = solved.long_run_errors
-        messages += solved.long_run_warnings
-        accurate &= not solved.long_run_warnings
-        if compare:
-            record |= _compared(solution, messages)
+        economy.check_possible()
+        economy.check_stationary()
+    except SolveError:
+        return False
+    return True
+
+
+def _finish(chunk: Chunk, solved: "dict[int, tuple[Anchor, Finished]]", tick: Callable[[], None]) -> list[Record]:
+    records = []
+    outcomes: dict[int, Outcome] = {}
+    settings = chunk.points[0] if solved else None
+    for index in range(len(chunk.points)):
+        if settings is not None and index in solved:
+            record = _from_device(chunk, index, settings, *solved[index])
+        else:
+            record = _on_host(chunk, index, outcomes)
+        if not chunk.keep_coefficients:
+            record.pop("vector", None)
+        records.append(record)
+        tick()
+    return records
+
+
+def _on_host(chunk: Chunk, index: int, outcomes: dict[int, Outcome]) -> Record:
+    """`outcomes` holds the chunk's points that the host has solved so far, and gains this one."""
+    params, near = chunk.points[index], None
+    if outcomes:
+        distances = np.abs(chunk.positions[list(outcomes)] - chunk.positions[index]).sum(axis=1)
+        near = list(outcomes.values())[distances.argmin()]
+    try:
+        outcomes[index] = find_outcome(params, near=near)
     except SolveError as error:
-        record["cause"] = error.cause
-        messages.append(str(error))
-    return record | {"status": "solved" if accurate else "inaccurate", "message": "\n".join(dict.fromkeys(messages))}
+        return failure_record(error)
+    return record_of(as_solution(params, outcomes[index]), chunk.compare)
 
 
-def _compared(solution: Solution, messages: list[str]) -> Record:
-    from kargar_model.experiments.comparison import MODELS, run_comparison
+_layout_text = lru_cache(maxsize=64)(layout_to_json)
 
-    comparison = run_comparison(solution, solution.params.replace(keep_paths=0))
-    messages += comparison.warnings
-    record = {f"simulated_sd_{model}": float(comparison["risk_premium_sd"].sel(model=model).mean()) for model in MODELS}
-    for kind, (share, error) in comparison.shares.iterrows():
-        record |= {f"heterogeneity_{kind}": share, f"heterogeneity_{kind}_se": error}
-    return record
+
+def _from_device(chunk: Chunk, index: int, settings: Params, anchor: Anchor, result: "Finished") -> Record:
+    layout, estimate, residual = anchor.fine.layout, float(result.estimate), float(result.residual)
+    messages = accuracy_warnings(settings, layout.is_open, estimate)
+    if chunk.compare or not (result.has_steady_state and result.has_moments):
+        field = Field.from_vector(layout, result.vector)
+        solution = Solution(chunk.points[index], field, estimate, residual, tuple(messages), bool(result.unstable))
+        return record_of(solution, chunk.compare)
+    return {
+        "error_estimate": estimate,
+        "residual": residual,
+        "unstable_regime": bool(result.unstable),
+        "layout": _layout_text(layout),
+        "vector": result.vector,
+        "solution_warnings": "\n".join(messages),
+        **statistics(steady=result.at_rest.tolist(), mean=result.mean.tolist(), sd=result.sd.tolist()),
+        "long_run_error": max(float(result.error), estimate),
+        "probability_error": max(float(result.probability_error), estimate),
+        **verdict(estimate <= settings.tolerance, messages),
+    }

@@ -1,17 +1,25 @@
 """Solving chunks on Dask workers. They return records, so they need no shared file system."""
 
+import asyncio
 import logging
+import os
 import pickle
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 from kargar_model._version import code_identity
 from kargar_model.errors import InputError, KargarError
-from kargar_model.sweeps.chunk import Chunk, Record, solve_chunk
+from kargar_model.sweeps.chunk import Chunk, solve_together
+from kargar_model.sweeps.records import Record
+from kargar_model.sweeps.threads import in_loads
 
 MAX_WORKERS = 256
+PATIENCE = 1.0
+"""Seconds between looks at whether workers have joined, and need chunks."""
 
 
 def _distributed() -> Any:
@@ -25,7 +33,7 @@ def _distributed() -> Any:
 
 
 @contextmanager
-def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+def connect(workers: int | None, scheduler: str | None, device: str = "cpu") -> Iterator[Any]:
     """A client of the scheduler at an address, or of new worker processes on loopback."""
     distributed = _distributed()
     if scheduler is not None:
@@ -51,38 +59,72 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": False},
             memory_limit=None,
             silence_logs=logging.ERROR,
-            env={"NUMBA_NUM_THREADS": "1"},
+            env={"NUMBA_NUM_THREADS": "1"} | ({"JAX_PLATFORMS": "cpu"} if device == "cpu" else {}),
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        _share_out_cores(client)
         yield client
 
 
-def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Iterator[tuple[int, list[Record]]]:
+def _share_out_cores(client: Any) -> None:
+    """XLA starts a thread for each core that it may use, so workers that could all use every core would jostle."""
+    addresses = sorted(client.nthreads())
+    if not hasattr(os, "sched_getaffinity") or len(cores := sorted(os.sched_getaffinity(0))) < len(addresses):
+        return
+    for number, address in enumerate(addresses):
+        client.run(_keep_to, cores[number :: len(addresses)], workers=[address])
+
+
+def _keep_to(cores: list[int]) -> None:
+    for thread in os.listdir("/proc/self/task"):
+        with suppress(OSError):
+            os.sched_setaffinity(int(thread), cores)
+
+
+def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records as they finish. Dask gives a dead worker's chunks to another."""
     distributed = _distributed()
-    running: dict[Any, int] = {}
-    task = _checked_task(code_identity())
+    running: dict[Any, list[int]] = {}
+    task, loads, has_said = _checked_task(code_identity()), in_loads(chunks), False
+    something_finished = threading.Event()
     try:
         while True:
-            threads: Mapping[str, int] = client.nthreads()
-            for number, chunk in islice(chunks, max(2 * sum(threads.values()) + 2 - len(running), 0)):
-                running[client.submit(task, pickle.dumps((solve_chunk, chunk)), pure=False)] = number
+            if client.status != "running":
+                raise CancelledError
+            threads = sum(client.nthreads().values())
+            for load in islice(loads, max(2 * threads + 2 - len(running), 0)):
+                work = pickle.dumps((solve_together, list(load.values())))
+                future = client.submit(task, work, pure=False)
+                future.add_done_callback(lambda _: something_finished.set())
+                running[future] = list(load)
             if not running:
                 return
-            future = next(distributed.as_completed(list(running), loop=client.loop))
-            try:
+            if threads == 0 and not has_said:
+                logging.getLogger("kargar_model").warning(
+                    "The Dask scheduler has no workers. Waiting for some to join."
+                )
+            has_said = threads == 0
+            something_finished.wait(PATIENCE)
+            something_finished.clear()
+            for future in [each for each in running if each.done()]:
                 code, records = future.result()
-            except distributed.KilledWorker as error:
-                raise KargarError(
-                    "Workers died repeatedly on the same chunk; they may be short of memory. Finished chunks are safe."
-                ) from error
-            if records is None:
-                raise InputError(_mismatch(worker=code, here=code_identity()))
-            yield running.pop(future), records
+                if records is None:
+                    raise InputError(_mismatch(worker=code, here=code_identity()))
+                yield from zip(running.pop(future), records, strict=True)
+    except distributed.KilledWorker as error:
+        raise KargarError(
+            "Workers died repeatedly on the same chunk; they may be short of memory. Finished chunks are safe."
+        ) from error
+    except (CancelledError, asyncio.CancelledError, OSError) as error:
+        raise KargarError(
+            "The connection to the Dask scheduler was lost. Finished chunks are safe: "
+            "run the same sweep again to go on from them."
+        ) from error
     finally:
         if running and client.status == "running":
-            client.cancel(list(running))
+            with suppress(OSError):
+                client.cancel(list(running))
 
 
 def _mismatch(worker: str | None, here: str) -> str:
@@ -93,14 +135,14 @@ def _mismatch(worker: str | None, here: str) -> str:
     )
 
 
-def _checked_task(expected: str) -> Callable[[bytes], tuple[str | None, list[Record] | None]]:
+def _checked_task(expected: str) -> Callable[[bytes], tuple[str | None, list[list[Record]] | None]]:
     """What a worker runs. It gives the worker's version, and the records only if that is the one expected.
 
     Every chunk is checked, as workers can join at any time. Dask sends a nested function's code and not just its name,
     so the check runs whatever the worker has installed, provided that it uses nothing else from this module.
     """
 
-    def solve_sweep_chunk(work: bytes) -> tuple[str | None, list[Record] | None]:
+    def solve_sweep_chunk(work: bytes) -> tuple[str | None, list[list[Record]] | None]:
         try:
             from kargar_model import _version
         except ImportError:

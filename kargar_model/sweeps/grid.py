@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -14,9 +14,13 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
 from kargar_model.results.storage import FORMAT_VERSION, task_toml
+from kargar_model.sweeps.points import Points
 from solvers.backend import Array
+from solvers.batches.survey import divide
 
-MAX_POINTS = 50_000
+MAX_POINTS = 1_000_000
+CHUNK_SIZES = ((64, 8), (2_000, 32), (50_000, 64), (200_000, 128), (MAX_POINTS, 256))
+"""For a grid of up to so many points, the most in a chunk: enough to fill batches, and few enough to share out."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class SweepGrid:
     """Each axis's values or, for a list of points, each parameter's value at every point."""
     is_product: bool
     compare: bool = False
+    keep_coefficients: bool = True
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -33,43 +38,65 @@ class SweepGrid:
         return [dict(zip(self.columns, row, strict=True)) for row in rows]
 
     def params_at(self, index: int) -> Params:
-        return self.base.replace(**self.points[index])
+        return self.points_at([index])[0]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        sizes = tuple(map(len, self.columns.values()))
+        return sizes if self.is_product else sizes[:1]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def _places(self, indices: Array) -> Sequence[Array]:
+        """For each column, where in it these points' values are."""
+        return np.unravel_index(indices, self.shape) if self.is_product else [np.asarray(indices)] * len(self.columns)
+
+    def points_at(self, indices: Array) -> Points:
+        places = self._places(np.arange(self.size)[indices] if min(indices) < 0 else indices)
+        columns = [[column[k] for k in at.tolist()] for column, at in zip(self.columns.values(), places, strict=True)]
+        return Points(self.base, [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)])
 
     @property
     def task(self) -> dict[str, Any]:
-        return {"compare": self.compare, "sweep": self.columns if self.is_product else {"points": self.points}}
+        options = {"compare": self.compare} | ({} if self.keep_coefficients else {"coefficients": False})
+        return options | {"sweep": self.columns if self.is_product else {"points": self.points}}
 
     @cached_property
     def fingerprint(self) -> str:
         return hashlib.sha256(f"{FORMAT_VERSION}\n{self.base.to_toml()}\n{task_toml(self.task)}".encode()).hexdigest()
 
     @cached_property
-    def positions(self) -> Array:
-        """The points in coordinates where distance stands for how much the solutions differ."""
-        columns = []
-        for name in self.columns:
-            values = np.array(
-                [float(point[name] == "exact") if name == "entry" else point[name] for point in self.points]
-            )
+    def _coordinates(self) -> list[Array]:
+        """Each column's values, on a scale where distance stands for how much the solutions differ."""
+        scaled = []
+        for name, column in self.columns.items():
+            values = (np.array(column) == "exact").astype(float) if name == "entry" else np.array(column)
             values = 1 / values if name.startswith("max_leverage") else values
-            columns.append(values / (np.abs(values).mean() or 1))
-        return np.column_stack(columns)
+            scaled.append(values / (np.abs(values).mean() or 1))
+        return scaled
+
+    def _coordinates_at(self, indices: Array) -> Iterator[Array]:
+        return (each[at] for each, at in zip(self._coordinates, self._places(indices), strict=True))
+
+    def positions_at(self, indices: Array) -> Array:
+        return np.column_stack(list(self._coordinates_at(indices)))
+
+    @property
+    def positions(self) -> Array:
+        return self.positions_at(np.arange(self.size))
+
+    @cached_property
+    def members(self) -> list[Array]:
+        """Each chunk's points: compact groups that depend on the grid alone, so any run can finish another's."""
+        most = next((size for count, size in CHUNK_SIZES if self.size <= count), CHUNK_SIZES[-1][1])
+        return divide(np.arange(self.size, dtype=np.int32), -(-self.size // most), self._coordinates_at)
 
     @cached_property
     def chunks(self) -> list[list[int]]:
-        """Compact groups of points. They depend on the grid alone, so any run can finish another's."""
-        count = len(self.points)
-        size = 8 if count <= 64 else min(max(count // 32, 32), 1024)
-
-        def divide(indices: Array, pieces: int) -> list[list[int]]:
-            if pieces == 1:
-                return [sorted(indices.tolist())]
-            widest = np.ptp(self.positions[indices], axis=0).argmax()
-            ordered = indices[np.argsort(self.positions[indices, widest], kind="stable")]
-            cut = len(indices) * (pieces // 2) // pieces
-            return divide(ordered[:cut], pieces // 2) + divide(ordered[cut:], pieces - pieces // 2)
-
-        return divide(np.arange(count), -(-count // size))
+        """`members` as lists, which take ten times the memory."""
+        return [each.tolist() for each in self.members]
 
 
 def _axis(spec: Any) -> list[Any]:
@@ -116,6 +143,17 @@ def _read(spec: Any) -> tuple[list[dict[str, Any]], bool, list[str]]:
     return named, is_product, problems
 
 
+def _telling_points(grid: SweepGrid) -> Iterator[dict[str, Any]]:
+    """Points that are all valid only if the whole grid is. Rules on two parameters bound their sum."""
+    if not grid.is_product:
+        yield from grid.points
+        return
+    lowest, highest = ({name: extreme(column) for name, column in grid.columns.items()} for extreme in (min, max))
+    yield highest
+    for name, column in grid.columns.items():
+        yield from (lowest | {name: value} for value in column)
+
+
 def check_sweep(base: Params, spec: Any) -> tuple[SweepGrid | None, list[str]]:
     """The grid that a [sweep] table or a list of points describes, or all that is wrong with it."""
     tables, is_product, problems = _read(spec)
@@ -137,17 +175,16 @@ def check_sweep(base: Params, spec: Any) -> tuple[SweepGrid | None, list[str]]:
             f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Split it into several sweeps."
         )
     elif columns:
-        problems += list(
-            dict.fromkeys(message for point in grid.points for _, message in find_problems(values | point))
-        )[:20]
+        found = (message for point in _telling_points(grid) for _, message in find_problems(values | point))
+        problems += list(dict.fromkeys(found))[:20]
     return None if problems else grid, [f"[sweep] {problem}" for problem in problems]
 
 
-def make_grid(base: Params, spec: Any, compare: bool = False) -> SweepGrid:
+def make_grid(base: Params, spec: Any, compare: bool = False, keep_coefficients: bool = True) -> SweepGrid:
     grid, problems = check_sweep(base, spec)
     if grid is None:
         raise InputError("\n".join(problems))
-    return SweepGrid(base, grid.columns, grid.is_product, compare)
+    return SweepGrid(base, grid.columns, grid.is_product, compare, keep_coefficients)
 
 
 def parse_shard(shard: str | tuple[int, int]) -> tuple[int, int]:

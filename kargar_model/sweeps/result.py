@@ -1,6 +1,6 @@
 """A finished sweep."""
 
-from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -8,101 +8,42 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.model.quantities import BINDING, attributes
 from kargar_model.parameters.params import suggestion
+from kargar_model.results.atomic import PathLike
 from kargar_model.results.door import above
+from kargar_model.results.large import Blank
 from kargar_model.results.result import DatasetResult, dataset_of
-from kargar_model.results.storage import Group, Groups, header
+from kargar_model.results.storage import COEFFICIENTS, Group, Groups, read_groups, write_groups
 from kargar_model.solving.coefficients import stored_field
 from kargar_model.solving.solution import Solution
-from kargar_model.sweeps.chunk import SUMMARISED, Record
-from kargar_model.sweeps.grid import SweepGrid
+from kargar_model.solving.solver import solve_quietly
 from kargar_model.sweeps.selection import matching
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TEXTS = {
-    "status": "solved, inaccurate or failed",
-    "cause": "Why there is no result",
-    "message": "Warnings, or the failure",
-}
-_ERRORS = {
-    "error_estimate": "Estimated error of the solution",
-    "long_run_error": "Estimated error of the long-run moments",
-    "probability_error": "Estimated error of the probabilities of binding",
-}
-_COMPARED = {
-    "simulated_sd_heterogeneous": ("S.d. of the risk premium along a path", "1/year"),
-    "simulated_sd_representative": ("S.d. of the risk premium along a path, representative model", "1/year"),
-    "heterogeneity_variance": ("Share of variance due to heterogeneity", "1"),
-    "heterogeneity_variance_se": ("Share of variance due to heterogeneity, standard error", "1"),
-    "heterogeneity_sd": ("Share of s.d. due to heterogeneity", "1"),
-    "heterogeneity_sd_se": ("Share of s.d. due to heterogeneity, standard error", "1"),
-}
-_STATISTICS = [
-    f"{name}_{kind}"
-    for name in SUMMARISED + BINDING
-    for kind in ("steady", "mean", "sd")
-    if kind != "sd" or name in SUMMARISED
-]
+_COPIED_AT_ONCE = 2**20
 
 
 class Sweep(DatasetResult):
     """Every point's status and statistics, with a dimension for each axis, or `point` for a list."""
 
     kind = "sweep"
+    _stored: Any = None
+    """The coefficients, if they are too many to keep in `_coefficients`."""
 
     def __init__(self, dataset: xr.Dataset, coefficients: xr.Dataset) -> None:
         super().__init__(dataset)
         self._coefficients = coefficients.copy(deep=True)
 
-    @classmethod
-    def _from_records(cls, grid: SweepGrid, records: list[Record]) -> Self:
-        dims = tuple(grid.columns) if grid.is_product else ("point",)
-        coords: dict[str, Any] = {
-            name: (name if grid.is_product else "point", values) for name, values in grid.columns.items()
-        }
-        data = xr.Dataset(coords=coords if grid.is_product else coords | {"point": np.arange(len(records))})
-        shape = [data.sizes[name] for name in dims]
-
-        def column(name: str, missing: Any) -> np.ndarray:
-            return np.array([record.get(name, missing) for record in records], object if missing == "" else None)
-
-        for name, label in _TEXTS.items():
-            data[name] = (dims, column(name, "").reshape(shape), {"long_name": label})
-        labels = {name: {"long_name": label, "units": "1"} for name, label in _ERRORS.items()}
-        labels |= {name: attributes(name) for name in _STATISTICS}
-        labels |= {
-            name: {"long_name": label, "units": unit} for name, (label, unit) in _COMPARED.items() if grid.compare
-        }
-        for name, attrs in labels.items():
-            data[name] = (dims, column(name, np.nan).reshape(shape), attrs)
-
-        vectors = [record.get("vector", np.zeros(0)) for record in records]
-        coefficients = xr.Dataset(
-            {
-                "vector": ("term", np.concatenate(vectors)),
-                "end": ("flat_point", np.cumsum([len(vector) for vector in vectors])),
-                **{name: ("flat_point", column(name, missing)) for name, missing in (
-                    ("layout", ""), ("solution_warnings", ""), ("residual", np.nan), ("unstable_regime", False))},
-            }
-        )  # fmt: skip
-        statuses = Counter(record["status"] for record in records)
-        doubts = {
-            "have no trustworthy solution; see `cause` and `message`": statuses["failed"],
-            "are short of the tolerance; see `error_estimate` and `long_run_error`": statuses["inaccurate"],
-            "have other warnings; see `message`": sum(
-                record["status"] == "solved" and bool(record["message"]) for record in records
-            ),
-        }
-        messages = [f"{count:,} of {len(records):,} points {doubt}." for doubt, count in doubts.items() if count]
-        worst = max((record["error_estimate"] for record in records if "vector" in record), default=np.nan)
-        data.attrs = header("sweep", grid.base.to_toml(), worst, messages, grid.task)
-        return cls(data, coefficients)
+    @property
+    def _vector(self) -> Any:
+        return self._coefficients["vector"].values if self._stored is None else self._stored
 
     def solution(self, **where: Any) -> Solution:
         """One point as a full solution: `solution(alpha_A=10, gamma_B=5.5)`, or `solution(point=3)`.
+
+        If the sweep left out the coefficients, the point is solved again.
 
         Raises
         ------
@@ -122,13 +63,15 @@ class Sweep(DatasetResult):
         index = int(table.index[0])
         stored, here = (
             self._coefficients.isel(flat_point=index),
-            {name: self._data[name].values.flat[index] for name in (*_TEXTS, *_ERRORS)},
+            {name: self._data[name].values.flat[index] for name in ("status", "cause", "message", "error_estimate")},
         )
         if here["status"] == "failed":
             raise SolveError(str(here["message"]), str(here["cause"]))
-        start, end = np.append(0, self._coefficients["end"])[index : index + 2]
-        field = stored_field(stored["layout"].item(), stored["vector"].values[start:end])
         params = self.params.replace(**table.iloc[0][swept_names(self)].to_dict())
+        start, end = np.append(0, self._coefficients["end"])[index : index + 2]
+        if start == end:
+            return solve_quietly(params)
+        field = stored_field(stored["layout"].item(), self._vector[start:end])
         warnings = tuple(stored["solution_warnings"].item().splitlines())
         return Solution(
             params,
@@ -153,10 +96,28 @@ class Sweep(DatasetResult):
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
-        return cls(groups["/"], groups["/coefficients"])
+        sweep = cls(groups["/"], groups["/coefficients"])
+        sweep._stored = groups.get(COEFFICIENTS)
+        return sweep
+
+    def save(self, path: PathLike) -> None:
+        if self._stored is None:
+            return super().save(path)
+
+        def copy_coefficients(file: Any) -> None:
+            for start in range(0, len(self._stored), _COPIED_AT_ONCE):
+                file[COEFFICIENTS][start : start + _COPIED_AT_ONCE] = self._stored[start : start + _COPIED_AT_ONCE]
+
+        groups = self._groups()
+        variables = {"vector": (("term",), Blank((len(self._stored),), float), {}), **groups["/coefficients"].variables}
+        return write_groups(path, groups | {"/coefficients": Group(variables, {})}, copy_coefficients)
 
 
 def swept_names(sweep: Sweep) -> list[str]:
     data = dataset_of(sweep)
     names = data.coords if "point" in data.dims else data["status"].dims
     return [str(name) for name in names if name != "point"]
+
+
+def read_sweep(path: PathLike, skip: Iterable[str] = ()) -> Sweep:
+    return Sweep._from_groups(read_groups(path, skip))

@@ -1,26 +1,38 @@
 """`sweep`: from a grid to a result, here or on workers, keeping what is finished."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import read_file
 from kargar_model.parameters.params import Params, checked_number
+from kargar_model.results.atomic import PathLike, check_writable, sync_folder_of
 from kargar_model.results.result import warned
-from kargar_model.results.storage import PathLike, check_writable, sync_folder_of
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solver import with_options
-from kargar_model.sweeps.chunk import Chunk, Record, solve_chunk
+from kargar_model.sweeps.batches import Batcher
+from kargar_model.sweeps.chunk import MIN_BATCH, Chunk, solve_chunk
 from kargar_model.sweeps.cluster import MAX_WORKERS, connect, solve_on
 from kargar_model.sweeps.grid import SweepGrid, make_grid
-from kargar_model.sweeps.result import Sweep
+from kargar_model.sweeps.merging import assemble, write_result
+from kargar_model.sweeps.records import Record
+from kargar_model.sweeps.result import Sweep, read_sweep
 from kargar_model.sweeps.store import ChunkStore
+from kargar_model.sweeps.threads import solve_in_threads
 
 MIN_BATCHED_POINTS = 100
-"""On a CPU, a smaller sweep is over before a batched solver would have compiled."""
+"""On CPUs, a smaller sweep is solved on the host."""
+WORTH_A_CPU_PROGRAM = 600
+"""The host solves about this many points in the time that one program takes to compile."""
+WORTH_A_PROGRAM = 100
+"""The same, for a user who has chosen a GPU or several devices."""
+SURVEYED_POINTS = 4096
 Progress = Callable[[int, int], None]
 
 
@@ -40,11 +52,8 @@ class Resources:
                 raise InputError(f"{name} = {value!r}: it must be a whole number from 1 to {limit:,}.")
         if sum(option is not None for option in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("Give only one of workers, scheduler and client.")
-        if self.workers is not None and self.device == "gpu":
-            raise InputError(
-                "Local workers would compete for the same cards. Leave out workers: one process uses every GPU."
-            )
-        if self.device not in ("cpu", "gpu") or (self.scheduler is None and self.client is None):
+        is_here = self.scheduler is None and self.client is None
+        if self.device != "cpu" and (self.device != "gpu" or is_here):
             find_devices(self.device)
 
 
@@ -60,6 +69,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
+    coefficients: bool = True,
 ) -> Sweep:
     """Solve a grid of economies. A point with no equilibrium is marked, and does not stop the rest.
 
@@ -80,31 +90,29 @@ def sweep(
         Start this many local Dask worker processes, or use an existing `distributed.Client`.
     progress
         Called with how many points are done, and of how many.
+    coefficients
+        False leaves out each point's solution, about 12 kB, and keeps its statistics.
     """
     if isinstance(params, str | os.PathLike):
         file = read_file(params)
         params, grid = file.params, file.tasks.get("sweep") if grid is None else grid
-    points = make_grid(with_options(params), grid, bool(compare))
+    points = make_grid(with_options(params), grid, bool(compare), bool(coefficients))
     resources = Resources(device, batch_size, memory, workers, client=client)
     resources.check()
     if out is None:
-        return warned(assemble(points, dict(solve_chunks(points, range(len(points.chunks)), resources, progress)).get))
+        return warned(assemble(points, dict(solve_chunks(points, range(len(points.members)), resources, progress)).get))
     check_writable(out)
     store = ChunkStore(out, points)
     store.open(force=False)
-    fill(points, store, range(len(points.chunks)), resources, progress)
+    fill(points, store, range(len(points.members)), resources, progress)
     return warned(merge(points, store, out))
 
 
 def solve_chunks(
     grid: SweepGrid, numbers: Sequence[int], resources: Resources, progress: Progress | None = None, done: int = 0
-) -> Iterator[tuple[int, list[Record]]]:
+) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records, as they finish. `done` points were finished earlier."""
-    from kargar_model.sweeps.batching import Batcher
-
-    batched = resources.device != "cpu" or resources.batch_size is not None or len(grid.points) >= MIN_BATCHED_POINTS
-    batcher = Batcher(resources.device, resources.batch_size, resources.memory) if batched else None
-    total = done + sum(len(grid.chunks[number]) for number in numbers)
+    total = done + sum(len(grid.members[number]) for number in numbers)
 
     def tick(count: int = 1) -> None:
         nonlocal done
@@ -112,21 +120,54 @@ def solve_chunks(
         if progress is not None:
             progress(done, total)
 
-    def chunk(indices: list[int]) -> Chunk:
-        return Chunk([grid.params_at(index) for index in indices], grid.positions[indices], grid.compare, batcher)
-
     tick(0)
-    chunks = ((number, chunk(grid.chunks[number])) for number in numbers)
+    if not numbers:
+        return
     with ExitStack() as stack:
         client = resources.client
-        if numbers and (resources.workers is not None or resources.scheduler is not None):
-            client = stack.enter_context(connect(resources.workers, resources.scheduler))
-        if client is None:
-            yield from ((number, solve_chunk(each, tick)) for number, each in chunks)
+        if resources.workers is not None or resources.scheduler is not None:
+            client = stack.enter_context(connect(resources.workers, resources.scheduler, resources.device))
+        batcher = _batcher(grid, resources)
+        chunks = ((number, _chunk(grid, number, batcher)) for number in numbers)
+        if client is not None:
+            results = solve_on(client, chunks)
+        elif batcher is not None:
+            results = solve_in_threads(batcher, chunks)
+        else:
+            yield from ((number, solve_chunk(chunk, tick)) for number, chunk in chunks)
             return
-        for number, records in stack.enter_context(closing(solve_on(client, chunks))):  # type: ignore[type-var]
+        for number, records in stack.enter_context(closing(results)):
             yield number, records
             tick(len(records))
+
+
+def _chunk(grid: SweepGrid, number: int, batcher: Batcher | None) -> Chunk:
+    indices = grid.members[number]
+    return Chunk(grid.points_at(indices), grid.positions_at(indices), grid.compare, batcher, grid.keep_coefficients)
+
+
+def _batcher(grid: SweepGrid, resources: Resources) -> Batcher | None:
+    """With the grid's anchors; or None, if no program would pay for its compilation."""
+    if resources.batch_size is not None:
+        worthwhile = MIN_BATCH
+    elif resources.device == "cpu" and grid.size < MIN_BATCHED_POINTS:
+        return None
+    else:
+        worthwhile = WORTH_A_CPU_PROGRAM if _has_one_cpu_device(resources) else min(WORTH_A_PROGRAM, grid.size // 2)
+    if grid.size < worthwhile:
+        return None
+    sample = np.random.default_rng(0).choice(grid.size, min(grid.size, SURVEYED_POINTS), replace=False)
+    batcher = Batcher(resources.device, resources.batch_size, resources.memory)
+    batcher = batcher.surveyed(grid.points_at(sample), grid.positions_at(sample), grid.size, worthwhile)
+    return batcher if any(site.anchor is not None for site in batcher.sites or []) else None
+
+
+def _has_one_cpu_device(resources: Resources) -> bool:
+    """Asked without importing JAX, which a small sweep never needs."""
+    forced = "device_count" in os.environ.get("XLA_FLAGS", "") or "JAX_NUM_CPU_DEVICES" in os.environ
+    if resources.device == "cpu" and (forced or "jax" in sys.modules):
+        return len(find_devices("cpu")) == 1
+    return resources.device == "cpu"
 
 
 def fill(
@@ -134,33 +175,19 @@ def fill(
 ) -> None:
     """Solve and store those of the numbered chunks that the store lacks."""
     missing = [number for number in numbers if store.read(number) is None]
-    done = sum(len(grid.chunks[number]) for number in set(numbers) - set(missing))
-    with closing(solve_chunks(grid, missing, resources, progress, done)) as results:  # type: ignore[type-var]
+    done = sum(len(grid.members[number]) for number in set(numbers) - set(missing))
+    with closing(solve_chunks(grid, missing, resources, progress, done)) as results:
         for number, records in results:
             store.write(number, records)
 
 
-def assemble(grid: SweepGrid, read: Callable[[int], list[Record] | None]) -> Sweep:
-    records: dict[int, Record] = {}
-    missing = []
-    for number, indices in enumerate(grid.chunks):
-        if (found := read(number)) is None:
-            missing.append(number)
-        else:
-            records.update(zip(indices, found, strict=True))
-    if missing:
-        raise InputError(
-            f"{len(missing)} of {len(grid.chunks)} chunks are not finished, the first being number {missing[0]}. "
-            "Run the missing shards (shard I/N has the chunks I, I+N, ...), "
-            "or the sweep itself, which solves only those."
-        )
-    return Sweep._from_records(grid, [records[index] for index in range(len(records))])
+def merge_to_file(grid: SweepGrid, store: ChunkStore, out: PathLike) -> None:
+    """Write the result, and delete the chunks only once it is safely on the disk."""
+    write_result(grid, store.read, out)
+    sync_folder_of(out)
+    store.remove()
 
 
 def merge(grid: SweepGrid, store: ChunkStore, out: PathLike) -> Sweep:
-    """Write the result, and delete the chunks only once it is safely on the disk."""
-    result = assemble(grid, store.read)
-    result.save(out)
-    sync_folder_of(out)
-    store.remove()
-    return result
+    merge_to_file(grid, store, out)
+    return read_sweep(out)

@@ -14,9 +14,9 @@ import numpy as np
 
 from kargar_model._version import code_identity
 from kargar_model.errors import InputError
-from kargar_model.results.storage import PathLike, write_bytes
-from kargar_model.sweeps.chunk import Record
+from kargar_model.results.atomic import PathLike, write_bytes
 from kargar_model.sweeps.grid import SweepGrid
+from kargar_model.sweeps.records import Record
 
 _STAMPED_NAME = re.compile(r"chunk-[0-9a-f]+-(?P<code>.+)-\d+\.json")
 _UNSTAMPED_CODE = "0.1.0"

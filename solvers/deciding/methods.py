@@ -1,9 +1,10 @@
 """The engine's front door: a model and a goal in, a solution with its estimate out."""
 
 from solvers.deciding.fitted import solve_fitted
-from solvers.deciding.one_basis import is_plainly_converging, solve_global
+from solvers.deciding.one_basis import solve_global
 from solvers.deciding.outcome import Goal, Outcome, compare
-from solvers.deciding.problem import Problem, comparison_tolerance
+from solvers.deciding.problem import Problem, comparison_tolerance, negligible
+from solvers.measuring.accuracy import passes
 
 
 def solve(problem: Problem, goal: Goal, near: Outcome | None = None) -> Outcome:
@@ -25,7 +26,8 @@ def solve_near(problem: Problem, near: Outcome, goal: Goal) -> Outcome | None:
     coarser = problem.solve(near.coarser, comparison_tolerance(goal.tolerance), persist=False)
     if coarser is None or not coarser.layout.is_proper(coarser.shape):
         return None
-    field = problem.solve(coarser.resampled(near.field.layout), persist=False)
+    loosest = 0.0 if goal.method == "global" else negligible(goal.tolerance)
+    field = problem.solve(coarser.resampled(near.field.layout), persist=False, loosest=loosest)
     if field is None:
         return None
     outcome = compare(problem.model, field, coarser)
@@ -34,12 +36,9 @@ def solve_near(problem: Problem, near: Outcome, goal: Goal) -> Outcome | None:
 
 def is_acceptable(outcome: Outcome, goal: Goal) -> bool:
     """Whether a solution found from a neighbour's is as good as the method itself would return."""
-    if not outcome.inspection.has_unique_regimes:
-        return False
-    if goal.method == "global":
-        return is_plainly_converging(outcome)
-    field = outcome.field
-    return bool(outcome.estimate <= goal.tolerance and not outcome.misfitted and field.layout.is_proper(field.shape))
+    if outcome.field.layout.is_open and goal.method != "global":
+        return bool(outcome.inspection.has_unique_regimes and outcome.estimate <= goal.tolerance)
+    return bool(passes(outcome.field, outcome.inspection, outcome.change, goal.tolerance))
 
 
 def can_guide(outcome: Outcome, goal: Goal) -> bool:

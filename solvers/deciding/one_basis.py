@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from solvers.backend import Array
 from solvers.deciding.fitted import COARSE_ORDER, solve_fitted, with_unique_regimes
 from solvers.deciding.outcome import HOPELESS, Outcome, compare
 from solvers.deciding.problem import Problem, comparison_tolerance, square
 from solvers.failure import Failure, Stage
 from solvers.field import Field
-from solvers.measuring.accuracy import inspect
+from solvers.measuring.accuracy import can_judge_itself, inspect
 
 LOWEST_SELF_JUDGED = 14
 """Below this order, a still coarser solution says too little about the error."""
@@ -25,15 +24,6 @@ def solve_global(problem: Problem, order: int, tolerance: float) -> Outcome:
 
 def is_plainly_converging(outcome: Outcome) -> bool:
     return bool(can_judge_itself(outcome.estimate, outcome.inspection.residual_error))
-
-
-def can_judge_itself(estimate: Array, residual_error: Array) -> Array:
-    """Whether a global solution's difference from a coarser one can stand as its error.
-
-    A kink moves slopes by a few percent at any practical order, but leaves the residual small
-    nearly everywhere. An unresolved layer, or a problem with no solution, does not.
-    """
-    return (estimate < 0.1) & (residual_error < 2e-3)
 
 
 def _against_coarser(problem: Problem, order: int, tolerance: float) -> Outcome | None:

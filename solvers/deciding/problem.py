@@ -17,8 +17,6 @@ from solvers.system import System
 
 FINAL = 1e-13
 """The residual at the nodes of a solution that may be returned, unless its mesh's own error dwarfs that."""
-NEGLIGIBLE = 1e-5
-"""A residual at the nodes of this share of the tolerance has no effect that matters."""
 ROUGH = 1e-6
 """Enough for a solution that only starts another."""
 MAX_MARCH = 700
@@ -30,6 +28,11 @@ MAX_PATIENT = 1000
 def comparison_tolerance(tolerance: float) -> float:
     """The nodal residual for a solution that is only compared with: well below what matters."""
     return max(FINAL, 1e-3 * min(tolerance, 1e-5))
+
+
+def negligible(tolerance: float) -> float:
+    """A nodal residual that has no effect on a solution which is returned at this tolerance."""
+    return max(FINAL, 1e-5 * min(tolerance, 1e-5))
 
 
 def system_on(layout: Layout, model: Model) -> System:
@@ -65,7 +68,9 @@ class Problem:
 
         with own_jax_settings(jax.config.values["jax_default_device"]):
             batch = newton_batch(system.kernel, system.grid, system.parameters[None], start[None], tolerance, max_steps)
-        return NewtonResult(*(np.asarray(part)[0] for part in batch))
+        result = NewtonResult(*(np.asarray(part)[0] for part in batch))
+        # Only the host can turn to the whole Jacobian's factors.
+        return result if result.converged else newton(system, start, tolerance, max_steps, loosest)
 
     def solve(self, guess: Field, tolerance: float = FINAL, persist: bool = True, loosest: float = 0.0) -> Field | None:
         """The solution on the guess's mesh, or None on failure, which comes soon unless it is to `persist`."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.deciding.outcome import HOPELESS, Outcome, compare
-from solvers.deciding.problem import NEGLIGIBLE, Problem
+from solvers.deciding.problem import Problem, negligible
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.refine import finer
@@ -26,7 +26,7 @@ def refine(problem: Problem, field: Field, layout: Layout | None, tolerance: flo
     best: Outcome | None = None
     setbacks, estimate = 0, np.inf
     while layout is not None and setbacks < PATIENCE:
-        solved = problem.solve(field.resampled(layout), loosest=NEGLIGIBLE * min(tolerance, 1e-5))
+        solved = problem.solve(field.resampled(layout), loosest=negligible(tolerance))
         if solved is None or not layout.is_proper(solved.shape):
             setbacks += NO_SOLUTION
             layout = _smallest_step(field.layout, failed=layout)

@@ -126,3 +126,21 @@ def error_estimate(inspection: Inspection, change: Array) -> Array:
 def is_misfitted(inspection: Inspection, change: Array) -> Array:
     """Whether some patch assumes a regime that is false by more than the mesh explains."""
     return (inspection.regime_error > 3 * change) & (inspection.regime_error > 1e-9)
+
+
+def can_judge_itself(estimate: Array, residual_error: Array) -> Array:
+    """Whether a global solution's difference from a coarser one can stand as its error.
+
+    A kink moves slopes by a few percent at any practical order, but leaves the residual small
+    nearly everywhere. An unresolved layer, or a problem with no solution, does not.
+    """
+    return (estimate < 0.1) & (residual_error < 2e-3)
+
+
+def passes(field: Field, inspection: Inspection, change: Array, tolerance: Array) -> Array:
+    """Whether a solution meets every check of its method: the global one on an open layout, else the fitted one."""
+    estimate = error_estimate(inspection, change)
+    if field.layout.is_open:
+        return inspection.has_unique_regimes & can_judge_itself(estimate, inspection.residual_error)
+    fits = ~is_misfitted(inspection, change) & field.layout.is_proper(field.shape)
+    return inspection.has_unique_regimes & fits & (estimate <= tolerance)

@@ -1,5 +1,6 @@
 """The stochastic steady state: where both drifts vanish, so that the state rests if no shock comes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from solvers.model import Model
 MAX_STEPS = 25
 SETTLED = 1e-7
 """Newton's method ends with a step this short, which leaves an error of about its square."""
+FAR = 0.15
+"""Nearer than this to a steady state, cells in which both drifts change sign are taken to show that one."""
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 
 
@@ -61,7 +64,7 @@ def settle(model: Model, field: Field, starts: Array) -> tuple[Array, Array]:
     xp = backend.xp
 
     def unfinished(search: _Search) -> Array:
-        return (search.steps < MAX_STEPS) & ~(search.last_step < SETTLED).all()
+        return (search.steps < MAX_STEPS) & (search.last_step >= SETTLED).any()
 
     def advance(search: _Search) -> _Search:
         drift, slope = drift_and_slope(model, field, search.points)
@@ -76,3 +79,16 @@ def settle(model: Model, field: Field, starts: Array) -> tuple[Array, Array]:
     constants = model.constants(xp)
     fixed = xp.array([constants.get(name, np.nan) for name in "xy"])
     return xp.where(xp.isnan(fixed), last.points, fixed), last.at_rest & (last.last_step < SETTLED)
+
+
+def may_rest_elsewhere(field: Field, x: Array, y: Array, drift: Sequence[Array], rest: Array) -> Array:
+    """Whether both drifts, given at the nodes (x, y), change sign in some cell that is far from `rest`."""
+    xp, found = namespace(x, rest), False
+    for patch, part in zip(field.layout.patches, field.layout.slices, strict=True):
+        rows = xp.array([x[part] - rest[0], y[part] - rest[1], drift[0][part], drift[1][part]])
+        grid = rows.reshape(4, patch.u.size, patch.v.size)
+        corners = xp.array([grid[:, 1:, 1:], grid[:, 1:, :-1], grid[:, :-1, 1:], grid[:, :-1, :-1]])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        is_far = ((low[:2] > FAR) | (high[:2] < -FAR)).any(axis=0)
+        found = found | (is_far & ((low[2:] <= 0) & (high[2:] >= 0)).all(axis=0)).any()
+    return found

@@ -7,8 +7,10 @@ import stat
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -144,3 +146,48 @@ def test_the_command_uses_an_existing_scheduler(grid, kargar, undisturbed):
     xr.testing.assert_allclose(
         km.load("grid-sweep.h5")["risk_premium_mean"], undisturbed["risk_premium_mean"], rtol=1e-9
     )
+
+
+def test_a_batched_sweep_resumes_to_the_same_digits(grid):
+    """Its anchors depend on the grid alone."""
+    axes = {"alpha_A": np.linspace(9.5, 10.2, 6), "gamma_B": np.linspace(5.3, 5.7, 4)}
+
+    def interrupt(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        km.sweep(km.Params(), axes, batch_size=16, out="grid-sweep.h5", progress=interrupt)
+    assert len(chunk_files()) == 1
+    km.sweep(km.Params(), axes, batch_size=16, out="grid-sweep.h5")
+    assert_finished(km.sweep(km.Params(), axes, batch_size=16).to_xarray())
+
+
+def empty_cluster():
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=0, threads_per_worker=3, processes=False, protocol="tcp", **addresses)
+
+
+def test_a_sweep_says_that_it_waits_and_then_fills_the_workers_that_join(grid, undisturbed, caplog):
+    with empty_cluster() as cluster, Client(cluster, set_as_default=False) as client, ThreadPoolExecutor(1) as pool:
+        sweep = pool.submit(km.sweep, grid, client=client)
+        while "no workers" not in caplog.text and not sweep.done():
+            time.sleep(0.05)
+        cluster.scale(1)
+        xr.testing.assert_allclose(sweep.result(120)["x_mean"], undisturbed["x_mean"], rtol=1e-9)
+    assert caplog.text.count("no workers") == 1
+
+
+def test_a_lost_scheduler_is_named(grid):
+    with empty_cluster() as cluster:
+        command = [sys.executable, "-m", "kargar_model", "sweep", "--params", grid]
+        process = subprocess.Popen(
+            [*command, "--scheduler", cluster.scheduler_address], stderr=subprocess.PIPE, text=True
+        )
+        while "no workers" not in process.stderr.readline() and process.poll() is None:
+            pass
+    try:
+        log = process.communicate(timeout=90)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 1 and "was lost. Finished chunks are safe" in log and "unexpected" not in log

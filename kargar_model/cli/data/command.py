@@ -11,7 +11,7 @@ import typer
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.results.storage import check_ending, check_writable, write_bytes
+from kargar_model.results.atomic import check_ending, check_writable, write_bytes
 from kargar_model.results.summary import as_json, as_text
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from kargar_model.empirics.readers.timing import timing_of
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.textfile import read_bytes
-from kargar_model.results.storage import PathLike
+from kargar_model.results.atomic import PathLike
 
 MAX_BYTES = 200 * 2**20
 """For a file, and for what it unpacks to."""

@@ -8,6 +8,25 @@ from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.sweeps.result import Sweep, swept_names
 
+RANGED = (
+    "x_steady",
+    "y_steady",
+    "risk_premium_mean",
+    "risk_premium_sd",
+    "volatility_mean",
+    "interest_rate_mean",
+    "binding_A_mean",
+    "heterogeneity_variance",
+)
+DOUBTS = ("status", "cause", "error_estimate", "long_run_error")
+SUMMARY_NEEDS = RANGED + DOUBTS
+
+
+def _doubtful(result: Sweep) -> pd.DataFrame:
+    data = dataset_of(result)
+    table = data[list(DOUBTS)].to_dataframe(list(data["status"].dims)).query("status != 'solved'")
+    return table[[*(swept_names(result) if "point" in data.dims else []), *DOUBTS]]
+
 
 def summarise(result: Sweep) -> Summary:
     data = dataset_of(result)
@@ -23,21 +42,8 @@ def summarise(result: Sweep) -> Summary:
     }
     if causes:
         facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
-    names = [
-        "x_steady",
-        "y_steady",
-        "risk_premium_mean",
-        "risk_premium_sd",
-        "volatility_mean",
-        "interest_rate_mean",
-        "binding_A_mean",
-    ]
-    ranges = (
-        result.to_pandas()[names + [name for name in ("heterogeneity_variance",) if name in data]]
-        .describe()
-        .T[["min", "50%", "max"]]
-    )
-    ranges = ranges.rename(columns={"50%": "median"})
+    columns = {name: pd.Series(data[name].values.ravel()) for name in RANGED if name in data}
+    ranges = pd.DataFrame({name: column.agg(["min", "median", "max"]) for name, column in columns.items()}).T
     content = {
         "points": data["status"].size,
         "dimensions": dict(data["status"].sizes),
@@ -46,9 +52,7 @@ def summarise(result: Sweep) -> Summary:
     }
     tables = {"Range over the points": ranges}
     if statuses["solved"] < data["status"].size:
-        doubtful = result.to_pandas().query("status != 'solved'")
-        swept = swept_names(result) if "point" in data.dims else []
-        tables["Points not fully solved"] = doubtful[[*swept, "status", "cause", "error_estimate", "long_run_error"]]
+        tables["Points not fully solved"] = _doubtful(result)
     return Summary("Sweep", facts, tables, content | {"ranges": ranges.to_dict("index")})
 
 

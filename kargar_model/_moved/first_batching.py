@@ -1,9 +1,8 @@
-"""Solving a solved point's neighbours together on the devices."""
+"""The first release's batches, which left all the measuring to the host. `sweeps.batches` replaces them."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
@@ -11,8 +10,10 @@ import numpy as np
 from kargar_model.model.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
 from kargar_model.solving.devices import find_devices
+from kargar_model.sweeps import batches
 from solvers.backend import Array
-from solvers.batch import MEMORY, neighbour_batch
+from solvers.batch import neighbour_batch
+from solvers.batches.anchor import MAX_RUNG_NODES, RUNGS, on_rung
 from solvers.deciding.methods import is_acceptable
 from solvers.deciding.outcome import Outcome, compare
 from solvers.deciding.problem import FINAL, comparison_tolerance, system_on
@@ -21,45 +22,20 @@ from solvers.layout import Layout
 from solvers.linear import factorise
 from solvers.runtime import own_jax_settings
 
-RUNGS = ((10, 16), (12, 20), (15, 24), (18, 30), (23, 38))
-"""The sizes, along and across the bands, of the fitted meshes used in batches. Every new set of array
-shapes costs a compilation, so a batch climbs these few and not the free choices of a single solve."""
-MAX_RUNG_NODES = 2000
-CPU_BATCH = 8
-"""On a CPU a larger batch only falls out of cache, and waits longer for its slowest member."""
-
-
-def _rung(layout: Layout, along: int, across: int) -> Layout:
-    sizes = [along] + [across] * (len(layout.axes) - 1)
-    if layout.corner is not None:
-        sizes[-1] = along
-    return layout.with_axes([replace(axis, size=size) for axis, size in zip(layout.axes, sizes, strict=True)])
+CPU_BATCH = batches.CPU_BATCH
 
 
 def levels_for(anchor: Outcome, method: str) -> list[Layout]:
     """The meshes that neighbours are solved on, in turn, each compared with the one before."""
     if method == "global":
         return [anchor.coarser.layout, anchor.field.layout]
-    rungs = [_rung(anchor.field.layout, *sizes) for sizes in RUNGS]
+    rungs = [on_rung(anchor.field.layout, rung) for rung in range(len(RUNGS))]
     rungs = [rung for rung in rungs if rung.size <= MAX_RUNG_NODES]
     enough = [k for k, rung in enumerate(rungs) if rung.size >= 0.75 * anchor.field.layout.size]
     return rungs[max(enough[0] - 1, 0) :] if enough else []
 
 
-@dataclass(frozen=True)
-class Batcher:
-    device: str
-    batch_size: int | None
-    memory: float
-    """The budget on each device, in gigabytes."""
-
-    def size_for(self, nodes: int, points: int) -> int:
-        """How many points one device takes at a time: a power of two unless the user chose it."""
-        # The three factors, and for each point its history and some 400 intermediate arrays.
-        affordable = (self.memory * 2**30 - 3 * 4 * nodes**2) / (8 * nodes * (4 * 3 * MEMORY + 400))
-        wanted = CPU_BATCH if self.device == "cpu" else max(2 ** int(np.ceil(np.log2(points))), 32)
-        return min(self.batch_size or wanted, 2 ** int(np.log2(max(affordable, 1))))
-
+class Batcher(batches.Batcher):
     def solve_level(
         self, guide: Field, anchor: Economy, parameters: Array, starts: Array, tolerance: float
     ) -> Iterator[Field | None]:
@@ -71,12 +47,12 @@ class Batcher:
         system = system_on(guide.layout, anchor)
         factors = factorise(system.jacobian(system.evaluate(guide.vector)))
         size = self.size_for(guide.layout.size, -(-len(starts) // len(devices)))
-        batches = np.minimum(np.arange(-(-len(starts) // size) * size), len(starts) - 1).reshape(-1, size)
+        groups = np.minimum(np.arange(-(-len(starts) // size) * size), len(starts) - 1).reshape(-1, size)
         with own_jax_settings():
-            shared = [jax.device_put((system.grid, factors), device) for device in devices[: len(batches)]]
+            shared = [jax.device_put((system.grid, factors), device) for device in devices[: len(groups)]]
 
         def run(number: int) -> list[Field | None]:
-            batch, on_device = batches[number], shared[number % len(shared)]
+            batch, on_device = groups[number], shared[number % len(shared)]
             with own_jax_settings(devices[number % len(shared)]):
                 result = jax.device_get(
                     neighbour_batch(system.kernel, *on_device, parameters[batch], starts[batch], tolerance)
@@ -90,7 +66,7 @@ class Batcher:
             queues = [ThreadPoolExecutor(1) for _ in shared]
             for queue in queues:
                 stack.callback(queue.shutdown, cancel_futures=True)
-            for future in [queues[number % len(queues)].submit(run, number) for number in range(len(batches))]:
+            for future in [queues[number % len(queues)].submit(run, number) for number in range(len(groups))]:
                 yield from future.result()
 
     def neighbours(

@@ -1,0 +1,92 @@
+"""The part of a sweep that runs on devices."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from kargar_model.errors import SolveError
+from kargar_model.model.economy import Economy, economy_of
+from kargar_model.parameters.params import Params
+from kargar_model.solving.devices import find_devices
+from kargar_model.solving.solver import find_outcome
+from solvers.backend import Array, quiet_numerics
+from solvers.batches.anchor import Anchor, Candidate
+from solvers.batches.survey import Site, survey
+from solvers.deciding.methods import can_guide
+
+if TYPE_CHECKING:
+    from solvers.batches.program import Finished
+
+CPU_BATCH = 16
+"""On a CPU a larger batch only falls out of cache, and waits longer for its slowest member."""
+GPU_BATCH = 256
+BYTES_A_NODE = 8 * 544
+"""What a point in a batch takes for each node of its mesh."""
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("kargar_model").warning(message)
+
+
+@dataclass(frozen=True)
+class Batcher:
+    device: str
+    batch_size: int | None
+    memory: float
+    """The budget on each device, in gigabytes."""
+    sites: list[Site] | None = None
+    """None until the grid is surveyed."""
+
+    def size_for(self, nodes: int, points: int) -> int:
+        """How many points one device takes at a time: a power of two unless the user chose it."""
+        affordable = max(int((self.memory * 2**30 - 3 * 4 * nodes**2) / (nodes * BYTES_A_NODE)), 1)
+        if self.batch_size is None:
+            wanted = CPU_BATCH if self.device == "cpu" else max(2 ** int(np.ceil(np.log2(points))), 32)
+            return min(wanted, 2 ** int(np.log2(affordable)))
+        if self.batch_size > affordable:
+            _say_once(
+                f"Batches hold {affordable:,} points and not {self.batch_size:,}, "
+                f"which would need more than the {self.memory:g} GB that `memory` allows."
+            )
+        return min(self.batch_size, affordable)
+
+    def surveyed(self, points: Sequence[Params], positions: Array, total: int, worthwhile: int) -> Self:
+        """With anchors from among `points`, which are an even sample of `total`."""
+
+        def candidate_at(index: int) -> Candidate | None:
+            params = points[index]
+            try:
+                economy_of(params).check_stationary()
+                outcome = find_outcome(params)
+            except SolveError:
+                return None
+            return Candidate(economy_of(params), outcome, params) if can_guide(outcome, params) else None
+
+        with quiet_numerics():
+            return replace(self, sites=survey(positions, total, candidate_at, worthwhile, SolveError))
+
+    def solve(
+        self, economies: list[Economy], anchors: list[list[Anchor]], tolerance: float
+    ) -> "dict[int, tuple[Anchor, Finished]]":
+        """By their places in the list, the economies that pass every check from one of their `anchors`."""
+        from solvers.batches.program import Finished
+        from solvers.batches.running import finish_all
+
+        devices, solved = find_devices(self.device), {}
+        for attempt in range(max(map(len, anchors), default=0)):
+            waiting = defaultdict(list)
+            for index, choices in enumerate(anchors):
+                if index not in solved and attempt < len(choices):
+                    waiting[choices[attempt]].append(index)
+            for anchor, indices in waiting.items():
+                size = self.size_for(anchor.fine.layout.size, GPU_BATCH)
+                results = finish_all(anchor, np.array([economies[k] for k in indices], float), tolerance, size, devices)
+                for row in np.flatnonzero(results.is_solved):
+                    solved[indices[row]] = anchor, Finished(*(column[row] for column in results))
+        return solved

@@ -1,0 +1,74 @@
+"""What a sweep keeps of one point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from kargar_model.errors import SolveError
+from kargar_model.model.quantities import BINDING, HEADLINE, NAMES
+from kargar_model.solving.coefficients import layout_to_json
+from kargar_model.solving.solution import Solution, solved_of
+
+Record = dict[str, Any]
+SUMMARISED = ("x", "y", *HEADLINE)
+STATISTICS = {
+    f"{name}_{kind}": (kind, NAMES.index(name))
+    for name in SUMMARISED + BINDING
+    for kind in ("steady", "mean", "sd")
+    if kind != "sd" or name in SUMMARISED
+}
+"""By a variable of the result: its kind of statistic, and its row among `NAMES`."""
+
+
+def failure_record(error: SolveError) -> Record:
+    return {"status": "failed", "cause": error.cause, "message": str(error)}
+
+
+def statistics(**by_kind: Sequence[float]) -> Record:
+    """From `steady`, `mean` or `sd`, each in the order of `NAMES`."""
+    return {name: float(by_kind[kind][row]) for name, (kind, row) in STATISTICS.items() if kind in by_kind}
+
+
+def verdict(is_accurate: bool, messages: list[str]) -> Record:
+    return {"status": "solved" if is_accurate else "inaccurate", "message": "\n".join(dict.fromkeys(messages))}
+
+
+def record_of(solution: Solution, compare: bool) -> Record:
+    """With its statistics computed here, on the host. One that cannot be had leaves a cause, and those before it."""
+    solved, messages = solved_of(solution), list(solution.warnings)
+    record: Record = {
+        "error_estimate": solution.error_estimate,
+        "residual": solution.residual,
+        "unstable_regime": solved.unstable_regime,
+        "layout": layout_to_json(solved.field.layout),
+        "vector": solved.field.vector,
+        "solution_warnings": "\n".join(messages),
+    }
+    is_accurate = solution.error_estimate <= solution.params.tolerance
+    try:
+        rest = solution.steady_state
+        record |= statistics(steady=[*rest, *solution.at(*rest).values()])
+
+        moments = solved.long_run.moments
+        record |= statistics(mean=moments.mean, sd=moments.sd)
+        record["long_run_error"], record["probability_error"] = solved.long_run_errors
+        if solved.long_run_warnings:
+            messages += solved.long_run_warnings
+            is_accurate = False
+
+        if compare:
+            record |= _compared(solution, messages)
+    except SolveError as error:
+        record["cause"] = error.cause
+        messages.append(str(error))
+    return record | verdict(is_accurate, messages)
+
+
+def _compared(solution: Solution, messages: list[str]) -> Record:
+    from kargar_model.experiments.comparison import MODELS, run_comparison
+
+    comparison = run_comparison(solution, solution.params.replace(keep_paths=0))
+    messages += comparison.warnings
+    record = {f"simulated_sd_{model}": float(comparison["risk_premium_sd"].sel(model=model).mean()) for model in MODELS}
+    for kind, (share, error) in comparison.shares.iterrows():
+        record |= {f"heterogeneity_{kind}": share, f"heterogeneity_{kind}_se": error}
+    return record

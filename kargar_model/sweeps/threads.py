@@ -1,0 +1,65 @@
+"""Keeping this machine's devices busy. While one thread waits for a device, another does its work on the host."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+
+from kargar_model.solving.devices import find_devices
+from kargar_model.sweeps.batches import GPU_BATCH, Batcher
+from kargar_model.sweeps.chunk import Chunk, solve_together
+from kargar_model.sweeps.records import Record
+
+MAX_CPU_THREADS = 16
+"""More would only wait for Python's lock. Workers use the cores of a larger machine."""
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_loads(chunks: Iterator[tuple[int, Chunk]]) -> Iterator[dict[int, Chunk]]:
+    """The chunks by number, in groups that fill a batch."""
+    load: dict[int, Chunk] = {}
+    for number, chunk in chunks:
+        load[number], wanted = chunk, 1
+        if chunk.batcher is not None and chunk.batcher.device != "cpu":
+            wanted = chunk.batcher.batch_size or GPU_BATCH
+        elif chunk.batcher is not None and chunk.batcher.batch_size is not None:
+            wanted = chunk.batcher.batch_size
+        if sum(len(each.points) for each in load.values()) + len(chunk.points) > wanted:
+            yield load
+            load = {}
+    if load:
+        yield load
+
+
+def solve_in_threads(
+    batcher: Batcher, chunks: Iterator[tuple[int, Chunk]]
+) -> Generator[tuple[int, list[Record]], None, None]:
+    """Each chunk's number and records, in order."""
+    devices = len(find_devices(batcher.device))
+    threads = max(devices, min(usable_cores(), MAX_CPU_THREADS)) if batcher.device == "cpu" else 2 * devices
+    stopped = threading.Event()
+    running: deque[tuple[list[int], Future[list[list[Record]]]]] = deque()
+
+    def stop_if_asked() -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def oldest() -> Iterator[tuple[int, list[Record]]]:
+        numbers, future = running.popleft()
+        return zip(numbers, future.result(), strict=True)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for load in in_loads(chunks):
+            running.append((list(load), pool.submit(solve_together, list(load.values()), stop_if_asked)))
+            if len(running) > 2 * threads:
+                yield from oldest()
+        while running:
+            yield from oldest()
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,117 @@
+"""Grids and results that are too large to hold at once."""
+
+import errno
+import os
+import pickle
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kargar_model as km
+from kargar_model.results import storage
+from kargar_model.sweeps import merging
+from kargar_model.sweeps.grid import make_grid
+
+NO_MARGIN = km.Params(alpha_A=0, alpha_B=0)
+AXES = {"gamma_B": [5, 6, 7], "alpha_A": [0, 40], "entry": ["paper"]}
+
+
+def reader(grid, terms=3):
+    """Made-up records, each of which holds its point's place in the grid."""
+
+    def record(index):
+        if index % 7 == 3:
+            return {"status": "failed", "cause": "no_finite_price", "message": "None."}
+        return {"status": "solved", "message": "", "x_mean": index, "vector": np.full(terms + index % 2, index, float)}
+
+    return lambda number: [record(index) for index in grid.members[number].tolist()]
+
+
+def grid_of(*sizes):
+    names = ("gamma_A", "gamma_B", "gamma_C")
+    return make_grid(
+        km.Params(), {name: {"start": 2, "stop": 3, "num": n} for name, n in zip(names, sizes, strict=False)}
+    )
+
+
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=3), st.integers(1, 30))
+def test_every_point_lands_in_its_own_place(sizes, rows):
+    grid = grid_of(*sizes)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(merging, "ROWS_AT_ONCE", rows)
+        result = merging.assemble(grid, reader(grid))
+    index = np.arange(grid.size)
+    np.testing.assert_array_equal(result["x_mean"], np.where(index % 7 == 3, np.nan, index).reshape(sizes))
+    assert result._vector[:].tolist() == np.repeat(index, (3 + index % 2) * (index % 7 != 3)).tolist()
+
+
+@pytest.mark.parametrize("spec", [AXES, [{"gamma_B": 5}, {"alpha_A": 40, "entry": "exact"}]])
+def test_the_file_holds_what_memory_does(spec, tmp_path):
+    with pytest.warns(km.AccuracyWarning, match="no trustworthy"):
+        held, written = km.sweep(NO_MARGIN, spec), km.sweep(NO_MARGIN, spec, out=tmp_path / "out.h5")
+    xr.testing.assert_identical(held.to_xarray(), written.to_xarray())
+    xr.testing.assert_identical(held._coefficients, written._coefficients)
+
+
+def test_memory_is_flat_while_merging(tmp_path):
+    peaks = []
+    for sizes in ((10, 30, 30), (30, 30, 30)):
+        grid = grid_of(*sizes)
+        tracemalloc.start()
+        merging.write_result(grid, reader(grid, terms=400), tmp_path / "out.h5")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (tmp_path / "out.h5").stat().st_size > 8e7 and peaks[1] - peaks[0] < 1e7
+
+
+def test_a_million_points_make_thousands_of_small_chunks():
+    grid = grid_of(100, 100, 100)
+    assert len(grid.members) > 3000 and max(map(len, grid.members)) <= 256 and len(grid_of(25, 20, 20).members) > 150
+    assert grid.params_at(10_203).gamma_B == pytest.approx(2 + 2 / 99) and "points" not in vars(grid)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="On Windows they are loaded.")
+def test_many_coefficients_stay_on_the_disk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(storage, "MAX_LOADED_COEFFICIENTS", 100)
+    result = km.sweep(NO_MARGIN, {"gamma_B": [5, 6]}, out="first.h5")
+    expected = km.solve(NO_MARGIN.replace(gamma_B=6)).at(0.3, 0.4)
+    assert "vector" not in result._coefficients
+    Path("first.h5").unlink()
+    result.save("second.h5")
+    loaded = km.load("second.h5")
+    for each in (result, loaded, pickle.loads(pickle.dumps(result))):
+        assert each.solution(gamma_B=6).at(0.3, 0.4) == pytest.approx(expected, rel=1e-6)
+    Path("second.h5").write_bytes(b"Another file is copied over it.")
+    with pytest.raises(km.InputError, match="overwritten"):
+        loaded.solution(gamma_B=6)
+
+
+def test_the_coefficients_can_be_left_out(kargar):
+    Path("grid.toml").write_text("[sweep]\ngamma_B = [5, 6]\n")
+    assert kargar("sweep", "--params", "grid.toml", "--no-coefficients").returncode == 0
+    result = km.load("grid-sweep.h5")
+    assert len(result._vector) == 0 and (result["status"] == "solved").all()
+    assert result.solution(gamma_B=6).steady_state.x == pytest.approx(result["x_steady"][1], rel=1e-5)
+    assert "different inputs" in kargar("sweep", "--params", "grid.toml").stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size.")
+@pytest.mark.parametrize("room", [500, 30_000, 400_000])
+def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, room):
+    import resource
+
+    grid, before = grid_of(10, 10), resource.getrlimit(resource.RLIMIT_FSIZE)
+    (tmp_path / "out.h5").write_text("old")
+    with pytest.raises(km.InputError, match=os.strerror(errno.EFBIG)):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+            merging.write_result(grid, reader(grid, terms=1000), tmp_path / "out.h5")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
