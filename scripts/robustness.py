@@ -1,12 +1,14 @@
 """Solve seeded random economies, and check each error estimate against a much finer solution.
 
-python scripts/robustness.py [--box usual|wide] [--draws 200] [--seed 0] [--method fitted|global]
+python scripts/robustness.py [--box usual|wide] [--limits KIND] [--draws 200] [--seed 0] [--method fitted|global]
+    [--tolerance 1e-5] [--unchecked]
 """
 
 import argparse
 import time
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
@@ -20,6 +22,11 @@ from kargar_model.model.quantities import MEASURED
 from kargar_model.solving.solution import solved_of
 from solvers import chebyshev
 from solvers.backend import quiet_numerics
+from solvers.cut.field import CutField
+from solvers.cut.layout import cut, halved
+from solvers.cut.space import Space
+from solvers.cut.system import solve_on
+from solvers.cut.tracing import trace
 from solvers.deciding.outcome import compare
 from solvers.deciding.problem import Problem
 from solvers.refine import finer
@@ -63,6 +70,27 @@ def draw(box: str, count: int, seed: int = 0) -> list[km.Params]:
     return draws
 
 
+def _rule(params: km.Params, leverage: float) -> float:
+    return 1 / (params.sigma_D * leverage)
+
+
+LIMITS: dict[str, Callable[[km.Params, float, float], dict[str, object]]] = {
+    "rule-on-A": lambda p, first, second: {"alpha_A": _rule(p, first)},
+    "same-rule": lambda p, first, second: {"alpha_A": _rule(p, first), "alpha_B": _rule(p, first)},
+    "two-rules": lambda p, first, second: {"alpha_A": _rule(p, first), "alpha_B": _rule(p, second)},
+    "cap-on-A": lambda p, first, second: {"alpha_A": 0, "max_leverage_A": first},
+    "two-caps": lambda p, first, second: {"alpha_A": 0, "max_leverage_A": first, "max_leverage_B": second},
+    "rule-and-cap": lambda p, first, second: {"alpha_A": _rule(p, first), "max_leverage_A": second},
+    "exact-entry": lambda p, first, second: {"alpha_A": _rule(p, first), "entry": "exact"},
+}
+"""Each kind of limit, from two leverages that its limits allow. A rule is a value-at-risk rule."""
+
+
+def with_limits(draws: list[km.Params], kind: str, seed: int = 0) -> list[km.Params]:
+    rng = np.random.default_rng([seed, list(LIMITS).index(kind)])
+    return [params.replace(**LIMITS[kind](params, *rng.uniform(1.2, 4, 2))) for params in draws]
+
+
 def error_against(solution: km.Solution, truth: km.Solution) -> float:
     """The error by its definition, on a grid that owes nothing to either solution's nodes."""
     axis = np.union1d(chebyshev.lobatto(101), np.geomspace(1e-6, 1e-2, 13))
@@ -73,10 +101,23 @@ def error_against(solution: km.Solution, truth: km.Solution) -> float:
     return max(np.abs(ours[name] - theirs[name]).max() / np.abs(theirs[name]).max() for name in MEASURED)
 
 
+def _on_halved_boxes(solution: km.Solution, field: CutField) -> km.Solution | None:
+    """With the curves traced again and every box halved: both ways or, if that is too many, one way in turn."""
+    model, layout = solved_of(solution).economy, field.layout
+    in_u = np.full(len(layout.boxes), True) if len(layout.frames) <= 45 else np.arange(len(layout.boxes)) % 2 == 0
+    boxes = halved(layout.boxes, in_u, in_u if in_u.all() else ~in_u)
+    with quiet_numerics():
+        finer_layout = cut(boxes, trace(model, field, layout.stretches, 3e-7), layout.stretches, layout.degree)
+        solved = solve_on(model, Space(finer_layout), field, 1e-4 * solution.error_estimate)
+    return None if solved is None else km.Solution(solution.params, solved, np.nan, 0.0, ())
+
+
 def much_finer(solution: km.Solution) -> km.Solution | None:
     """A solution with at least twice the nodes or a tenth of the error, past the usual size limit."""
     original = field = solved_of(solution).field
     problem = Problem(solved_of(solution).economy)
+    if isinstance(field, CutField):
+        return _on_halved_boxes(solution, field)
     doubled = field.layout.with_axes([replace(axis, size=ceil(1.42 * axis.size)) for axis in field.layout.axes])
     with quiet_numerics():
         estimate = np.inf
@@ -104,7 +145,7 @@ class Trial(NamedTuple):
     method: str = ""
 
 
-def trial(params: km.Params) -> Trial:
+def trial(params: km.Params, check: bool = True) -> Trial:
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", km.AccuracyWarning)
@@ -113,28 +154,34 @@ def trial(params: km.Params) -> Trial:
         except km.SolveError as error:
             return Trial(time.perf_counter() - start, error.cause)
         seconds = time.perf_counter() - start
-        truth = much_finer(solution) if params.method == "fitted" else km.solve(params, method="fitted")
+        truth = None
+        if check:
+            truth = much_finer(solution) if params.method == "fitted" else km.solve(params, method="fitted")
+    method = "cut" if isinstance(solved_of(solution).field, CutField) else solution.method
     measured = np.nan if truth is None else error_against(solution, truth)
-    return Trial(seconds, "", solution.error_estimate, measured, bool(solution.warnings), solution.method)
+    return Trial(seconds, "", solution.error_estimate, measured, bool(solution.warnings), method)
 
 
-def summarise(trials: list[Trial]) -> dict[str, object]:
+def summarise(trials: list[Trial], tolerance: float = 1e-5, baseline: float = np.nan) -> dict[str, object]:
     solved = [t for t in trials if not t.cause]
     checked = [t for t in solved if np.isfinite(t.error)]
-    ratios = [t.error / t.estimate for t in checked]
+    ratios = [t.error / t.estimate for t in checked] or [np.nan]
     return {
         "Draws": len(trials),
         "Solved": len(solved),
         "Estimate at most 1e-4": sum(t.estimate <= 1e-4 for t in solved),
         "Estimate at most 1e-5": sum(t.estimate <= 1e-5 for t in solved),
+        "Estimate within the tolerance": sum(t.estimate <= tolerance for t in solved),
+        "On a cut layout": sum(t.method == "cut" for t in solved),
         "Global solutions": sum(t.method == "global" for t in solved),
         "Refused": dict(Counter(t.cause for t in trials if t.cause)),
         "Checked against a much finer solution": len(checked),
         "True error / estimate: median, largest": f"{np.median(ratios):.2f}, {max(ratios):.2f}",
-        "Above the tolerance with no warning": sum(t.error > 1e-5 and not t.warned for t in checked),
+        "Above the tolerance with no warning": sum(t.error > tolerance and not t.warned for t in checked),
         "Seconds to solve: median, longest": (
             f"{np.median([t.seconds for t in solved]):.2f}, {max(t.seconds for t in solved):.0f}"
         ),
+        "Median solve, in baseline solves": f"{np.median([t.seconds for t in solved]) / baseline:.1f}",
         "Seconds to refuse: longest": f"{max((t.seconds for t in trials if t.cause), default=0):.0f}",
     }
 
@@ -145,13 +192,21 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
+    parser.add_argument("--limits", choices=list(LIMITS), help="in place of the box's own limit")
+    parser.add_argument("--tolerance", type=float, default=1e-5)
+    parser.add_argument("--unchecked", action="store_true", help="skip the much finer solutions")
     options = parser.parse_args()
-    trials = []
-    for number, params in enumerate(draw(options.box, options.draws, options.seed)):
-        trials.append(t := trial(params.replace(method=options.method)))
+    draws = draw(options.box, options.draws, options.seed)
+    if options.limits:
+        draws = with_limits(draws, options.limits, options.seed)
+    trials, baselines = [], []
+    for number, params in enumerate(draws):
+        baselines.append(trial(km.Params(), check=False).seconds)
+        params = params.replace(method=options.method, tolerance=options.tolerance)
+        trials.append(t := trial(params, check=not options.unchecked))
         outcome = t.cause or f"{t.method}, estimate {t.estimate:.1e}, error {t.error:.1e}"
         print(f"{number:4d} {t.seconds:6.2f} s  {outcome}", flush=True)
-    for label, value in summarise(trials).items():
+    for label, value in summarise(trials, options.tolerance, float(np.median(baselines))).items():
         print(f"| {label} | {value} |")
 
 

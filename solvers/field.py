@@ -148,6 +148,22 @@ class Field:
         xp = namespace(parts[0].jets)
         return Sample(*(xp.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
+    def areas(self, points: Callable[[int], Array]) -> Array:
+        """The share of its patch, in the patch's own coordinates, that each point of a Lobatto `sample` stands for."""
+        areas = []
+        for patch in self.layout.patches:
+            u, v = points(patch.u.size), points(patch.v.size)
+            area = np.sqrt(np.abs(np.outer(u * (1 - u), v * (1 - v)))).ravel()
+            areas.append(area / area.sum())
+        return np.concatenate(areas)
+
+    def residual_weight(self, sample: Sample, regimes: Array) -> Array:
+        """A fan's equations divide by the distance to its apex, which the state leaves in a time in proportion."""
+        if not self.layout.patches[-1].is_fan:
+            return 1.0
+        apex = self.layout.orientation.to_square(1.0, 1.0)
+        return (abs(sample.x - apex[0]) + abs(sample.y - apex[1])).clip(None, 1)
+
     def resampled(self, layout: Layout) -> "Field":
         """This field on a layout that differs only in its axes."""
         shape = self.layout.resample_shape(self.shape, layout)

@@ -80,6 +80,9 @@ class Kernel:
         """The true label at each point."""
         return self._labels(parameters, x, y, f)[0]
 
+    def switch(self, parameters: Array, x: Array, y: Array, f: Array, label: Array, other: Array) -> Array:
+        return self._values(parameters, x, y, f, label, other, np.zeros((2, len(x))))[-1]
+
     def values(self, backend: Backend, parameters: Array, at: Local) -> Array:
         """Shape (fields + 1, nodes)."""
         return backend.xp.array(self._values(parameters, *at.arguments, at.across))

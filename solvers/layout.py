@@ -58,6 +58,10 @@ class Tiling:
     orientation: Orientation
     is_open: bool
 
+    @property
+    def has_fixed_regimes(self) -> bool:
+        return not self.is_open
+
     @cached_property
     def size(self) -> int:
         """The number of nodes, which is also that of one field's coefficients."""

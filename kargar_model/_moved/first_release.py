@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kargar_model.analysis.derivatives import economy_moment_derivatives
+from kargar_model.analysis.derivatives import with_entry_fixed, without_jumps
 from kargar_model.errors import SolveError
 from kargar_model.model.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
@@ -21,12 +21,12 @@ from solvers.failure import Failure, Stage
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.measuring import accuracy, moments, steady
+from solvers.measuring.moment_derivatives import moment_derivatives as of_moments
 from solvers.system import System
 
 _BASELINE = economy_of(Params())
 KERNEL = compiled_for(_BASELINE).kernel
 BINDING = moments.rows_of(_BASELINE, _BASELINE.indicators).tolist()
-moment_derivatives = economy_moment_derivatives
 
 
 class Inspection(accuracy.Inspection):
@@ -91,6 +91,13 @@ def moments_on(economy: Economy, field: Field) -> moments.Moments:
 
 def long_run(economy: Economy, field: Field, tolerance: float) -> moments.LongRun:
     return searching.long_run(economy, field, tolerance)
+
+
+def moment_derivatives(
+    economy: Economy, field: Field, moments: moments.Moments, directions: Array, h: Field, shapes: Array
+) -> Array:
+    result = of_moments(economy, field, moments, with_entry_fixed(directions), h, shapes)
+    return without_jumps(result, economy, field, directions)
 
 
 def drift_and_slope(economy: Economy, field: Field, points: Array) -> tuple[Array, Array]:

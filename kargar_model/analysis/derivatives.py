@@ -1,5 +1,6 @@
 """A solved economy's derivatives in its parameters, and which of them do not exist."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,12 @@ from kargar_model.model.economy import Economy
 from kargar_model.model.portfolio import binding_in
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import BINDING, QUANTITIES
-from kargar_model.solving.boundary import boundary_parts
+from kargar_model.solving.boundary import boundary_parts, cut_curves, neighbouring_regimes
 from kargar_model.solving.solved import Solved
 from solvers.backend import Array, quiet_numerics
+from solvers.cut.derivatives import derivatives_of_moments, linearise
+from solvers.cut.field import CutField
 from solvers.field import Field
-from solvers.measuring.derivatives import Linearised
-from solvers.measuring.moment_derivatives import moment_derivatives
 from solvers.measuring.moments import Moments, rows_of
 
 
@@ -23,7 +24,7 @@ class Derivatives:
     def __init__(self, solved: Solved, directions: Array) -> None:
         self.solved, self.directions = solved, directions
         with quiet_numerics():
-            self._linearised = Linearised(solved.economy, solved.field, with_entry_fixed(directions))
+            self._linearised = linearise(solved.economy, solved.field, with_entry_fixed(directions))
 
     def at(self, x: Array, y: Array) -> Array:
         """At fixed states of one shape: (quantities, *shape, k)."""
@@ -63,32 +64,40 @@ class Derivatives:
 
     def of_moments(self, moments: Moments) -> Array:
         """Shape (variables, mean and sd, k)."""
-        economy, field, linearised = self.solved.economy, self.solved.field, self._linearised
         with quiet_numerics():
-            return economy_moment_derivatives(
-                economy, field, moments, self.directions, linearised.change, linearised.shapes
-            )
+            result = derivatives_of_moments(self._linearised, moments)
+        return without_jumps(result, self.solved.economy, self.solved.field, self.directions)
 
     def of_boundaries(self) -> Array:
         """Each point of the fitted curves' move in x at fixed y: (points, k)."""
-        field, moves = self.solved.field, [np.zeros((0, len(self.directions)))]
+        field = self.solved.field
+        by_curve = self._of_cut_curves(field) if isinstance(field, CutField) else self._of_rails(field)
+        moves = np.vstack([np.zeros((0, len(self.directions))), *by_curve])
+        return np.where(splits_a_boundary(field, self.directions), np.nan, moves)
+
+    def _of_rails(self, field: Field) -> Iterator[Array]:
         for parts in boundary_parts(field).values():
             for patch, v in parts:
                 along = patch.rail_jets(field.shape, v)[1, :, 1]
                 still = patch.rail_jets(0 * field.shape, v)
                 shift = np.array([(patch.rail_jets(shape, v) - still)[1, :, 0] for shape in self._linearised.shapes])
-                moves.append((shift[:, 0] - shift[:, 1] * along[0] / along[1]).T)
-        return np.where(splits_a_boundary(field, self.directions), np.nan, np.vstack(moves))
+                yield (shift[:, 0] - shift[:, 1] * along[0] / along[1]).T
+
+    def _of_cut_curves(self, field: CutField) -> Iterator[Array]:
+        for curves in cut_curves(self.solved.economy, field).values():
+            for curve in curves:
+                with quiet_numerics():
+                    change, slopes = self._linearised.of_switch(*curve)
+                    moves = -change / slopes[0]
+                yield moves.T
 
 
 def with_entry_fixed(directions: Array) -> Array:
     return np.column_stack([directions, np.zeros(len(directions))])
 
 
-def economy_moment_derivatives(
-    economy: Economy, field: Field, moments: Moments, directions: Array, h: Field, shapes: Array
-) -> Array:
-    result = moment_derivatives(economy, field, moments, with_entry_fixed(directions), h, shapes)
+def without_jumps(result: Array, economy: Economy, field: Field, directions: Array) -> Array:
+    """Derivatives of moments, with NaN for those that do not exist."""
     result[np.ix_(rows_of(economy, BINDING), [0, 1], splits_a_boundary(field, directions))] = np.nan
     result[:, :, adds_a_type(economy, directions)] = np.nan
     return result
@@ -102,7 +111,7 @@ def adds_a_type(economy: Economy, directions: Array) -> Array:
 
 def splits_a_boundary(field: Field, directions: Array) -> Array:
     """Which directions make identical dealers and banks differ, so that their one boundary becomes two."""
-    sides = [seam.labels for seam in field.layout.seams]
+    sides = neighbouring_regimes(field)
     is_shared = any(np.not_equal(binding_in(here), binding_in(there)).all() for here, there in sides)
     dealers, banks = (
         [NUMERIC_PARAMETERS.index(f"{name}_{agent}") for name in ("gamma", "psi", "alpha", "max_leverage")]

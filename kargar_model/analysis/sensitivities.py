@@ -16,6 +16,7 @@ from kargar_model.parameters.params import suggestion
 from kargar_model.solving.solution import Solution, as_states, solved_of
 from kargar_model.solving.solver import solution_of
 from solvers.backend import Array
+from solvers.cut.layout import CutLayout
 
 
 def directions_of(names: Sequence[str]) -> Array:
@@ -85,12 +86,13 @@ class Sensitivities:
     def long_run(self, elasticities: bool = False) -> pd.DataFrame:
         """Derivatives of the long-run moments: `.loc["risk_premium", "mean"]` has one for each of `wrt`.
 
-        A probability's derivative converges slowly where the boundary cuts off a corner. It is
+        A probability's derivative converges slowly where boundaries meet or cut off a corner. It is
         then compared with a coarser mesh's, with a warning if they differ by over 1e-3 a log parameter.
         """
         levels = self._solution.long_run().to_numpy()
         solved, derivatives = solved_of(self._solution), self._derivatives.long_run
-        if solved.field.layout.corner is not None:
+        layout = solved.long_run.moments.layout
+        if isinstance(layout, CutLayout) or layout.corner is not None:
             coarser = self._derivatives.of_moments(solved.long_run.coarser)
             changes = (derivatives - coarser)[[NAMES.index(name) for name in BINDING], 0]
             error = np.fmax.reduce(np.abs(self._scaled(changes, np.ones(2), elasticities=True)), axis=None)

@@ -18,7 +18,8 @@ from kargar_model.results.large import Blank, FailSafe, StoredArray
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that can be read. A file is written in the oldest that can hold it."""
 MAX_RESULT_BYTES = 4 * 2**30
 Groups: TypeAlias = "Mapping[str, xr.Dataset]"
 """Datasets by HDF5 group path; "/" is the root."""
@@ -37,7 +38,7 @@ def header(
 ) -> dict[str, Any]:
     """The root attributes that every result has. `task` holds whatever inputs are not parameters."""
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "kind": kind,
         "package_version": __version__,
         "params_toml": params_toml,

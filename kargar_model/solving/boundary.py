@@ -1,12 +1,17 @@
 """The curves on which a margin starts to bind."""
 
+from functools import partial
+
 import numpy as np
 
 from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import evaluate
 from kargar_model.model.portfolio import binding_in
 from solvers import chebyshev
-from solvers.backend import Array
+from solvers.backend import Array, quiet_numerics
+from solvers.cut.curves import Curve, curves_of
+from solvers.cut.field import CutField
+from solvers.cut.tracing import trace
 from solvers.field import Field
 from solvers.measuring.accuracy import INSET
 from solvers.patch import Patch
@@ -32,12 +37,33 @@ def boundary_parts(field: Field) -> dict[str, list[tuple[Patch, Array]]]:
 
 def free_boundaries(economy: Economy, field: Field) -> Curves:
     """Each intermediary's curves: those solved for or, for a global solution, traced afterwards."""
+    if isinstance(field, CutField):
+        return {name: [np.array(curve[:2]) for curve in found] for name, found in cut_curves(economy, field).items()}
     if field.layout.is_open:
         return _traced(economy, field)
     return {
         name: [patch.rail_jets(field.shape, v)[1, :, 0].clip(0, 1) for patch, v in parts]
         for name, parts in boundary_parts(field).items()
     }
+
+
+def cut_curves(economy: Economy, field: CutField) -> dict[str, list[Curve]]:
+    """They are traced again, as the layout's own came from the solution before this one."""
+    stretches = field.layout.stretches
+    with quiet_numerics():
+        atlas = trace(economy, field, stretches, precision=1e-6)
+
+    def differ(i: int, left: int, right: int) -> bool:
+        return binding_in(left)[i] != binding_in(right)[i]
+
+    return {name: curves_of(atlas, stretches, partial(differ, i), POINTS) for i, name in enumerate("AB")}
+
+
+def neighbouring_regimes(field: Field) -> list[tuple[int, int]]:
+    if isinstance(field, CutField):
+        strips = field.layout.atlas.strips
+        return [pair for strip in strips for pair in zip(strip.labels, strip.labels[1:], strict=False)]
+    return [seam.labels for seam in field.layout.seams]
 
 
 def _traced(economy: Economy, field: Field) -> Curves:

@@ -1,16 +1,70 @@
 """A solution's patches and coefficients in the form that files hold."""
 
 import json
+from typing import Any
 
 import numpy as np
 
 from solvers.backend import Array
 from solvers.chebyshev import Axis, Stretch
+from solvers.cut.atlas import Atlas, Strip
+from solvers.cut.field import CutField
+from solvers.cut.layout import CutLayout
 from solvers.field import Field
 from solvers.layout import Layout, Orientation
 
+CUT = "cut"
 
-def layout_to_json(layout: Layout) -> str:
+
+def format_version_for(layout_json: str) -> int:
+    """Version 2 added cut layouts. A file without one stays readable by the first release."""
+    return 2 if layout_json.startswith(f'{{"kind": "{CUT}"') else 1
+
+
+def _cut_to_json(layout: CutLayout) -> str:
+    strips = [
+        {"labels": each.labels, "v": each.v.tolist(), "walls": each.walls.tolist()} for each in layout.atlas.strips
+    ]
+    return json.dumps(
+        {
+            "kind": CUT,
+            "degree": layout.degree,
+            "stretches": [[stretch.start, stretch.end] for stretch in layout.stretches],
+            "boxes": layout.boxes.tolist(),
+            "owners": layout.owners.tolist(),
+            "frames": layout.frames.tolist(),
+            "strips": strips,
+        }
+    )
+
+
+def _stored_cut_field(stored: dict[str, Any], vector: Array) -> CutField:
+    strips = [
+        Strip(
+            tuple(each["labels"]),
+            np.array(each["v"]),
+            np.reshape(each["walls"], (len(each["labels"]) - 1, len(each["v"]))),
+        )
+        for each in stored["strips"]
+    ]
+    in_x, in_y = (Stretch(*each) for each in stored["stretches"])
+    arrays = np.array(stored["boxes"], float), np.array(stored["owners"], int), np.array(stored["frames"], float)
+    layout = CutLayout((in_x, in_y), Atlas(tuple(strips)), *arrays, stored["degree"])
+    has_every_cell = layout.owners.shape == (len(layout.boxes), layout.atlas.first_cells[-1])
+    if not has_every_cell or not np.array_equal(np.unique(layout.owners), np.arange(len(layout.frames))):
+        raise ValueError("its pieces do not fit their boxes")
+    _check_fits(vector, 3 * layout.size)
+    return CutField(layout, np.array(vector).reshape(3, -1), np.zeros(0))
+
+
+def _check_fits(vector: Array, size: int) -> None:
+    if len(vector) != size or not np.isfinite(vector).all():
+        raise ValueError("its coefficients do not fit their layout, or are not finite")
+
+
+def layout_to_json(layout: Layout | CutLayout) -> str:
+    if isinstance(layout, CutLayout):
+        return _cut_to_json(layout)
     return json.dumps(
         {
             "bands": layout.bands,
@@ -24,10 +78,11 @@ def layout_to_json(layout: Layout) -> str:
 
 def stored_field(layout_json: str, vector: Array) -> Field:
     stored = json.loads(layout_json)
+    if stored.get("kind") == CUT:
+        return _stored_cut_field(stored, vector)
     axes = tuple(Axis(size, Stretch(start, end)) for size, start, end in stored["axes"])
     layout = Layout(
         tuple(stored["bands"]), axes, stored["corner"], Orientation(**stored["orientation"]), stored["foot"]
     )
-    if len(vector) != 3 * layout.size + layout.shape_size or not np.isfinite(vector).all():
-        raise ValueError("its coefficients do not fit their layout, or are not finite")
+    _check_fits(vector, 3 * layout.size + layout.shape_size)
     return Field.from_vector(layout, np.array(vector))

@@ -15,7 +15,7 @@ from kargar_model.results.door import above
 from kargar_model.results.result import Result, stored_params
 from kargar_model.results.storage import Group, Groups, header
 from kargar_model.solving.boundary import boundary_columns
-from kargar_model.solving.coefficients import layout_to_json, stored_field
+from kargar_model.solving.coefficients import format_version_for, layout_to_json, stored_field
 from kargar_model.solving.solved import Solved
 from solvers.field import Field
 from solvers.measuring.accuracy import INSET
@@ -158,6 +158,7 @@ class Solution(Result):
             name: (("x", "y"), values, attributes(name)) for name, values in self.at(axis[:, None], axis).items()
         }
         attrs = {
+            "format_version": format_version_for(layout_to_json(self._field.layout)),
             "method": self.method,
             "residual": self.residual,
             "unstable_regime": int(self._unstable_regime),

@@ -16,7 +16,6 @@ from solvers.compiled import compiled_for
 from solvers.deciding import methods
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import Problem
-from solvers.deciding.refining import MAX_NODES
 
 
 def solve(
@@ -104,7 +103,7 @@ def accuracy_warnings(params: Params, is_open: bool, estimate: float) -> list[st
         if params.method == "global":
             reason = 'The global method stays at its order; method = "fitted" refines until the tolerance is met.'
         else:
-            reason = f"Refinement stopped gaining, or reached its limit of {3 * MAX_NODES:,} unknowns."
+            reason = "Refinement stopped gaining, or reached its limit of size."
         messages.append(
             f"The estimated error, {estimate:.1e}, is above the tolerance of {params.tolerance:g}. {reason}"
         )

@@ -93,7 +93,7 @@ def _finish(chunk: Chunk, solved: "dict[int, tuple[Anchor, Finished]]", tick: Ca
         else:
             record = _on_host(chunk, index, outcomes)
         if not chunk.keep_coefficients:
-            record.pop("vector", None)
+            record = {name: value for name, value in record.items() if name not in ("vector", "layout")}
         records.append(record)
         tick()
     return records

@@ -13,7 +13,7 @@ import numpy as np
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
-from kargar_model.results.storage import FORMAT_VERSION, task_toml
+from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.points import Points
 from solvers.backend import Array
 from solvers.batches.survey import divide
@@ -65,7 +65,7 @@ class SweepGrid:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(f"{FORMAT_VERSION}\n{self.base.to_toml()}\n{task_toml(self.task)}".encode()).hexdigest()
+        return hashlib.sha256(f"1\n{self.base.to_toml()}\n{task_toml(self.task)}".encode()).hexdigest()
 
     @cached_property
     def _coordinates(self) -> list[Array]:

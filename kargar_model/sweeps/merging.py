@@ -19,6 +19,7 @@ from kargar_model.model.quantities import attributes
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
+from kargar_model.solving.coefficients import format_version_for
 from kargar_model.sweeps.grid import SweepGrid
 from kargar_model.sweeps.records import STATISTICS, Record
 from kargar_model.sweeps.result import Sweep
@@ -153,6 +154,7 @@ class _Table:
         grid = self._grid
         dims = tuple(grid.columns) if grid.is_product else ("point",)
         attrs = header("sweep", grid.base.to_toml(), float(self._worst), self._warnings(), grid.task)
+        attrs["format_version"] = max(map(format_version_for, self._texts))
         root: dict[str, Any] = {
             name: ((name,) if grid.is_product else dims, np.array(values), {}) for name, values in grid.columns.items()
         }

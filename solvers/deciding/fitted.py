@@ -4,7 +4,8 @@
 2. Read a layout from that solution's regimes.
 3. Solve on the layout, with its curves as unknowns, and refine.
 4. If the layout proves wrong, read another from the fit, or from a better solution on one patch.
-5. If none serves, refine the one patch instead.
+5. Those layouts are quick, but serve only simple patterns. For any other, cut boxes along the curves.
+6. If that fails too, refine the one patch.
 """
 
 from dataclasses import replace
@@ -13,6 +14,7 @@ from solvers import chebyshev
 from solvers.backend import Array
 from solvers.chebyshev import Axis, Stretch
 from solvers.compiled import true_regimes
+from solvers.deciding.cutting import refine_cut
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import ROUGH, Problem, comparison_tolerance, square
 from solvers.deciding.refining import MAX_NODES, refine
@@ -25,10 +27,8 @@ from solvers.model import Model
 from solvers.refine import finer, restretched
 
 COARSE_ORDER = 8
-MAX_GUIDES = 3
-"""How many solutions on one patch, each finer than the last, are asked for a layout."""
 MAX_LAYOUTS = 3
-"""How many layouts are tried from each of them."""
+"""How many layouts are tried from each solution on one patch."""
 GOOD_FIT = 1e-3
 """One patch is unlikely to beat a fit with this estimate."""
 LAYER_TAIL = 2e-2
@@ -66,9 +66,7 @@ def _better(first: Outcome | None, second: Outcome | None) -> Outcome | None:
 def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float) -> Outcome | None:
     whole = _with_layers(problem, coarse)
     fitted = _fit(problem, whole, order, tolerance)
-    for _ in range(MAX_GUIDES - 1):
-        if fitted is not None:
-            break
+    if fitted is None:
         improved = _finer_whole(problem, whole)
         if improved is None:
             return None
@@ -76,9 +74,15 @@ def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float) 
         fitted = _fit(problem, whole, order, tolerance)
 
     if fitted is not None:
-        has_no_curves = fitted.field.layout.shape_size == 0
-        if has_no_curves or fitted.estimate < max(tolerance, GOOD_FIT):
+        is_beyond_help = fitted.field.layout.shape_size == 0 and not fitted.converging
+        if fitted.estimate <= tolerance or is_beyond_help:
             return fitted
+    guide = fitted.field if fitted is not None and fitted.estimate < GOOD_FIT else whole
+    along_y, along_x = whole.layout.axes
+    fitted = _better(fitted, refine_cut(problem, guide, (along_x.stretch, along_y.stretch), tolerance))
+
+    if fitted is not None and fitted.estimate < max(tolerance, GOOD_FIT):
+        return fitted
     unfitted = refine(problem, whole, finer(whole, gain=10, max_size=MAX_NODES), tolerance)
     return _better(fitted, unfitted)
 

@@ -1,10 +1,27 @@
 """Searching the square for the steady state, and refining the mesh of the long-run moments."""
 
+from functools import reduce
+
 import numpy as np
 
 from solvers import chebyshev
 from solvers.backend import Array
+from solvers.chebyshev import Stretch
 from solvers.compiled import outputs_at
+from solvers.cut.field import CutField
+from solvers.cut.layout import cut
+from solvers.cut.moments import Generator
+from solvers.cut.space import Space
+from solvers.cut.tracing import trace
+from solvers.deciding.cutting import (
+    DEGREE_GAP,
+    FIRST_BOXES,
+    MAX_TERMS,
+    curve_precision,
+    degree_for,
+    has_stalled,
+    split_where,
+)
 from solvers.failure import Failure, Stage
 from solvers.field import Field
 from solvers.layout import Layout
@@ -15,6 +32,7 @@ from solvers.model import Model
 from solvers.refine import finer
 
 MAX_NODES = 3600
+USUAL_STRETCHES = Stretch(2.0), Stretch()
 MAX_ERROR = 0.05
 """Moments with a larger error are not returned at all."""
 MAX_ISOLATED = 4
@@ -53,8 +71,50 @@ def coarser_for_moments(layout: Layout) -> Layout:
 
 
 def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
-    """The moments on the solution's patches, refined until they change by less than `tolerance`."""
+    """The moments, on meshes that are refined until they change by less than `tolerance`."""
     model.check_stationary()
+    if isinstance(field, CutField):
+        best = _on_pieces(model, field, field.layout.stretches, field.layout.boxes, tolerance)
+    else:
+        best = _on_patches(model, field, tolerance)
+        if not shortfall(best) <= tolerance and not field.layout.is_open:
+            best = _better(best, _on_pieces(model, field, USUAL_STRETCHES, FIRST_BOXES, tolerance))
+    if not best.error < MAX_ERROR:
+        detail = (
+            "The long-run statistics are not converging: the stationary distribution is too concentrated for the "
+            "generator's equation to be resolved."
+        )
+        raise model.explain(Failure(Stage.MOMENTS, detail))
+    return best
+
+
+def _better(first: LongRun, second: LongRun) -> LongRun:
+    return second if shortfall(second) <= shortfall(first) or np.isnan(shortfall(first)) else first
+
+
+def _on_pieces(
+    model: Model, field: Field, stretches: tuple[Stretch, Stretch], boxes: Array, tolerance: float
+) -> LongRun:
+    """Boxes can be halved around a corner at which a curve makes the potentials singular."""
+    precision, degree = curve_precision(tolerance), degree_for(tolerance)
+    atlas, rest = trace(model, field, stretches, precision), find_steady_state(model, field)
+    layout, results = cut(boxes, atlas, stretches, degree), []
+    while True:
+        layouts = layout.with_degree(degree - DEGREE_GAP), layout
+        lower, higher = (Generator(model, field, Space(each), rest) for each in layouts)
+        result = compare_moments(model, higher.moments(), lower.moments())
+        # Both degrees have the same curves, and a probability is their shift times the density on them.
+        results.append(result._replace(probability_error=max(result.probability_error, 10 * precision)))
+        if shortfall(result) <= tolerance or has_stalled([shortfall(each) for each in results]):
+            break
+        errors = higher.space.by_box(higher.local_errors(lower))
+        layout = cut(split_where(errors >= 0.1 * errors.max(), higher.density, lower.density), atlas, stretches, degree)
+        if layout.size > MAX_TERMS:
+            break
+    return reduce(_better, results)
+
+
+def _on_patches(model: Model, field: Field, tolerance: float) -> LongRun:
     coarse = moments_on(model, field.resampled(coarser_for_moments(field.layout)))
     best = latest = compare_moments(model, moments_on(model, field), coarse)
     while not shortfall(best) <= tolerance:
@@ -62,14 +122,7 @@ def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
         if layout is None:
             break
         latest = compare_moments(model, moments_on(model, field.resampled(layout)), latest.moments)
-        if shortfall(latest) <= shortfall(best) or np.isnan(shortfall(best)):
-            best = latest
-    if not best.error < MAX_ERROR:
-        detail = (
-            "The long-run statistics are not converging: the stationary distribution is too concentrated for the "
-            "generator's equation to be resolved."
-        )
-        raise model.explain(Failure(Stage.MOMENTS, detail))
+        best = _better(best, latest)
     return best
 
 

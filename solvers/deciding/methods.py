@@ -1,5 +1,6 @@
 """The engine's front door: a model and a goal in, a solution with its estimate out."""
 
+from solvers.cut.field import CutField
 from solvers.deciding.fitted import solve_fitted
 from solvers.deciding.one_basis import solve_global
 from solvers.deciding.outcome import Goal, Outcome, compare
@@ -43,6 +44,8 @@ def is_acceptable(outcome: Outcome, goal: Goal) -> bool:
 
 def can_guide(outcome: Outcome, goal: Goal) -> bool:
     """Whether the two meshes of an outcome would serve nearby parameters."""
+    if isinstance(outcome.field, CutField):  # Its curves are fixed, and so suit no other parameters.
+        return False
     layout = outcome.field.layout
     is_one_kind = outcome.coarser.layout.topology == layout.topology
     suits_the_method = layout.is_open == (goal.method == "global")

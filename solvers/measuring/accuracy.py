@@ -4,7 +4,7 @@ The estimate is the largest of three measures: the change from a coarser solutio
 between the nodes, and the effect of wrong regimes. docs/methods.md gives the reasons and the evidence.
 """
 
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -69,43 +69,32 @@ def _nan_as_infinite(error: Array) -> Array:
     return xp.where(xp.isfinite(error), error, np.inf)[()]
 
 
+def _sizes(values: Array) -> Array:
+    return abs(values).max(axis=1).clip(np.finfo(float).tiny)
+
+
 def _relative(difference: Array, values: Array) -> Array:
-    sizes = abs(values).max(axis=1).clip(np.finfo(float).tiny)
-    return _nan_as_infinite((abs(difference).max(axis=1) / sizes).max())
+    return _nan_as_infinite((abs(difference).max(axis=1) / _sizes(values)).max())
 
 
-def _between_nodes(size: int) -> Array:
+def between_nodes(size: int) -> Array:
     """Errors in values peak between the nodes and errors in slopes at them; this grid sees both."""
     return chebyshev.lobatto(3 * size // 2 + 1)
 
 
-@lru_cache(maxsize=256)
-def _areas(n: int, m: int) -> Array:
-    """The share of a patch of these sizes, in its own coordinates, that each sample point stands for."""
-    u, v = _between_nodes(n), _between_nodes(m)
-    area = np.sqrt(np.abs(np.outer(u * (1 - u), v * (1 - v)))).ravel()
-    return area / area.sum()
-
-
-def _apex_weight(field: Field, sample: Sample) -> Array:
-    """A fan's equations divide by the distance to its apex, which the state leaves in a time proportional to that."""
-    if not field.layout.patches[-1].is_fan:
-        return 1.0
-    apex = field.layout.orientation.to_square(1.0, 1.0)
-    return (abs(sample.x - apex[0]) + abs(sample.y - apex[1])).clip(None, 1)
-
-
 def inspect(model: Model, field: Field) -> Inspection:
-    layout, sample = field.layout, field.sample(_between_nodes, INSET)
+    layout, sample = field.layout, field.sample(between_nodes, INSET)
     xp = namespace(sample.jets, model.parameters)
-    true = _measure(model, sample, true_regimes(model, sample))
+    regimes = true_regimes(model, sample)
+    true = _measure(model, sample, regimes)
 
-    residuals = true.residuals * _apex_weight(field, sample)
-    areas = np.concatenate([_areas(patch.u.size, patch.v.size) for patch in layout.patches])
+    residuals = true.residuals * field.residual_weight(sample, regimes)
+    areas = field.areas(between_nodes)
     typical = xp.sqrt(residuals**2 @ areas / areas.sum())
     regime_error = xp.zeros(())[()]
     if not layout.is_open:
         typical = xp.maximum(typical, PEAK_SHARE * residuals.max())
+    if layout.has_fixed_regimes:
         regime_error = _relative(_measure(model, sample, sample.label).values - true.values, true.values)
     residual_error = _nan_as_infinite(typical / true.rates.max())
 
@@ -116,6 +105,17 @@ def inspect(model: Model, field: Field) -> Inspection:
 def change_from(model: Model, coarser: Field, field: Field, inspection: Inspection) -> Array:
     """The part of the estimate that the change of mesh shows. `inspection` is that of `field`."""
     return inspection.distance(model, coarser) * (KINK_CAUTION if field.layout.is_open else 1.0)
+
+
+def local_errors(model: Model, coarser: Field, field: Field, inspection: Inspection) -> Array:
+    """What each point of the inspection's sample would make the estimate."""
+    sample = inspection.sample
+    theirs = coarser.at(sample.x, sample.y)
+    regimes = true_regimes(model, sample)
+    fine, coarse = _measure(model, sample, regimes), _measure(model, theirs, true_regimes(model, theirs))
+    residuals = fine.residuals * field.residual_weight(sample, regimes)
+    changes = (abs(coarse.values - fine.values) / _sizes(fine.values)[:, None]).max(axis=0)
+    return _nan_as_infinite(np.maximum(changes, PEAK_SHARE * residuals / fine.rates.max()))
 
 
 def error_estimate(inspection: Inspection, change: Array) -> Array:

@@ -18,6 +18,7 @@ from solvers.linear import factorise, solve_linear
 from solvers.model import Model
 from solvers.system import System
 
+SINGULAR = "The solution's Jacobian is nearly singular, so its derivatives cannot be trusted."
 _BLOCK = 512
 """Points are differentiated this many at a time, which keeps memory flat."""
 
@@ -82,10 +83,12 @@ class Linearised:
 
     def __init__(self, model: Model, field: Field, directions: Array) -> None:
         self.model, self.field, self.directions = model, field, directions
-        self.slopes = slopes_of(field)
-        coefficients, self.shapes = self._solve()
-        self.change = self._at_fixed_states(coefficients)
-        """The fields' derivatives at fixed (x, y): for each direction in turn, every field's."""
+        self.slopes, self.change, self.shapes = self._linearise()
+
+    def _linearise(self) -> tuple[Field, Field, Array]:
+        """The fields' slopes; their derivatives at fixed (x, y), direction by direction; and the shape's."""
+        coefficients, shapes = self._solve()
+        return slopes_of(self.field), self._at_fixed_states(coefficients, shapes), shapes
 
     def _solve(self) -> tuple[Array, Array]:
         model, field = self.model, self.field
@@ -100,17 +103,16 @@ class Linearised:
             result = solve_linear(jacobian, factorise(jacobian, whole), rows, 1e-9)
             if result.converged:
                 return system.split(result.rows)
-        detail = "The solution's Jacobian is nearly singular, so its derivatives cannot be trusted."
-        raise model.explain(Failure(Stage.DERIVATIVES, detail))
+        raise model.explain(Failure(Stage.DERIVATIVES, SINGULAR))
 
-    def _at_fixed_states(self, coefficients: Array) -> Field:
+    def _at_fixed_states(self, coefficients: Array, shapes: Array) -> Field:
         """The change at fixed patch coordinates, less what the patches' own motion brings."""
         layout, shape = self.field.layout, self.field.shape
         motion = []
         for patch in layout.patches:
             u, v = chebyshev.gauss(patch.u.size), chebyshev.gauss(patch.v.size)
             still = patch.grid_map(0 * shape, u, v)[:, 0]
-            motion.append([patch.grid_map(each, u, v)[:, 0] - still for each in self.shapes])
+            motion.append([patch.grid_map(each, u, v)[:, 0] - still for each in shapes])
         slopes = self.field.sample(chebyshev.gauss).jets[1:3]
         moved = np.einsum("kan,ain->kin", np.concatenate(motion, axis=-1), slopes).reshape(-1, layout.size)
         return Field(
@@ -138,6 +140,14 @@ class Linearised:
         sample, steps = self._sample(np.array([x]), np.array([y])), np.eye(2)[..., None]
         jets = carried(sample.jets, self.slopes.at(sample.x, sample.y).jets, steps)
         return tangent(self.model, sample, np.zeros((2, self.directions.shape[1])), jets, steps)
+
+    def of_switch(self, x: Array, y: Array, regime: Array, other: Array) -> tuple[Array, Array]:
+        """On a curve between two regimes: the switch's derivatives (directions, points), and its slopes (2, points)."""
+        sample, steps = self.field.at(x, y)._replace(label=regime), np.eye(2)[..., None]
+        jets = self.change.at(x, y).jets.reshape(6, len(self.directions), -1, len(x)).swapaxes(0, 1)
+        moved, fixed = carried(sample.jets, self.slopes.at(x, y).jets, steps), np.zeros((2, self.directions.shape[1]))
+        in_parameters = tangent(self.model, sample, self.directions, jets, other=other)
+        return in_parameters.equations[-1], tangent(self.model, sample, fixed, moved, steps, other).equations[-1]
 
     def steady_state(self, x: float, y: float) -> Array:
         """Derivatives (variables, directions) of that steady state, and of the quantities there as it moves."""

@@ -11,9 +11,9 @@ from solvers.compiled import outputs_at
 from solvers.field import Field
 from solvers.grid import make_grid
 from solvers.jets import map_weights, to_physical
-from solvers.measuring.derivatives import carried, slopes_of, tangent
+from solvers.measuring.derivatives import Changes, carried, slopes_of, tangent
 from solvers.measuring.moments import Moments, at_nodes, rows_of
-from solvers.model import Model
+from solvers.model import Model, Outputs
 
 NO_VARIATION = 1e-5
 """A smaller standard deviation, relative to the variable, is the square root of rounding error."""
@@ -47,9 +47,7 @@ def moment_derivatives(
 
     # δA·φ: the generator's coefficients change, and the patches bend.
     phi = physical(poisson.potential(np.vstack([deviations, deviations**2])))
-    shocks = zip(outputs.diffusions, changes.diffusions, strict=True)
-    second = sum(np.stack([s * ds, s * dt + t * ds, t * dt]) for (s, t), (ds, dt) in shocks)
-    generator = np.concatenate([changes.drift, second])
+    generator = generator_change(outputs, changes)
     total -= np.tensordot(phi[1:] * (poisson.adjoint * poisson.interior), generator, ([0, 2], [0, 2]))
     if layout.shape_size:
         adjoint = poisson.adjoint.copy()
@@ -58,10 +56,22 @@ def moment_derivatives(
         bending = np.concatenate([map_weights(np, weights, each[:, None], nothing) for each in phi.swapaxes(0, 1)])
         total -= np.tensordot(bending, motion, ([1, 2, 3], [1, 2, 3]))
 
+    return finished_derivatives(model, moments, total, direct)
+
+
+def generator_change(outputs: Outputs, changes: Changes) -> Array:
+    """Of its weights on the five derivatives in a jet: shape (5, directions, points)."""
+    shocks = zip(outputs.diffusions, changes.diffusions, strict=True)
+    second = sum(np.stack([s * ds, s * dt + t * ds, t * dt]) for (s, t), (ds, dt) in shocks)
+    return np.concatenate([changes.drift, np.asarray(second)])
+
+
+def finished_derivatives(model: Model, moments: Moments, total: Array, direct: Array) -> Array:
+    """From the changes of the means and then of the variances, and those of the variables at the nodes."""
     mean, variance = np.split(total, 2)
     indicators = rows_of(model, model.indicators)
     result = np.stack([mean, _sd_derivatives(moments, variance, direct, indicators)], axis=1)
-    if layout.is_open:  # A global basis does not place the boundary smoothly.
+    if moments.layout.is_open:  # A global basis does not place the boundary smoothly.
         result[indicators[moments.sd[indicators] > 0]] = np.nan
     constant = tuple(name for name, value in model.constants(np).items() if not np.isnan(value))
     result[rows_of(model, constant)] = 0

@@ -1,7 +1,7 @@
 """Exact long-run means and standard deviations on one mesh, from the generator of (x, y)."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from solvers.grid import Grid, make_grid
 from solvers.jets import to_physical
 from solvers.layout import Layout
 from solvers.measuring.accuracy import INSET
-from solvers.model import Model
+from solvers.model import Model, Outputs
 
 SMALLEST_SIZE = 1e-3
 """A variable that is smaller than this everywhere has its error measured against this."""
@@ -63,16 +63,25 @@ def moments_on(
     grid = grid or make_grid(field.layout)
     sample, X, Y = at_nodes(field, grid)
     backend = backend_of(sample.jets, model.parameters)
-    xp = backend.xp
     # Each patch keeps its own regime, so that every function is smooth on it.
     outputs = outputs_at(model, sample, None if field.layout.is_open else sample.label)
     poisson = poisson_on(grid, X, Y, generator_weights(outputs.drift, *outputs.diffusions))
-    quantities = (outputs.quantities[name] for name in model.quantities)
-    values = xp.array(xp.broadcast_arrays(sample.x, sample.y, *quantities), float)
-
-    raw_mean, indicators = poisson.mean(values), rows_of(model, model.indicators)
+    values = values_of(model, sample, outputs)
+    raw_mean = poisson.mean(values)
     if field.layout.is_open and model.indicators:
-        raw_mean = backend.put(raw_mean, indicators, poisson.mean(_projected_indicators(model, field)))
+        smoothed = poisson.mean(_projected_indicators(model, field))
+        raw_mean = backend.put(raw_mean, rows_of(model, model.indicators), smoothed)
+    return finished_moments(model, field.layout, poisson, values, raw_mean)
+
+
+def values_of(model: Model, sample: Sample, outputs: Outputs) -> Array:
+    xp, quantities = namespace(sample.jets, model.parameters), (outputs.quantities[name] for name in model.quantities)
+    return xp.array(xp.broadcast_arrays(sample.x, sample.y, *quantities), float)
+
+
+def finished_moments(model: Model, layout: Any, poisson: Any, values: Array, raw_mean: Array) -> Moments:
+    """With standard deviations, and with what is impossible clipped. `poisson.mean` gives a function's mean."""
+    xp, indicators = namespace(values, raw_mean), rows_of(model, model.indicators)
     is_probability = np.isin(np.arange(len(values)), indicators)
     mean = xp.where(is_probability, raw_mean.clip(0, 1), raw_mean)
     variance = xp.where(is_probability, mean * (1 - mean), poisson.mean((values - mean[:, None]) ** 2))
@@ -82,7 +91,7 @@ def moments_on(
     fixed = xp.array([constants.get(name, np.nan) for name in variables_of(model)])
     mean, variance = xp.where(xp.isnan(fixed), mean, fixed), xp.where(xp.isnan(fixed), variance, 0.0)
     clipped = clipped + xp.sqrt((-variance).clip(0))
-    return Moments(field.layout, poisson, values, mean, xp.sqrt(variance.clip(0)), clipped)
+    return Moments(layout, poisson, values, mean, xp.sqrt(variance.clip(0)), clipped)
 
 
 def _three_times_as_dense(size: int) -> Array:

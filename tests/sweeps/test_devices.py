@@ -48,7 +48,7 @@ def test_a_row_depends_on_no_other_and_wrong_regimes_are_caught(anchor):
     single = km.solve(km.Params(**changes[2]))
     assert together.has_steady_state[2] and together.has_moments[2]
     assert together.at_rest[2] == pytest.approx(
-        [*single.steady_state, *single.at(*single.steady_state).values()], 1e-5, 1e-9
+        [*single.steady_state, *map(float, single.at(*single.steady_state).values())], 1e-5, 1e-9
     )
     assert together.mean[2] == pytest.approx(single.long_run()["mean"].values, rel=1e-5, abs=1e-8)
     assert together.sd[2] == pytest.approx(single.long_run()["sd"].values, rel=1e-4, abs=1e-8)

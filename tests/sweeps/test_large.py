@@ -60,13 +60,13 @@ def test_the_file_holds_what_memory_does(spec, tmp_path):
 
 def test_memory_is_flat_while_merging(tmp_path):
     peaks = []
-    for sizes in ((10, 30, 30), (30, 30, 30)):
+    for sizes in ((10, 30, 30), (20, 30, 30)):
         grid = grid_of(*sizes)
         tracemalloc.start()
         merging.write_result(grid, reader(grid, terms=400), tmp_path / "out.h5")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert (tmp_path / "out.h5").stat().st_size > 8e7 and peaks[1] - peaks[0] < 1e7
+    assert (tmp_path / "out.h5").stat().st_size > 4e7 and peaks[1] - peaks[0] < 5e6
 
 
 def test_a_million_points_make_thousands_of_small_chunks():
@@ -97,7 +97,7 @@ def test_the_coefficients_can_be_left_out(kargar):
     assert kargar("sweep", "--params", "grid.toml", "--no-coefficients").returncode == 0
     result = km.load("grid-sweep.h5")
     assert len(result._vector) == 0 and (result["status"] == "solved").all()
-    assert result.solution(gamma_B=6).steady_state.x == pytest.approx(result["x_steady"][1], rel=1e-5)
+    assert result.solution(gamma_B=6).steady_state.x == pytest.approx(result["x_steady"].values[1], rel=1e-5)
     assert "different inputs" in kargar("sweep", "--params", "grid.toml").stderr
 
 

@@ -12,6 +12,7 @@ from kargar_model.presentation.views.facts import accuracy_fact
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.solving.solution import Solution, solved_of
+from solvers.cut.layout import CutLayout
 
 
 def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
@@ -33,7 +34,8 @@ def summarise(solution: Solution) -> Summary:
         f"{who} {'flat' if abs(slope) < 1e-7 else 'procyclical' if slope > 0 else 'countercyclical'}"
         for who, slope in zip(("dealers", "banks"), cyclicality.values(), strict=False)
     ]
-    patches = f"{len(layout.patches)} patch{'es' * (len(layout.patches) > 1)}"
+    count = len(layout.frames if isinstance(layout, CutLayout) else layout.patches)
+    patches = "1 patch" if count == 1 else f"{count} patches"
     facts = {
         "Method": f"{solution.method}, {patches}, {len(solved.field.vector):,} unknowns",
         "Error estimate": accuracy_fact(solution.error_estimate, solution.params.tolerance),
