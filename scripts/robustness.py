@@ -23,7 +23,8 @@ from kargar_model.solving.solution import solved_of
 from solvers import chebyshev
 from solvers.backend import quiet_numerics
 from solvers.cut.field import CutField
-from solvers.cut.layout import cut, halved
+from solvers.cut.layers import with_layers
+from solvers.cut.pieces import cut, halved
 from solvers.cut.space import Space
 from solvers.cut.system import solve_on
 from solvers.cut.tracing import trace
@@ -107,7 +108,8 @@ def _on_halved_boxes(solution: km.Solution, field: CutField) -> km.Solution | No
     in_u = np.full(len(layout.boxes), True) if len(layout.frames) <= 45 else np.arange(len(layout.boxes)) % 2 == 0
     boxes = halved(layout.boxes, in_u, in_u if in_u.all() else ~in_u)
     with quiet_numerics():
-        finer_layout = cut(boxes, trace(model, field, layout.stretches, 3e-7), layout.stretches, layout.degree)
+        atlas = with_layers(model, field, trace(model, field, layout.stretches, 3e-7), layout.stretches, 1e-6)
+        finer_layout = cut(boxes, atlas, layout.stretches, layout.degree)
         solved = solve_on(model, Space(finer_layout), field, 1e-4 * solution.error_estimate)
     return None if solved is None else km.Solution(solution.params, solved, np.nan, 0.0, ())
 

@@ -164,6 +164,10 @@ class Field:
         apex = self.layout.orientation.to_square(1.0, 1.0)
         return (abs(sample.x - apex[0]) + abs(sample.y - apex[1])).clip(None, 1)
 
+    def could_hide_a_layer(self, sample: Sample) -> Array:
+        """Where a peak in the residual may be all that shows of an error."""
+        return True
+
     def resampled(self, layout: Layout) -> "Field":
         """This field on a layout that differs only in its axes."""
         shape = self.layout.resample_shape(self.shape, layout)

@@ -22,9 +22,7 @@ def format_version_for(layout_json: str) -> int:
 
 
 def _cut_to_json(layout: CutLayout) -> str:
-    strips = [
-        {"labels": each.labels, "v": each.v.tolist(), "walls": each.walls.tolist()} for each in layout.atlas.strips
-    ]
+    strips = [each._replace(v=each.v.tolist(), walls=each.walls.tolist())._asdict() for each in layout.atlas.strips]
     return json.dumps(
         {
             "kind": CUT,
@@ -33,23 +31,21 @@ def _cut_to_json(layout: CutLayout) -> str:
             "boxes": layout.boxes.tolist(),
             "owners": layout.owners.tolist(),
             "frames": layout.frames.tolist(),
+            "shears": layout.shears.tolist(),
             "strips": strips,
         }
     )
 
 
 def _stored_cut_field(stored: dict[str, Any], vector: Array) -> CutField:
-    strips = [
-        Strip(
-            tuple(each["labels"]),
-            np.array(each["v"]),
-            np.reshape(each["walls"], (len(each["labels"]) - 1, len(each["v"]))),
-        )
-        for each in stored["strips"]
-    ]
+    strips = []
+    for each in stored["strips"]:
+        walls = np.reshape(each["walls"], (len(each["labels"]) - 1, len(each["v"])))
+        strips.append(Strip(tuple(each["labels"]), np.array(each["v"]), walls, tuple(each["hugs"])))
     in_x, in_y = (Stretch(*each) for each in stored["stretches"])
-    arrays = np.array(stored["boxes"], float), np.array(stored["owners"], int), np.array(stored["frames"], float)
-    layout = CutLayout((in_x, in_y), Atlas(tuple(strips)), *arrays, stored["degree"])
+    boxes, frames, shears = (np.array(stored[name], float) for name in ("boxes", "frames", "shears"))
+    owners = np.array(stored["owners"], int)
+    layout = CutLayout((in_x, in_y), Atlas(tuple(strips)), boxes, owners, frames, shears, stored["degree"])
     has_every_cell = layout.owners.shape == (len(layout.boxes), layout.atlas.first_cells[-1])
     if not has_every_cell or not np.array_equal(np.unique(layout.owners), np.arange(len(layout.frames))):
         raise ValueError("its pieces do not fit their boxes")

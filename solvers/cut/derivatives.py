@@ -4,6 +4,8 @@ A cut layout's curves stay where they are: the solution is smooth enough across 
 effect of first order. Only an indicator jumps there, and so its mean gains the density times the area swept.
 """
 
+import operator
+
 import numpy as np
 
 from solvers.backend import Array
@@ -89,7 +91,7 @@ def _swept(linearised: Linearised, density: CutField) -> Array:
     """What the curves' movement adds to each indicator's mean: shape (indicators, directions)."""
     model, (in_x, in_y) = linearised.model, density.layout.stretches
     total = np.zeros((len(model.indicators), len(linearised.directions)))
-    for u, v, left, right in walls_of(density.layout.atlas, lambda *_: True):
+    for u, v, left, right in walls_of(density.layout.atlas, operator.ne):
         normal = np.array([np.diff(v), -np.diff(u)])
         u, v, left, right = (u[1:] + u[:-1]) / 2, (v[1:] + v[:-1]) / 2, left[1:].astype(int), right[1:].astype(int)
         (x, x_u, _), (y, y_v, _) = in_x.jets(u), in_y.jets(v)

@@ -9,12 +9,13 @@ import numpy as np
 from solvers import chebyshev
 from solvers.backend import Array
 from solvers.chebyshev import Stretch
-from solvers.cut.layout import CutLayout
+from solvers.cut.layout import CutLayout, out_of_frames
 from solvers.field import Field, Sample
 from solvers.jets import ORDERS, to_physical
 
 _BLOCK = 4096
 _WIDE = 0.05
+_NEAR_AN_EDGE = 1e-3
 
 
 @cache
@@ -56,17 +57,15 @@ class CutField(Field):
         return jets
 
     def _sorted_jets(self, pieces: Array, u: Array, v: Array) -> list[Array]:
-        size, (left, right, bottom, top) = self.layout.degree + 1, self.layout.frames[pieces].T
-        U = chebyshev.polynomials((u - left) / (right - left), size)
-        V = chebyshev.differentiation(size).swapaxes(1, 2) @ chebyshev.polynomials((v - bottom) / (top - bottom), size)
+        size, (across, up, factors) = self.layout.degree + 1, self.layout.in_frames(pieces, u, v)
+        U = chebyshev.polynomials(across, size)
+        V = chebyshev.differentiation(size).swapaxes(1, 2) @ chebyshev.polynomials(up, size)
         along_u = np.empty((self._in_u.shape[1], len(u)))
         starts = np.flatnonzero(np.diff(pieces, prepend=-1)).tolist()
         for start, end in zip(starts, [*starts[1:], len(u)], strict=True):
             along_u[:, start:end] = self._in_u[pieces[start]] @ U[:, start:end]
         along_u = along_u.reshape(3, -1, size, len(u))
-        return [
-            np.einsum("fmp,mp->fp", along_u[i], V[j]) / ((right - left) ** i * (top - bottom) ** j) for i, j in ORDERS
-        ]
+        return out_of_frames([np.einsum("fmp,mp->fp", along_u[i], V[j]) for i, j in ORDERS], factors)
 
     def _sample_in(self, pieces: Array, u: Array, v: Array) -> Sample:
         X, Y = map_jets(self.layout.stretches, u, v)
@@ -108,3 +107,7 @@ class CutField(Field):
         layout = self.layout
         widths = layout.thicknesses[np.repeat([piece for piece, _ in layout.slabs], len(regimes) // len(layout.slabs))]
         return (sample.label == regimes) * np.minimum(1, widths / _WIDE)
+
+    def could_hide_a_layer(self, sample: Sample) -> Array:
+        """Along the square's edges. The layers along curves have pieces of their own."""
+        return np.minimum(np.minimum(sample.x, 1 - sample.x), np.minimum(sample.y, 1 - sample.y)) < _NEAR_AN_EDGE

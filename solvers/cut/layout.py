@@ -12,8 +12,6 @@ from solvers.backend import Array
 from solvers.chebyshev import Stretch
 from solvers.cut.atlas import Atlas, Strip
 
-THINNEST_PIECE = 2e-5
-"""A thinner piece joins its neighbour."""
 _OUTLINE = chebyshev.lobatto(17)
 
 
@@ -23,6 +21,7 @@ class Slab(NamedTuple):
     box: int
     cell: int
     label: int
+    hug: int
     strip: Strip
     number: int
     """The cell's place in its strip."""
@@ -55,7 +54,9 @@ class CutLayout:
     owners: Array
     """Shape (boxes, cells): the piece that each cell belongs to within each box."""
     frames: Array
-    """For each piece, the rectangle on which its Chebyshev polynomials are defined."""
+    """For each piece, the rectangle in (u - shear(v), v) on which its Chebyshev polynomials are defined."""
+    shears: Array
+    """For each piece, a Chebyshev series over its heights. It follows the curve of a layer, and is otherwise zero."""
     degree: int
     """The highest total degree of those polynomials."""
 
@@ -96,13 +97,17 @@ class CutLayout:
     def slabs(self) -> list[tuple[int, Slab]]:
         """Every piece's slabs, piece by piece. Rectangles that lie on one another are made one."""
         found: list[tuple[int, Slab]] = []
-        owned = [(int(self.owners[slab.box, slab.cell]), slab) for slab in _slabs_of(self.boxes, self.atlas)]
-        for piece, slab in sorted(owned, key=lambda pair: (pair[0], pair[1].bottom)):
+        owned = [(int(self.owners[slab.box, slab.cell]), slab) for slab in slabs_of(self.boxes, self.atlas)]
+        for piece, slab in sorted(owned, key=lambda pair: (pair[0], pair[1].box, pair[1].bottom)):
             left, right = slab.sides(np.array((slab.bottom + slab.top) / 2))
             if (left, right) == (slab.left, slab.right):
                 slab = slab._replace(strip=_WHOLE_WIDTH, number=0)
                 last_piece, last = found[-1] if found else (-1, slab)
-                if last_piece == piece and last.strip is _WHOLE_WIDTH and last.top == slab.bottom:
+                if (
+                    last_piece == piece
+                    and last.strip is _WHOLE_WIDTH
+                    and (last.box, last.top) == (slab.box, slab.bottom)
+                ):
                     slab = slab._replace(bottom=found.pop()[1].bottom)
             found.append((piece, slab))
         return found
@@ -110,11 +115,34 @@ class CutLayout:
     @cached_property
     def thicknesses(self) -> Array:
         """Each piece's area over its length."""
-        areas = np.bincount([piece for piece, _ in self.slabs], [_extent([slab])[1] for _, slab in self.slabs])
+        areas = np.bincount([piece for piece, _ in self.slabs], [extent([slab])[1] for _, slab in self.slabs])
         return areas / np.diff(self.frames)[:, ::2].max(axis=1)
 
+    def in_frames(self, pieces: Array, u: Array, v: Array) -> tuple[Array, Array, Array]:
+        """Points as shares of their frames' widths and heights, and how to turn jets in those into jets in (u, v).
 
-def _slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:
+        The last is the reciprocals of the width and the height, and the shear's slope and bend.
+        """
+        left, right, bottom, top = self.frames[pieces].T
+        up = (v - bottom) / (top - bottom)
+        shear, slope, bend = (chebyshev.basis(up, self.shears.shape[1]) * self.shears[pieces]).sum(axis=-1)
+        factors = np.array([1 / (right - left), 1 / (top - bottom), slope / (top - bottom), bend / (top - bottom) ** 2])
+        return (u - shear - left) / (right - left), up, factors
+
+
+def out_of_frames(jets: list[Array], factors: Array) -> list[Array]:
+    """Jets in (u, v), of three entries or six, from those in shares of a frame."""
+    per_width, per_height, slope, bend = factors
+    f_u = jets[1] * per_width
+    first = [jets[0], f_u, jets[2] * per_height - slope * f_u]
+    if len(jets) == len(first):
+        return first
+    f_uu, mixed = jets[3] * per_width**2, jets[4] * (per_width * per_height)
+    f_uv = mixed - slope * f_uu
+    return [*first, f_uu, f_uv, jets[5] * per_height**2 - slope * (mixed + f_uv) - bend * f_u]
+
+
+def slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:
     for box, (left, right, box_bottom, box_top) in enumerate(boxes.tolist()):
         for strip, first_cell in zip(atlas.strips, atlas.first_cells, strict=False):
             bottom, top = max(box_bottom, strip.v[0]), min(box_top, strip.v[-1])
@@ -123,9 +151,12 @@ def _slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:
             sides = range(len(strip.labels) + 1)
             crossings = [strip.crossings(side, left) + strip.crossings(side, right) for side in sides]
             for number in range(len(strip.labels)):
+                hug = strip.hugs[number] if strip.hugs else 0
                 heights = between(bottom, top, crossings[number] + crossings[number + 1])
                 for low, high in zip(heights, heights[1:], strict=False):
-                    slab = Slab(box, first_cell + number, strip.labels[number], strip, number, left, right, low, high)
+                    slab = Slab(
+                        box, first_cell + number, strip.labels[number], hug, strip, number, left, right, low, high
+                    )
                     start, end = slab.sides(np.array((low + high) / 2))
                     if end > start:
                         yield slab
@@ -136,21 +167,7 @@ def between(start: float, end: float, breaks: list[float]) -> list[float]:
     return sorted({start, end, *(each for each in breaks if start < each < end)})
 
 
-def cut(boxes: Array, atlas: Atlas, stretches: tuple[Stretch, Stretch], degree: int) -> CutLayout:
-    by_box: list[list[Slab]] = [[] for _ in boxes]
-    for slab in _slabs_of(boxes, atlas):
-        by_box[slab.box].append(slab)
-    owners = np.empty((len(boxes), atlas.first_cells[-1]), int)
-    frames: list[list[float]] = []
-    for box, slabs in enumerate(by_box):
-        owners[box] = len(frames)  # The largest piece also takes the cells that only rounding could put in the box.
-        for piece in _pieces_of(slabs):
-            owners[box, [slab.cell for slab in piece]] = len(frames)
-            frames.append(_extent(piece)[0])
-    return CutLayout(stretches, atlas, boxes, owners, np.array(frames), degree)
-
-
-def _extent(slabs: list[Slab]) -> tuple[list[float], float]:
+def extent(slabs: list[Slab]) -> tuple[list[float], float]:
     """The rectangle around some slabs, and their area."""
     lefts, rights, area = [], [], 0.0
     for slab in slabs:
@@ -160,46 +177,3 @@ def _extent(slabs: list[Slab]) -> tuple[list[float], float]:
         rights.append(right.max())
         area += float(np.trapezoid(right - left, v))
     return [min(lefts), max(rights), min(slab.bottom for slab in slabs), max(slab.top for slab in slabs)], area
-
-
-def _pieces_of(slabs: list[Slab]) -> list[list[Slab]]:
-    """One box's connected regions of one regime, the largest first."""
-    groups: list[list[Slab]] = []
-    for slab in slabs:
-        joined = [group for group in groups if any(_continues(each, slab) for each in group)]
-        groups = [group for group in groups if not any(group is each for each in joined)]
-        groups.append([slab, *(each for group in joined for each in group)])
-
-    pieces: list[list[Slab]] = []
-    for group, ((left, right, bottom, top), area) in sorted(
-        ((group, _extent(group)) for group in groups), key=lambda pair: -pair[1][1]
-    ):
-        if not pieces or area > THINNEST_PIECE * max(right - left, top - bottom):
-            pieces.append(group)
-        else:
-            max(pieces, key=lambda piece: sum(_borders(a, b) for a in piece for b in group)).extend(group)
-    return pieces
-
-
-def _touches(below: Slab, above: Slab) -> bool:
-    if below.top != above.bottom:
-        return False
-    (a, b), (c, d) = below.sides(np.array(below.top)), above.sides(np.array(above.bottom))
-    return bool(min(b, d) - max(a, c) > 0.25 * min(b - a, d - c) > 0)
-
-
-def _continues(earlier: Slab, slab: Slab) -> bool:
-    return earlier.cell == slab.cell or (earlier.label == slab.label and _touches(earlier, slab))
-
-
-def _borders(a: Slab, b: Slab) -> bool:
-    return (a.strip is b.strip and abs(a.number - b.number) == 1) or _touches(a, b) or _touches(b, a)
-
-
-def halved(boxes: Array, in_u: Array, in_v: Array) -> Array:
-    """The boxes, with those marked divided across u, across v, or both."""
-    result = []
-    for (left, right, bottom, top), across_u, across_v in zip(boxes, in_u, in_v, strict=True):
-        us, vs = np.linspace(left, right, 3 if across_u else 2), np.linspace(bottom, top, 3 if across_v else 2)
-        result += [[*us[i : i + 2], *vs[j : j + 2]] for i in range(len(us) - 1) for j in range(len(vs) - 1)]
-    return np.array(result)

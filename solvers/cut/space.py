@@ -10,7 +10,7 @@ from solvers import chebyshev
 from solvers.backend import Array
 from solvers.cut.faces import faces_of
 from solvers.cut.field import CutField, degrees, map_jets
-from solvers.cut.layout import CutLayout
+from solvers.cut.layout import CutLayout, out_of_frames
 from solvers.jets import ORDERS
 
 INDISTINCT = 1e-9
@@ -32,53 +32,40 @@ class Space:
         self.areas = self.sum_by_piece(self.weights.sum(axis=1))
         self.map_jets = map_jets(layout.stretches, self.u.ravel(), self.v.ravel())
 
-        terms = self._terms(self.pieces, self.u, self.v, 6)
+        count, terms = len(self.areas), layout.terms
+        self.to_series = np.zeros((count, terms, terms))
+        """For each piece, from coordinates to Chebyshev coefficients."""
+        self.basis = np.empty((*self.u.shape, 6, terms))
         shares = self.weights / self.areas[self.pieces, None]
-        self.to_series = self._orthonormalised(terms[:, :, 0] * np.sqrt(shares)[..., None])
-        """Shape (pieces, terms, terms): from coordinates to Chebyshev coefficients."""
+        for piece, slabs in enumerate(map(slice, self._starts, [*self._starts[1:], None])):
+            series = self._terms(piece, self.u[slabs], self.v[slabs], 6)
+            self.to_series[piece] = _orthonormalising(series[..., 0, :] * np.sqrt(shares[slabs, :, None]))
+            self.basis[slabs] = self._in_basis(piece, series)
         self.is_unused = ~self.to_series.any(axis=1)
-        self.basis = self._in_basis(self.pieces, terms)
-        """Shape (slabs, points, 6, terms)."""
         self.tests = np.ascontiguousarray((self.basis[:, :, 0] * shares[..., None]).swapaxes(1, 2))
 
         self.faces = faces = faces_of(layout, nodes, weights)
-        sides = [self._in_basis(side, self._terms(side, faces.u, faces.v, 3)) for side in faces.pieces.T]
-        self.face_basis = np.stack(sides, axis=1)
+        self.face_basis = np.empty((len(faces.u), 2, len(nodes), 3, terms))
         """Shape (segments, 2, points, 3, terms): values and slopes on both sides."""
+        for piece in range(count):
+            segments, sides = np.nonzero(faces.pieces == piece)
+            series = self._terms(piece, faces.u[segments], faces.v[segments], 3)
+            self.face_basis[segments, sides] = self._in_basis(piece, series)
 
     def sum_by_piece(self, by_slab: Array) -> Array:
         return np.add.reduceat(by_slab, self._starts)
 
-    def _terms(self, pieces: Array, u: Array, v: Array, entries: int) -> Array:
-        """The first `entries` of the jets of the Chebyshev terms: shape (*u.shape, entries, terms)."""
-        size, frames = self.layout.degree + 1, self.layout.frames[pieces]
+    def _terms(self, piece: int, u: Array, v: Array, entries: int) -> Array:
+        """The first `entries` of the jets of a piece's Chebyshev terms: shape (*u.shape, entries, terms)."""
+        layout = self.layout
+        across, up, factors = layout.in_frames(np.full(u.size, piece), u.ravel(), v.ravel())
+        in_u, in_v = degrees(layout.degree)
+        U, V = chebyshev.basis(across, layout.degree + 1)[..., in_u], chebyshev.basis(up, layout.degree + 1)[..., in_v]
+        jets = out_of_frames([U[i] * V[j] for i, j in ORDERS[:entries]], factors[..., None])
+        return np.stack(jets, axis=1).reshape(*u.shape, entries, layout.terms)
 
-        def along(points: Array, start: Array, end: Array, degree: Array) -> Array:
-            width = (end - start)[:, None]
-            basis = chebyshev.basis(((points - start[:, None]) / width).ravel(), size).reshape(3, *points.shape, size)
-            return (basis / (width ** np.arange(3)).T[..., None, None]).take(degree, axis=-1)
-
-        in_u, in_v = degrees(self.layout.degree)
-        U, V = along(u, frames[:, 0], frames[:, 1], in_u), along(v, frames[:, 2], frames[:, 3], in_v)
-        jets = np.empty((*u.shape, entries, len(in_u)))
-        for k, (i, j) in enumerate(ORDERS[:entries]):
-            np.multiply(U[i], V[j], out=jets[..., k, :])
-        return jets
-
-    def _orthonormalised(self, weighted: Array) -> Array:
-        from scipy.linalg import lapack
-
-        count = weighted.shape[-1]
-        matrices = np.zeros((len(self.areas), count, count))
-        for matrix, values in zip(matrices, np.split(weighted, self._starts[1:]), strict=True):
-            factors, order = lapack.dgeqp3(values.reshape(-1, count))[:2]
-            rank = int((np.abs(np.diag(factors)) > INDISTINCT).sum())
-            matrix[order[:rank] - 1, :rank] = np.triu(lapack.dtrtri(factors[:rank, :rank])[0])
-        return matrices
-
-    def _in_basis(self, pieces: Array, terms: Array) -> Array:
-        count, points, entries, size = terms.shape
-        return (terms.reshape(count, points * entries, size) @ self.to_series[pieces]).reshape(terms.shape)
+    def _in_basis(self, piece: int, terms: Array) -> Array:
+        return (terms.reshape(-1, self.layout.terms) @ self.to_series[piece]).reshape(terms.shape)
 
     def jets(self, coordinates: Array) -> Array:
         """Jets (fields, 6, points) in (u, v) at the quadrature points, from coordinates (pieces, terms, fields)."""
@@ -97,3 +84,15 @@ class Space:
     def by_box(self, by_piece: Array) -> Array:
         """The largest of each box's pieces' values."""
         return by_piece[self.layout.owners].max(axis=1)
+
+
+def _orthonormalising(weighted: Array) -> Array:
+    """The matrix that makes the columns of `weighted` orthonormal, with zeros for those that add nothing."""
+    from scipy.linalg import lapack
+
+    count = weighted.shape[-1]
+    factors, order = lapack.dgeqp3(weighted.reshape(-1, count))[:2]
+    rank = int((np.abs(np.diag(factors)) > INDISTINCT).sum())
+    matrix = np.zeros((count, count))
+    matrix[order[:rank] - 1, :rank] = np.triu(lapack.dtrtri(factors[:rank, :rank])[0])
+    return matrix

@@ -25,6 +25,7 @@ SMALLEST_GAP = 1e-5
 MAX_PASSES = 6
 MAX_LINES = 4000
 MAX_HINTS = 8
+MAX_STRIPS = 12
 
 
 class _Line(NamedTuple):
@@ -51,7 +52,18 @@ def trace(model: Model, field: Field, stretches: tuple[Stretch, Stretch], precis
         if not heights or len(lines) + len(heights) > MAX_LINES:
             break
         lines = sorted(lines + scanner.scan(np.array(heights), hints))
-    return _atlas_of(lines)
+    return _atlas_of(_without_flicker(lines))
+
+
+def _without_flicker(lines: list[_Line]) -> list[_Line]:
+    """Where two regimes nearly tie, the solution's error makes specks of them. The lowest strips are left out."""
+    while True:
+        runs = [list(run) for _, run in groupby(lines, key=lambda line: line.labels)]
+        if len(runs) <= MAX_STRIPS:
+            return lines
+        heights = [above[0].v - below[-1].v for below, above in zip(runs, runs[2:], strict=False)]
+        del runs[1 + int(np.argmin(heights))]
+        lines = [line for run in runs for line in run]
 
 
 def _runs(lines: list[_Line]) -> list[Strip]:

@@ -7,7 +7,9 @@ import numpy as np
 from solvers.backend import Array
 from solvers.chebyshev import Stretch
 from solvers.cut.field import CutField
-from solvers.cut.layout import CutLayout, cut, halved
+from solvers.cut.layers import with_layers
+from solvers.cut.layout import CutLayout
+from solvers.cut.pieces import cut, halved
 from solvers.cut.space import Space
 from solvers.cut.system import solve_on
 from solvers.cut.tracing import trace
@@ -19,10 +21,8 @@ from solvers.measuring.accuracy import between_nodes, local_errors
 DEGREE_GAP = 2
 MAX_TERMS = 18_000
 """For each field."""
-MAX_STRIPS = 40
-"""More than this are noise: the regimes are in doubt over a whole area."""
 MAX_ROUNDS = 16
-PATIENCE = 4
+PATIENCE = 6
 """Refinement stops after this many rounds without halving the estimate."""
 FIRST_BOXES = halved(np.array([[0.0, 1.0, 0.0, 1.0]]), [True], [True])
 
@@ -46,8 +46,8 @@ def refine_cut(
     estimates = [np.inf]
     for _ in range(MAX_ROUNDS):
         atlas = trace(model, guide, stretches, precision=curve_precision(tolerance))
-        layout = cut(boxes, atlas, stretches, degree)
-        if layout.size > max_terms or len(atlas.strips) > MAX_STRIPS:
+        layout = cut(boxes, with_layers(model, guide, atlas, stretches, tolerance), stretches, degree)
+        if layout.size > max_terms:
             break
         problem.progress(f"Solving for {model.fields * layout.size:,} unknowns on {len(layout.frames)} pieces")
         pair = _solve_twice(problem, layout, guide, precision=1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2)))

@@ -9,8 +9,9 @@ from solvers.backend import Array
 from solvers.chebyshev import Stretch
 from solvers.compiled import outputs_at
 from solvers.cut.field import CutField
-from solvers.cut.layout import cut
+from solvers.cut.layers import with_layers
 from solvers.cut.moments import Generator
+from solvers.cut.pieces import cut
 from solvers.cut.space import Space
 from solvers.cut.tracing import trace
 from solvers.deciding.cutting import (
@@ -97,7 +98,8 @@ def _on_pieces(
 ) -> LongRun:
     """Boxes can be halved around a corner at which a curve makes the potentials singular."""
     precision, degree = curve_precision(tolerance), degree_for(tolerance)
-    atlas, rest = trace(model, field, stretches, precision), find_steady_state(model, field)
+    atlas = with_layers(model, field, trace(model, field, stretches, precision), stretches, tolerance)
+    rest = find_steady_state(model, field)
     layout, results = cut(boxes, atlas, stretches, degree), []
     while True:
         layouts = layout.with_degree(degree - DEGREE_GAP), layout

@@ -93,7 +93,7 @@ def inspect(model: Model, field: Field) -> Inspection:
     typical = xp.sqrt(residuals**2 @ areas / areas.sum())
     regime_error = xp.zeros(())[()]
     if not layout.is_open:
-        typical = xp.maximum(typical, PEAK_SHARE * residuals.max())
+        typical = xp.maximum(typical, PEAK_SHARE * (residuals * field.could_hide_a_layer(sample)).max())
     if layout.has_fixed_regimes:
         regime_error = _relative(_measure(model, sample, sample.label).values - true.values, true.values)
     residual_error = _nan_as_infinite(typical / true.rates.max())
@@ -113,7 +113,7 @@ def local_errors(model: Model, coarser: Field, field: Field, inspection: Inspect
     theirs = coarser.at(sample.x, sample.y)
     regimes = true_regimes(model, sample)
     fine, coarse = _measure(model, sample, regimes), _measure(model, theirs, true_regimes(model, theirs))
-    residuals = fine.residuals * field.residual_weight(sample, regimes)
+    residuals = fine.residuals * field.residual_weight(sample, regimes) * field.could_hide_a_layer(sample)
     changes = (abs(coarse.values - fine.values) / _sizes(fine.values)[:, None]).max(axis=0)
     return _nan_as_infinite(np.maximum(changes, PEAK_SHARE * residuals / fine.rates.max()))
 
