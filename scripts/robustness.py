@@ -10,6 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import ceil
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from solvers.cut.field import CutField
 from solvers.cut.layers import with_layers
 from solvers.cut.pieces import cut, halved
 from solvers.cut.space import Space
-from solvers.cut.system import solve_on
+from solvers.cut.system import own_weights_at, solve_on
 from solvers.cut.tracing import trace
 from solvers.deciding.outcome import compare
 from solvers.deciding.problem import Problem
@@ -107,8 +108,9 @@ def _on_halved_boxes(solution: km.Solution, field: CutField) -> km.Solution | No
     model, layout = solved_of(solution).economy, field.layout
     in_u = np.full(len(layout.boxes), True) if len(layout.frames) <= 45 else np.arange(len(layout.boxes)) % 2 == 0
     boxes = halved(layout.boxes, in_u, in_u if in_u.all() else ~in_u)
+    operators = partial(own_weights_at, model, field, layout.stretches)
     with quiet_numerics():
-        atlas = with_layers(model, field, trace(model, field, layout.stretches, 3e-7), layout.stretches, 1e-6)
+        atlas = with_layers(trace(model, field, layout.stretches, 3e-7), operators, 1e-6)
         finer_layout = cut(boxes, atlas, layout.stretches, layout.degree)
         solved = solve_on(model, Space(finer_layout), field, 1e-4 * solution.error_estimate)
     return None if solved is None else km.Solution(solution.params, solved, np.nan, 0.0, ())

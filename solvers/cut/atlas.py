@@ -16,7 +16,7 @@ class Strip(NamedTuple):
     walls: Array
     """The u of each curve between two regimes, at those v. It is straight between them."""
     hugs: tuple[int, ...] = ()
-    """For each cell: -1 if it is a layer along its left side, 1 along its right, else 0. Empty if there are none."""
+    """For each cell of a layer, its rank from the curve: negative if that is to its left. Otherwise 0, or empty."""
 
     def side(self, number: int, v: Array) -> Array:
         """The left side of the numbered cell, which is the right side of the one before."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.backend import Array
+from solvers.chebyshev import Stretch
 from solvers.compiled import outputs_at
 from solvers.cut.blocks import BlockFactors
 from solvers.cut.field import CutField, map_jets
@@ -31,6 +32,13 @@ class Masses(NamedTuple):
         return f @ self.masses
 
 
+def generator_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+    """Its weights (1, 6, points) on jets in (u, v)."""
+    X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
+    outputs = outputs_at(model, field.at(X[0], Y[0]))
+    return to_patch_weights(np, generator_weights(outputs.drift, *outputs.diffusions), X, Y)[None]
+
+
 class Generator:
     """The generator's equation on a space. `rest` is the steady state, or any state that is often visited."""
 
@@ -43,11 +51,7 @@ class Generator:
             np, generator_weights(self.outputs.drift, *self.outputs.diffusions), *space.map_jets
         )
 
-        X, Y = map_jets(space.layout.stretches, *(each.ravel().clip(INSET, 1 - INSET) for each in space.faces[1:3]))
-        beside = outputs_at(model, field.at(X[0], Y[0]))
-        joints = Joints(
-            space, to_patch_weights(np, generator_weights(beside.drift, *beside.diffusions), X, Y)[None, None]
-        )
+        joints = Joints(space, generator_at(model, field, space.layout.stretches, *space.faces[1:3])[None])
         blocks = scalar_blocks(space, interior_blocks(space, self._weights[None])[:, :, 0], joints, [0])
 
         # Constants solve the equation. Discounting one piece's mean removes them, and changes no other solution.

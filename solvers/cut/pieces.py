@@ -44,7 +44,7 @@ def _with_small_pieces_joined(layout: CutLayout) -> CutLayout:
         by_piece[piece].append(slab)
     largest = [_largest(slabs) for slabs in by_piece]
     areas = np.array([extent(slabs)[1] for slabs in by_piece])
-    kinds = np.array([3 * slab.label + slab.hug for slab in largest])
+    kinds = np.array([100 * slab.label + slab.hug for slab in largest])
     box_sizes, sizes = np.diff(layout.boxes[[slab.box for slab in largest]])[:, ::2], np.diff(layout.frames)[:, ::2]
     is_layer = np.array([slab.hug != 0 for slab in largest])
     is_small = np.where(is_layer, (sizes < SHORT * box_sizes).all(axis=1), areas < SMALL * box_sizes.prod(axis=1))
@@ -79,7 +79,7 @@ def _frame_of(slabs: list[Slab]) -> tuple[list[float], Array]:
     def terms(slab: Slab) -> Array:
         return chebyshev.values((heights(slab) - bottom) / (top - bottom), SHEAR_TERMS)
 
-    curve = np.concatenate([slab.strip.side(slab.number + max(slab.hug, 0), heights(slab)) for slab in hugging])
+    curve = np.concatenate([slab.strip.side(slab.number + (slab.hug > 0), heights(slab)) for slab in hugging])
     shear = np.linalg.lstsq(np.vstack([terms(slab) for slab in hugging]), curve, rcond=1e-6)[0]
     sides = np.hstack([np.array(slab.sides(heights(slab))) - terms(slab) @ shear for slab in slabs])
     if np.ptp(sides) > 0.7 * (right - left):

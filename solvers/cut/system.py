@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.backend import HOST, Array, Backend
+from solvers.chebyshev import Stretch
 from solvers.compiled import compiled_for, true_regimes
 from solvers.cut.blocks import BlockFactors
 from solvers.cut.field import CutField, map_jets
@@ -27,21 +28,28 @@ class Point(NamedTuple):
     local: Local
 
 
+def weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+    """The equations' derivatives (fields, fields, 6, points) in the jets in (u, v)."""
+    X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
+    sample = field.at(X[0], Y[0])
+    regime = true_regimes(model, sample)
+    local = Local(X, Y, sample.jets.swapaxes(0, 1), regime, regime, np.zeros((2, len(regime))))
+    return compiled_for(model).kernel.blocks(HOST, model.parameters, local, moving=False)[:-1]
+
+
+def own_weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+    fields = np.arange(model.fields)
+    return weights_at(model, field, stretches, u, v)[fields, fields]
+
+
 class CutSystem:
     backend = HOST
 
     def __init__(self, model: Model, space: Space, guess: Field) -> None:
         """The joints take their weights from the `guess`, and keep them."""
         self.model, self.space, self._kernel = model, space, compiled_for(model).kernel
-        X, Y = map_jets(space.layout.stretches, *(each.ravel().clip(INSET, 1 - INSET) for each in space.faces[1:3]))
-        sample = guess.at(X[0], Y[0])
-        regime = true_regimes(model, sample)
-        on_faces = Local(X, Y, sample.jets.swapaxes(0, 1), regime, regime, np.zeros((2, len(regime))))
-        self.joints = Joints(space, self._weights(on_faces))
+        self.joints = Joints(space, weights_at(model, guess, space.layout.stretches, *space.faces[1:3]))
         self.start = space.project(guess.values_at(*space.map_jets[:, 0]))
-
-    def _weights(self, local: Local) -> Array:
-        return self._kernel.blocks(HOST, self.model.parameters, local, moving=False)[:-1]
 
     def evaluate(self, coordinates: Array) -> Point:
         space, parameters = self.space, self.model.parameters
@@ -51,7 +59,8 @@ class CutSystem:
         return Point(coordinates, space.project(rates) + self.joints.times(coordinates), local)
 
     def jacobian(self, point: Point) -> "CutJacobian":
-        weights, (pieces, terms, fields) = self._weights(point.local), point.coordinates.shape
+        weights = self._kernel.blocks(HOST, self.model.parameters, point.local, moving=False)[:-1]
+        pieces, terms, fields = point.coordinates.shape
         interior = interior_blocks(self.space, weights.reshape(fields**2, 6, -1))
         interior = interior.reshape(pieces, terms, fields, fields, terms)
         diffusions = weights[np.arange(fields), np.arange(fields), 3:]
@@ -125,7 +134,9 @@ def solve_on(model: Model, space: Space, guess: Field, precision: float) -> CutF
         linear = jacobian.solve(preconditioner, -point.residual[None], 1e-3)
         step = linear.rows[0]
         size = np.abs(step).max()
-        if linear.converged and size * min(1.0, 10 * size / last_size if last_size < np.inf else 1.0) < precision:
+        if not linear.converged:
+            return None
+        if size * min(1.0, 10 * size / last_size if last_size < np.inf else 1.0) < precision:
             return space.field(point.coordinates + step)
 
         for length in (1.0, 0.5, 0.25, 0.1):
@@ -133,7 +144,7 @@ def solve_on(model: Model, space: Space, guess: Field, precision: float) -> CutF
             if norm(trial) < norm(point):
                 break
         else:
-            return space.field(point.coordinates) if linear.converged and size < 100 * precision else None
+            return space.field(point.coordinates) if size < 100 * precision else None
         if norm(trial) > 0.02 * norm(point):  # The Jacobian has moved too far to be used again.
             jacobian = system.jacobian(trial)
         point, last_size = trial, size

@@ -1,17 +1,19 @@
 """Refining a cut layout: trace the curves, solve at two degrees, and halve the boxes in which the two disagree."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from solvers.backend import Array
 from solvers.chebyshev import Stretch
+from solvers.cut.atlas import Atlas
 from solvers.cut.field import CutField
 from solvers.cut.layers import with_layers
 from solvers.cut.layout import CutLayout
 from solvers.cut.pieces import cut, halved
 from solvers.cut.space import Space
-from solvers.cut.system import solve_on
+from solvers.cut.system import own_weights_at, solve_on
 from solvers.cut.tracing import trace
 from solvers.deciding.outcome import HOPELESS, Outcome, compare
 from solvers.deciding.problem import Problem
@@ -44,23 +46,31 @@ def refine_cut(
     boxes = guide.layout.boxes if isinstance(guide, CutField) else FIRST_BOXES
     best: Outcome | None = None
     estimates = [np.inf]
+    proven: Atlas | None = None
     for _ in range(MAX_ROUNDS):
-        atlas = trace(model, guide, stretches, precision=curve_precision(tolerance))
-        layout = cut(boxes, with_layers(model, guide, atlas, stretches, tolerance), stretches, degree)
-        if layout.size > max_terms:
-            break
-        problem.progress(f"Solving for {model.fields * layout.size:,} unknowns on {len(layout.frames)} pieces")
-        pair = _solve_twice(problem, layout, guide, precision=1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2)))
+        traced = trace(model, guide, stretches, curve_precision(tolerance))
+        layered = with_layers(traced, partial(own_weights_at, model, guide, stretches), tolerance)
+        precision = 1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2))
+        # Curves from a poor solution can be so ragged that Newton's method fails. Earlier ones then serve again.
+        for atlas in (layered, proven or traced):
+            layout = cut(boxes, atlas, stretches, degree)
+            if layout.size > max_terms:
+                return best
+            problem.progress(f"Solving for {model.fields * layout.size:,} unknowns on {len(layout.frames)} pieces")
+            if (pair := _solve_twice(problem, layout, guide, precision)) is not None:
+                break
         if pair is None:
-            if best is not None or len(boxes) > 16:
+            if best is not None or len(boxes) > len(FIRST_BOXES):
                 break
             boxes = halved(boxes, *np.ones((2, len(boxes)), bool))
             continue
+        if proven is not atlas:
+            proven, source = atlas, guide
 
         lower, higher = pair
         outcome = compare(model, higher, lower, estimates[-1])
         # Both degrees share the curves, so only the distance from the solution that they came from shows their error.
-        stale = float(outcome.inspection.distance(model, guide))
+        stale = float(outcome.inspection.distance(model, source))
         outcome = replace(outcome, change=max(outcome.change, stale**2 / 0.1))
         if best is None or outcome.estimate < best.estimate:
             best = outcome

@@ -1,6 +1,6 @@
 """Searching the square for the steady state, and refining the mesh of the long-run moments."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from solvers.chebyshev import Stretch
 from solvers.compiled import outputs_at
 from solvers.cut.field import CutField
 from solvers.cut.layers import with_layers
-from solvers.cut.moments import Generator
+from solvers.cut.moments import Generator, generator_at
 from solvers.cut.pieces import cut
 from solvers.cut.space import Space
 from solvers.cut.tracing import trace
@@ -98,7 +98,9 @@ def _on_pieces(
 ) -> LongRun:
     """Boxes can be halved around a corner at which a curve makes the potentials singular."""
     precision, degree = curve_precision(tolerance), degree_for(tolerance)
-    atlas = with_layers(model, field, trace(model, field, stretches, precision), stretches, tolerance)
+    atlas = with_layers(
+        trace(model, field, stretches, precision), partial(generator_at, model, field, stretches), tolerance
+    )
     rest = find_steady_state(model, field)
     layout, results = cut(boxes, atlas, stretches, degree), []
     while True:
