@@ -8,6 +8,8 @@ one right-hand side, hence the short one here.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from solvers.backend import Array, Backend, inverse_of
 from solvers.system import Jacobian
 
@@ -62,15 +64,25 @@ class Inverses(NamedTuple):
         return xp.concatenate([fields - shape @ responses, shape], axis=1)
 
 
-def factorise(jacobian: Jacobian, whole: bool = False) -> Preconditioner:
+def share_a_diffusion(weights: Array) -> bool:
+    """Whether every field's equation has the same weights (rows, fields, 6, points) on its own second derivatives."""
+    first, *others = (weights[i, i, 3:] for i in range(weights.shape[1]))
+    return all(np.abs(each - first).max() <= 1e-6 * np.abs(first).max() for each in others)
+
+
+def factorise(jacobian: Jacobian, whole: bool = False, shared: bool = False) -> Preconditioner:
     """Factors of each field's block or, where the coupling is too strong for that, of the `whole`.
 
     Single precision halves the time. It sets how fast the iteration converges, not to what.
+    If `shared`, fields with the same diffusion share the factors of their mean block. Host only.
     """
     backend, kernel, grid, _ = jacobian.system
     single = backend.xp.float32
     if whole:
         inner = Preconditioner((backend.lu(jacobian.field_matrix(float if grid.size <= 1000 else single)),))
+    elif shared and share_a_diffusion(jacobian.blocks):
+        own = np.mean([jacobian.blocks[i, i] for i in range(kernel.fields)], axis=0)
+        inner = Preconditioner((backend.lu(grid.matrix(backend, own.astype(single))),) * kernel.fields)
     else:
         inner = Preconditioner(tuple(backend.lu(jacobian.field_block(i, i, single)) for i in range(kernel.fields)))
     if (columns := jacobian.shape_columns) is None:

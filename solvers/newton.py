@@ -11,6 +11,8 @@ from solvers.system import Jacobian, Point, System
 SHORTEST_STEP = 2.0**-7
 SLOW_KRYLOV = 25
 """After this many iterations in one step, new factors are cheaper than keeping the old."""
+SHARED_FROM = 400
+"""From this many nodes on, one factorisation for all fields saves more than its further iterations cost."""
 FAR_LESS = 1e-4
 """A start from a coarser solution has that mesh's error as its residual, and no finer mesh gains this much on it."""
 ROUNDING_SLACK = 100
@@ -48,6 +50,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, 
     def largest(point: Point) -> Array:
         return xp.abs(point.residual).max()
 
+    is_large = not backend.traced and system.grid.size >= SHARED_FROM
     first = system.evaluate(start)
     tolerance = xp.maximum(tolerance, xp.fmin(loosest, FAR_LESS * largest(first)))
 
@@ -57,7 +60,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, 
     def step(state: _State) -> _State:
         jacobian = state.jacobian or system.jacobian(state.point)
         whole = not backend.traced and state.whole
-        factors = state.preconditioner or factorise(jacobian, whole)
+        factors = state.preconditioner or factorise(jacobian, whole, shared=is_large)
         size = largest(state.point)
         # Solve no more precisely than the step can be, given Newton's own quadratic error.
         reduction = xp.clip(xp.maximum(size, 0.1 * tolerance / size), 1e-7, 1e-2)

@@ -47,7 +47,8 @@ def _stored_cut_field(stored: dict[str, Any], vector: Array) -> CutField:
     owners = np.array(stored["owners"], int)
     layout = CutLayout((in_x, in_y), Atlas(tuple(strips)), boxes, owners, frames, shears, stored["degree"])
     has_every_cell = layout.owners.shape == (len(layout.boxes), layout.atlas.first_cells[-1])
-    if not has_every_cell or not np.array_equal(np.unique(layout.owners), np.arange(len(layout.frames))):
+    has_every_piece = np.array_equal(np.unique(owners), np.arange(len(frames))) and len(shears) == len(frames)
+    if not (has_every_cell and has_every_piece):
         raise ValueError("its pieces do not fit their boxes")
     _check_fits(vector, 3 * layout.size)
     return CutField(layout, np.array(vector).reshape(3, -1), np.zeros(0))

@@ -4,13 +4,10 @@ A cut layout's curves stay where they are: the solution is smooth enough across 
 effect of first order. Only an indicator jumps there, and so its mean gains the density times the area swept.
 """
 
-import operator
-
 import numpy as np
 
 from solvers.backend import Array
 from solvers.compiled import outputs_at
-from solvers.cut.curves import walls_of
 from solvers.cut.field import CutField
 from solvers.cut.layout import CutLayout
 from solvers.cut.moments import Generator, Masses
@@ -82,25 +79,30 @@ def derivatives_of_moments(linearised: Linearised, moments: Moments) -> Array:
     total -= np.tensordot(phi[1:] * poisson.masses, generator_change(generator.outputs, changes), ([0, 2], [0, 2]))
 
     rows = rows_of(model, model.indicators)
-    total[rows] += _swept(linearised, generator.density)
+    total[rows] += _swept(linearised, space, generator.density)
     total[len(direct) + rows] = (1 - 2 * moments.mean[rows, None]) * total[rows]
     return finished_derivatives(model, moments, total, direct)
 
 
-def _swept(linearised: Linearised, density: CutField) -> Array:
-    """What the curves' movement adds to each indicator's mean: shape (indicators, directions)."""
-    model, (in_x, in_y) = linearised.model, density.layout.stretches
-    total = np.zeros((len(model.indicators), len(linearised.directions)))
-    for u, v, left, right in walls_of(density.layout.atlas, operator.ne):
-        normal = np.array([np.diff(v), -np.diff(u)])
-        u, v, left, right = (u[1:] + u[:-1]) / 2, (v[1:] + v[:-1]) / 2, left[1:].astype(int), right[1:].astype(int)
-        (x, x_u, _), (y, y_v, _) = in_x.jets(u), in_y.jets(v)
-        change, slopes = linearised.of_switch(x, y, left, right)
-        slopes = slopes * [x_u, y_v]
-        area = -change * (normal * slopes).sum(axis=0) / (slopes**2).sum(axis=0)
+def _swept(linearised: Linearised, space: Space, density: CutField) -> Array:
+    """What the curves' movement adds to each indicator's mean: shape (indicators, directions).
 
-        sides = [density.stretched_jets(density.layout.pieces_at(u + aside, v), u, v)[0, 0] for aside in (-1e-9, 1e-9)]
-        on_left, on_right = (outputs_at(model, linearised.field.at(x, y), each).quantities for each in (left, right))
-        jumps = np.array([1.0 * on_left[name] - on_right[name] for name in model.indicators]).reshape(-1, len(x))
-        total += (jumps * np.mean(sides, axis=0)) @ area.T
-    return total
+    The density's own error cancels only if this is taken at the points that joined the pieces.
+    """
+    model, layout, faces = linearised.model, space.layout, space.faces
+    labels = layout.labels[faces.pieces]
+    on_a_curve = labels[:, 0] != labels[:, 1]
+    if not (on_a_curve.any() and model.indicators):
+        return 0.0
+    u, v, normal = faces.u[on_a_curve].ravel(), faces.v[on_a_curve].ravel(), faces.normal[:, on_a_curve].reshape(2, -1)
+    sides = np.repeat(faces.pieces[on_a_curve], faces.u.shape[1], axis=0).T
+    behind, ahead = layout.labels[sides]
+
+    (x, x_u, _), (y, y_v, _) = layout.stretches[0].jets(u), layout.stretches[1].jets(v)
+    change, slopes = linearised.of_switch(x, y, behind, ahead)
+    slopes = slopes * [x_u, y_v]
+    area = -change * (normal * slopes).sum(axis=0) / (slopes**2).sum(axis=0)
+
+    there = np.mean([density.stretched_jets(pieces, u, v)[0, 0] for pieces in sides], axis=0)
+    before, after = (outputs_at(model, linearised.field.at(x, y), each).quantities for each in (behind, ahead))
+    return (np.array([1.0 * before[name] - after[name] for name in model.indicators]) * there) @ area.T

@@ -86,7 +86,9 @@ def _signed_width(operators: Operators, strip: Strip, side: int, bounds: Array) 
     with np.errstate(all="ignore"):
         widths = (in_uu - slope * in_uv + slope**2 * in_vv) / (in_u - slope * in_v)
     widest = widths[np.abs(widths).argmax(axis=0), np.arange(len(v))]
-    return np.where(np.abs(slope) < STEEPEST, widest, np.inf)
+    finer = np.linspace(bounds[:-1], bounds[1:], 33)
+    steepest = np.abs(np.diff(strip.side(side, finer), axis=0) / np.diff(finer, axis=0)).max(axis=0)
+    return np.where(steepest < STEEPEST, widest, np.inf)
 
 
 def _divided(strip: Strip, bounds: Array, widths: Array, depth: float, narrowest: float) -> Iterator[Strip]:

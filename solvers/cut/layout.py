@@ -13,6 +13,9 @@ from solvers.chebyshev import Stretch
 from solvers.cut.atlas import Atlas, Strip
 
 _OUTLINE = chebyshev.lobatto(17)
+_ROUGHNESS = np.eye(17) - chebyshev.values(_OUTLINE, 6) @ np.linalg.pinv(chebyshev.values(_OUTLINE, 6))
+"""What a polynomial of low degree leaves of values at those points."""
+MAX_HALVINGS = 2
 
 
 class Slab(NamedTuple):
@@ -110,13 +113,21 @@ class CutLayout:
                 ):
                     slab = slab._replace(bottom=found.pop()[1].bottom)
             found.append((piece, slab))
-        return found
+        return [(piece, part) for piece, slab in found for part in _smooth_parts(slab, MAX_HALVINGS)]
 
     @cached_property
     def thicknesses(self) -> Array:
         """Each piece's area over its length."""
         areas = np.bincount([piece for piece, _ in self.slabs], [extent([slab])[1] for _, slab in self.slabs])
         return areas / np.diff(self.frames)[:, ::2].max(axis=1)
+
+    @cached_property
+    def labels(self) -> Array:
+        """Each piece's regime: that of its largest slab."""
+        labels = np.empty(len(self.frames), int)
+        for piece, slab in sorted(self.slabs, key=lambda pair: extent([pair[1]])[1]):
+            labels[piece] = slab.label
+        return labels
 
     def in_frames(self, pieces: Array, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """Points as shares of their frames' widths and heights, and how to turn jets in those into jets in (u, v).
@@ -140,6 +151,16 @@ def out_of_frames(jets: list[Array], factors: Array) -> list[Array]:
     f_uu, mixed = jets[3] * per_width**2, jets[4] * (per_width * per_height)
     f_uv = mixed - slope * f_uu
     return [*first, f_uu, f_uv, jets[5] * per_height**2 - slope * (mixed + f_uv) - bend * f_u]
+
+
+def _smooth_parts(slab: Slab, halvings: int) -> list[Slab]:
+    """Near a curve's turning point a side is far from a polynomial, and one quadrature rule would miss that end."""
+    sides = np.array(slab.sides(slab.bottom + (slab.top - slab.bottom) * _OUTLINE))
+    if halvings == 0 or np.abs(sides @ _ROUGHNESS).max() <= 0.03 * np.mean(sides[1] - sides[0]):
+        return [slab]
+    middle = (slab.bottom + slab.top) / 2
+    halves = slab._replace(top=middle), slab._replace(bottom=middle)
+    return [part for half in halves for part in _smooth_parts(half, halvings - 1)]
 
 
 def slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:

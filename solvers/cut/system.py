@@ -14,7 +14,7 @@ from solvers.cut.operator import Joints, interior_blocks, scalar_blocks
 from solvers.cut.space import Space
 from solvers.field import Field
 from solvers.kernel import Local
-from solvers.linear import LinearSolution, solve_linear
+from solvers.linear import LinearSolution, share_a_diffusion, solve_linear
 from solvers.measuring.accuracy import INSET
 from solvers.model import Model
 
@@ -63,9 +63,7 @@ class CutSystem:
         pieces, terms, fields = point.coordinates.shape
         interior = interior_blocks(self.space, weights.reshape(fields**2, 6, -1))
         interior = interior.reshape(pieces, terms, fields, fields, terms)
-        diffusions = weights[np.arange(fields), np.arange(fields), 3:]
-        share_a_diffusion = np.allclose(diffusions, diffusions[0], rtol=1e-6, atol=1e-9 * np.abs(diffusions).max())
-        groups = [list(range(fields))] if share_a_diffusion else [[field] for field in range(fields)]
+        groups = [list(range(fields))] if share_a_diffusion(weights) else [[field] for field in range(fields)]
         return CutJacobian(self, np.ascontiguousarray(interior.swapaxes(3, 4)), groups)
 
 

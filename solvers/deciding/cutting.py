@@ -51,8 +51,8 @@ def refine_cut(
         traced = trace(model, guide, stretches, curve_precision(tolerance))
         layered = with_layers(traced, partial(own_weights_at, model, guide, stretches), tolerance)
         precision = 1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2))
-        # Curves from a poor solution can be so ragged that Newton's method fails. Earlier ones then serve again.
-        for atlas in (layered, proven or traced):
+        # Curves from a poor solution can be so ragged that Newton's method fails. Plainer or earlier ones then serve.
+        for atlas in filter(None, (layered, traced, proven)):
             layout = cut(boxes, atlas, stretches, degree)
             if layout.size > max_terms:
                 return best

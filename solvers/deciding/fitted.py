@@ -14,6 +14,7 @@ from solvers import chebyshev
 from solvers.backend import Array
 from solvers.chebyshev import Axis, Stretch
 from solvers.compiled import true_regimes
+from solvers.cut.field import CutField
 from solvers.deciding.cutting import refine_cut
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import ROUGH, Problem, comparison_tolerance, square
@@ -31,16 +32,19 @@ MAX_LAYOUTS = 3
 """How many layouts are tried from each solution on one patch."""
 GOOD_FIT = 1e-3
 """One patch is unlikely to beat a fit with this estimate."""
+MAX_INHERITED = 60
+"""Boxes are never joined again, so a solution with more pieces than this is not built on."""
 LAYER_TAIL = 2e-2
 """Last coefficients of this size show a layer that the nodes miss."""
 
 
-def solve_fitted(problem: Problem, order: int, tolerance: float) -> Outcome:
+def solve_fitted(problem: Problem, order: int, tolerance: float, near: Field | None = None) -> Outcome:
+    """If it comes to cutting boxes, those of a `near`by model's solution are tried first."""
     model = problem.model
     model.check_possible()
     best: Outcome | None = None
     for coarse in problem.first_solutions(square(COARSE_ORDER)):
-        best = _better(best, _from_coarse(problem, coarse, order, tolerance))
+        best = _better(best, _from_coarse(problem, coarse, order, tolerance, near))
         if best is not None and best.converging:
             return with_unique_regimes(model, best)
 
@@ -63,7 +67,7 @@ def _better(first: Outcome | None, second: Outcome | None) -> Outcome | None:
     return first
 
 
-def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float) -> Outcome | None:
+def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float, near: Field | None) -> Outcome | None:
     whole = _with_layers(problem, coarse)
     fitted = _fit(problem, whole, order, tolerance)
     if fitted is None:
@@ -77,6 +81,10 @@ def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float) 
         is_beyond_help = fitted.field.layout.shape_size == 0 and not fitted.converging
         if fitted.estimate <= tolerance or is_beyond_help:
             return fitted
+    if isinstance(near, CutField) and len(near.layout.frames) <= MAX_INHERITED:
+        inherited = refine_cut(problem, near, near.layout.stretches, tolerance)
+        if inherited is not None and inherited.estimate <= tolerance:
+            return inherited
     guide = fitted.field if fitted is not None and fitted.estimate < GOOD_FIT else whole
     along_y, along_x = whole.layout.axes
     fitted = _better(fitted, refine_cut(problem, guide, (along_x.stretch, along_y.stretch), tolerance))

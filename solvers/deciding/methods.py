@@ -16,7 +16,7 @@ def solve(problem: Problem, goal: Goal, near: Outcome | None = None) -> Outcome:
             return outcome
     if goal.method == "global":
         return solve_global(problem, goal.order, goal.tolerance)
-    return solve_fitted(problem, goal.order, goal.tolerance)
+    return solve_fitted(problem, goal.order, goal.tolerance, None if near is None else near.field)
 
 
 def solve_near(problem: Problem, near: Outcome, goal: Goal) -> Outcome | None:

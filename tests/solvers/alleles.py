@@ -34,16 +34,21 @@ class Alleles(Rates, Model):
         return namespace(*self).array(self, float)
 
     def with_parameters(self, parameters):
-        return Alleles(*parameters)
+        return type(self)(*parameters)
+
+    def height(self, xp, x, y):
+        """The jet of z."""
+        return x + xp.sin(2 * y) / 4 - self.level, 1, xp.cos(2 * y) / 2, 0, 0, -xp.sin(2 * y)
 
     def exact(self, xp, x, y, damped):
         """The jets of u and of v."""
-        z, z_y, z_yy = x + xp.sin(2 * y) / 4 - self.level, xp.cos(2 * y) / 2, -xp.sin(2 * y)
+        z, z_x, z_y, *second = self.height(xp, x, y)
         past = xp.where(damped, z, 0.0)
         u, slope, bend = xp.expm1(z) + past**3, xp.exp(z) + 3 * past**2, xp.exp(z) + 6 * past
         v, turn = xp.cos(x + 2 * y), -xp.sin(x + 2 * y)
+        products = z_x * z_x, z_x * z_y, z_y * z_y
         return (
-            (u, slope, slope * z_y, bend, bend * z_y, bend * z_y**2 + slope * z_yy),
+            (u, slope * z_x, slope * z_y, *(bend * a + slope * b for a, b in zip(products, second, strict=True))),
             (v, turn, 2 * turn, -v, -2 * v, -4 * v),
         )
 

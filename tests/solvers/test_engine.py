@@ -94,9 +94,6 @@ def test_derivatives_follow_the_boundary_and_the_distribution(field):
 class Coupled(Alleles):
     """Each equation holds the other field's second derivatives too."""
 
-    def with_parameters(self, parameters):
-        return Coupled(*parameters)
-
     def outputs(self, xp, x, y, f, regime=None, other=None):
         outputs = super().outputs(xp, x, y, f, regime, other)
         first, second = outputs.rates
@@ -115,9 +112,6 @@ def test_the_jacobian_is_that_of_the_whole_residual(field):
 
 
 class Rootless(Alleles):
-    def with_parameters(self, parameters):
-        return Rootless(*parameters)
-
     def outputs(self, xp, x, y, f, regime=None, other=None):
         return super().outputs(xp, x, y, f, regime, other)._replace(rates=[-1 - f[0][0] ** 2, -f[1][0]])
 
