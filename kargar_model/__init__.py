@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from kargar_model.analysis.sensitivities import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
+    from kargar_model.custom.arrays import xp
+    from kargar_model.custom.model import Model
+    from kargar_model.custom.states import Cut, Edge, Free, State
     from kargar_model.experiments.comparison import Comparison, compare
     from kargar_model.experiments.crises import Crisis, crisis
     from kargar_model.experiments.deleveraging import Deleveraging, deleverage
@@ -34,10 +37,15 @@ _HOMES = {
     "Calibration": "calibration.result",
     "Comparison": "experiments.comparison",
     "Crisis": "experiments.crises",
+    "Cut": "custom.states",
     "Deleveraging": "experiments.deleveraging",
+    "Edge": "custom.states",
+    "Free": "custom.states",
+    "Model": "custom.model",
     "Params": "parameters.params",
     "Sensitivities": "analysis.sensitivities",
     "Solution": "solving.solution",
+    "State": "custom.states",
     "Sweep": "sweeps.result",
     "calibrate": "calibration.search",
     "compare": "experiments.comparison",
@@ -53,19 +61,25 @@ _HOMES = {
     "simulate": "experiments.simulation",
     "solve": "solving.solver",
     "sweep": "sweeps.run",
+    "xp": "custom.arrays",
 }
 __all__ = [
     "AccuracyWarning",
     "Calibration",
     "Comparison",
     "Crisis",
+    "Cut",
     "Deleveraging",
+    "Edge",
+    "Free",
     "InputError",
     "KargarError",
+    "Model",
     "Params",
     "Sensitivities",
     "Solution",
     "SolveError",
+    "State",
     "Sweep",
     "__version__",
     "calibrate",
@@ -82,6 +96,7 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "xp",
 ]
 
 load_engine()

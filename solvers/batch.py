@@ -14,6 +14,7 @@ from solvers.anderson import MEMORY as MEMORY
 from solvers.anderson import ROWS, accelerate
 from solvers.backend import Array, device
 from solvers.grid import Grid
+from solvers.invariant import step_size
 from solvers.kernel import Kernel
 from solvers.linear import Inverses, Preconditioner
 from solvers.newton import NewtonResult, newton
@@ -47,12 +48,15 @@ def neighbour_batch(
     return jax.vmap(one, axis_name=ROWS)(parameters, starts)
 
 
-def solve_beside(system: System, factors: Preconditioner | Inverses, start: Array, tolerance: Array) -> NewtonResult:
+def solve_beside(
+    system: System, factors: Preconditioner | Inverses, start: Array, tolerance: Array, is_scaled: bool = True
+) -> NewtonResult:
     """One row of a batch, by the factors of a neighbour's Jacobian."""
 
     def advance(vector: Array) -> tuple[Array, Array]:
         residual = system.evaluate(vector).residual
-        return jnp.abs(residual).max(), -factors.solve(system.backend, residual[None])[0]
+        step = -factors.solve(system.backend, residual[None])[0]
+        return jnp.abs(residual).max() if is_scaled else step_size(system, step, vector), step
 
     vector, size, steps = accelerate(advance, start, tolerance)
     return NewtonResult(vector, size, steps, size <= tolerance)

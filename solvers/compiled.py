@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable
 from functools import reduce
 from types import ModuleType
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Compiled:
         def compiled(function: Callable[..., list[Array]]) -> Pointwise:
             return Pointwise(function, model.identity and f"{model.identity} {function.__name__}")
 
-        self.kernel = Kernel(model.fields, self._equations, self._choose, model.identity)
+        self.kernel = Kernel(model.fields, self._equations, self._choose, model.identity, model.algebraic)
         self.measure, self.count, self.tangent = compiled(self._measure), compiled(self._count), compiled(self._tangent)
 
     def _equations(self, xp: ModuleType, parameters: Array, *arguments: Array) -> tuple[list[Array], Array]:
@@ -38,9 +37,9 @@ class Compiled:
         xp, model = namespace(parameters, x, f), self._model_at(parameters)
         outputs = model.outputs(xp, x, y, f, regime)
         residual = reduce(xp.maximum, map(abs, outputs.residuals or outputs.rates)) * model.residual_weight(xp, x, y)
-        return xp.broadcast_arrays(
-            residual, model.rate_scale(xp, outputs), *(outputs.quantities[name] for name in model.measured)
-        )
+        counts = model.is_measured(xp, x, y)
+        values = (xp.where(counts, outputs.quantities[name], 0.0) for name in model.measured)
+        return xp.broadcast_arrays(xp.where(counts, residual, 0.0), model.rate_scale(xp, outputs), *values)
 
     def _count(self, parameters: Array, x: Array, y: Array, f: Array) -> list[Array]:
         return list(self._model_at(parameters).count_regimes(namespace(parameters, x, f), x, y, f))
@@ -48,7 +47,7 @@ class Compiled:
     def _tangent(
         self, parameters: Array, state: Array, f: Array, regime: Array, other: Array, *changes: Array
     ) -> list[Array]:
-        """The change in the rates, the switch, the quantities, the drift and the diffusions, in that order.
+        """The change in the rates, the switch, the quantities, both kinds of drift and the diffusions, in that order.
 
         `changes` are those of the parameters, the state and the jets, which differ from point to point.
         """
@@ -63,6 +62,7 @@ class Compiled:
                 0.0 if outputs.switch is None else outputs.switch,
                 *(outputs.quantities[name] for name in model.quantities),
                 *outputs.drift,
+                *(outputs.rest_drift or outputs.drift),
                 *(entry for shock in outputs.diffusions for entry in shock),
             ]
             return [jnp.broadcast_to(entry, regime.shape).astype(float) for entry in entries]
@@ -71,13 +71,17 @@ class Compiled:
         return list(jax.jvp(everything, (at_every_point, state, f), changes)[1])
 
 
-_BY_KIND: WeakKeyDictionary[Hashable, Compiled] = WeakKeyDictionary()
+MAX_KINDS = 32
+"""The kinds that were compiled first are forgotten first."""
+_BY_KIND: dict[Hashable, Compiled] = {}
 
 
 def compiled_for(model: Model) -> Compiled:
-    if model.kind not in _BY_KIND:
-        return _BY_KIND.setdefault(model.kind, Compiled(model))
-    return _BY_KIND[model.kind]
+    if (compiled := _BY_KIND.get(model.kind)) is None:
+        for old in list(_BY_KIND)[:-MAX_KINDS]:
+            _BY_KIND.pop(old, None)
+        compiled = _BY_KIND.setdefault(model.kind, Compiled(model))
+    return compiled
 
 
 def true_regimes(model: Model, sample: Sample) -> Array:

@@ -82,10 +82,11 @@ class Grid(NamedTuple):
         pointwise = backend.put(pointwise, (..., self.second), slopes)
         return backend.put(pointwise, (..., self.first), coefficients @ self.jump.T)
 
-    def matrix(self, backend: Backend, weights: Array, matched: bool = True) -> Array:
+    def matrix(self, backend: Backend, weights: Array, matched: bool = True, joined: bool = True) -> Array:
         """The matrix (nodes, nodes) of `Σ_k weights[k]·jets[k]`, joined across the seams.
 
         Without `matched`, the continuity rows are zero, as between two different fields.
+        Without `joined`, the seams' nodes are like any others.
         """
         xp = backend.xp
         matrix = None if len(self.patches) == 1 else xp.zeros((self.size, self.size), weights.dtype)
@@ -99,6 +100,8 @@ class Grid(NamedTuple):
                 return block.reshape(n * m, n * m)
             matrix = backend.put(matrix, (part, part), block.reshape(n * m, n * m))
         assert matrix is not None
+        if not joined:
+            return matrix
         matrix = backend.put(matrix, self.second, matrix[self.second] - matrix[self.first])
         return backend.put(matrix, self.first, (self.jump * matched).astype(weights.dtype))
 

@@ -44,6 +44,7 @@ class Kernel:
     `localise` takes the jets (fields, 6, nodes) of the fields and of x and y, in patch coordinates;
     and `tags` (4, nodes): label, other label, and the direction across a seam, which is zero
     elsewhere. The outputs are each field's residual, or its slope across the seam, then the switch.
+    An `algebraic` field keeps its residual on both sides of a seam.
     """
 
     def __init__(
@@ -52,8 +53,9 @@ class Kernel:
         equations: Callable[..., Any],
         choose: Callable[..., Array] | None = None,
         identity: str | None = None,
+        algebraic: tuple[int, ...] = (),
     ) -> None:
-        self.fields = fields
+        self.fields, self.algebraic = fields, algebraic
         self._equations = equations
         self._choose = choose
 
@@ -113,6 +115,8 @@ class Kernel:
         on_seam = (across[0] != 0) | (across[1] != 0)
         slopes = [across[0] * jet[1] + across[1] * jet[2] for jet in f]
         outputs = [jnp.where(on_seam, slope, residual) for slope, residual in zip(slopes, residuals, strict=True)]
+        for field in self.algebraic:
+            outputs[field] = jnp.broadcast_to(residuals[field], x.shape)
         return [*outputs, jnp.broadcast_to(switch, x.shape)]
 
     def _differentiate(self, parameters: Array, x: Array, y: Array, f: Array, *tags: Array) -> list[Array]:

@@ -106,10 +106,12 @@ class Layout(Tiling):
     orientation: Orientation = Orientation()
     foot: float = 0.0
     """Where the seam meets q = 0: 0 is straight below its top, and 1 would be at p = 1."""
+    edges: tuple[bool, ...] = (False,) * 4
+    """Whether there are nodes on x = 0, x = 1, y = 0 and y = 1, for conditions there. A corner allows none."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What a pickle had cached may be of an earlier form, so it is made again."""
-        vars(self).update({field.name: state[field.name] for field in fields(self)})
+        vars(self).update({field.name: state.get(field.name, field.default) for field in fields(self)})
 
     @property
     def topology(self) -> tuple[tuple[int, ...], int | None, Orientation]:
@@ -137,7 +139,12 @@ class Layout(Tiling):
         return replace(self, axes=tuple(axes))
 
     def with_sizes(self, sizes: Iterable[int]) -> "Layout":
-        return self.with_axes([replace(axis, size=size) for axis, size in zip(self.axes, sizes, strict=True)])
+        """An axis of one term stands for a state that the problem lacks, and stays as it is."""
+        pairs = zip(self.axes, sizes, strict=True)
+        return self.with_axes([axis if axis.size == 1 else replace(axis, size=size) for axis, size in pairs])
+
+    def _ends_with_nodes(self, coordinate: int, flipped: bool) -> tuple[bool, ...]:
+        return self.edges[2 * coordinate : 2 * coordinate + 2][:: -1 if flipped else 1]
 
     @cached_property
     def patches(self) -> list[Patch]:  # type: ignore[override]
@@ -164,11 +171,13 @@ class Layout(Tiling):
         walls.append(foot + top_t - foot_t if cut else one)
 
         p_coordinate, q_coordinate = (1, 0) if self.orientation.swap else (0, 1)
-        q_nodes = chebyshev.nodes(along.size, end=cut)
+        p_start, p_end = self._ends_with_nodes(p_coordinate, self.orientation.flip_p)
+        q_start, q_end = self._ends_with_nodes(q_coordinate, self.orientation.flip_q)
+        q_nodes = chebyshev.nodes(along.size, start=q_start, end=q_end or cut)
         patches = []
         for band, label in enumerate(self.bands):
             across = self.axes[1 + band]
-            p_nodes = chebyshev.nodes(across.size, start=band > 0, end=band < last or cut)
+            p_nodes = chebyshev.nodes(across.size, start=band > 0 or p_start, end=band < last or cut or p_end)
             sides = rails((walls[band], t), (walls[band + 1], t))
             patches.append(Patch(label, across, along, (1 + band, 0), sides, p_nodes, q_nodes, level=q_coordinate))
         if self.corner is None:

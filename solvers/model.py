@@ -11,6 +11,7 @@ from solvers.backend import Array
 
 if TYPE_CHECKING:
     from solvers.failure import Failure
+    from solvers.layout import Layout
 
 
 class Outputs(NamedTuple):
@@ -28,6 +29,8 @@ class Outputs(NamedTuple):
     """Zero where `regime` gives way to the other regime that was asked about."""
     residuals: Sequence[Array] | None = None
     """The equations in the form whose size is reported, if that is not `rates`."""
+    rest_drift: Sequence[Array] | None = None
+    """What vanishes at a steady state, if not `drift`: where x is not linear in the state, that has an Itô term."""
 
 
 class Model(ABC):
@@ -42,6 +45,13 @@ class Model(ABC):
     """The quantities that the error is measured on."""
     indicators: tuple[str, ...] = ()
     """The quantities that are 0 or 1 throughout each regime. Their long-run means are probabilities."""
+    algebraic: tuple[int, ...] = ()
+    """The fields whose equations hold no derivative of their own. They are not matched across seams."""
+    is_scaled: bool = True
+    """Whether the rates, the quantities and their squares are all of order one or less.
+
+    If not, Newton's method stops on the size of its step, and only means are held to the tolerance of the moments.
+    """
 
     @property
     @abstractmethod
@@ -76,6 +86,19 @@ class Model(ABC):
     def guess(self, x: Array, y: Array) -> Array:
         """The values (fields, points) that the first solve starts from."""
         return np.zeros((self.fields, len(x)))
+
+    @property
+    def first_layout(self) -> "Layout | None":
+        """The open layout to start on. Later ones keep its nodes on the edges, and any axis of one term."""
+        return None
+
+    def is_rate(self, x: Array, y: Array) -> Array:
+        """Shape (fields, points): False where an equation is algebraic, or gives way to a condition."""
+        return np.ones((self.fields, len(x)), bool)
+
+    def is_measured(self, xp: ModuleType, x: Array, y: Array) -> Array:
+        """The part of the square that the error estimate covers."""
+        return xp.ones(x.shape, bool)
 
     def part_way(self, share: float) -> "Model | None":
         """A path of models from an easy one, at 0, to this one, at 1. It is followed if all else fails."""

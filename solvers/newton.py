@@ -105,7 +105,9 @@ def _backtrack(system: System, point: Point, direction: Array) -> Any:
     return system.backend.while_loop(unfinished, halve, (xp.asarray(2.0), point, xp.asarray(False)))
 
 
-def march(system: System, start: Array, first_step: float, tolerance: float, max_steps: int = 150) -> NewtonResult:
+def march(
+    system: System, start: Array, first_step: float, tolerance: float, max_steps: int = 150, is_rate: Array = True
+) -> NewtonResult:
     """Implicit pseudo-time steps that lengthen while they go well, and so end as Newton's. Host only.
 
     It is slower than `newton`, but follows the dynamics to a stable solution from far away.
@@ -114,8 +116,9 @@ def march(system: System, start: Array, first_step: float, tolerance: float, max
     while count < max_steps and step > 1e-4 * first_step and abs(point.residual).max() > tolerance:
         count += 1
         undamped = system.jacobian(point)
-        jacobian = undamped.damped(1 / step)
-        change = solve_linear(jacobian, factorise(jacobian), -point.residual[None], 1e-4).rows[0]
+        jacobian = undamped.damped(is_rate / step)
+        factors = factorise(jacobian, whole=not np.all(is_rate))
+        change = solve_linear(jacobian, factors, -point.residual[None], 1e-4).rows[0]
         trial = system.evaluate(point.vector + change)
         # A linear problem would have landed exactly here; the miss measures the nonlinearity.
         expected = point.residual + undamped.times(change)

@@ -11,6 +11,7 @@ from solvers.field import Field
 from solvers.layout import Layout
 
 MAX_STRETCH = 10.0
+"""Or twice this, if an edge has nodes: it may stand for infinity."""
 MAX_AXIS = 120
 MIN_GROWTH = 2
 """Every axis grows at each refinement, so that the change reveals the error along all of them."""
@@ -49,14 +50,15 @@ def _best_stretch(field: Field, index: int) -> Stretch:
         return float(np.sqrt(total))
 
     best, tails = axis.stretch, {axis.stretch: tail(axis.stretch)}
-    if tails[best] < 1e-12:
+    furthest = 2 * MAX_STRETCH if any(field.layout.edges) else MAX_STRETCH
+    if axis.size == 1 or tails[best] < 1e-12:
         return best
     for _ in range(6):
         for start, end in product(
             (best.start - 0.5, best.start, best.start + 0.5), (best.end - 0.5, best.end, best.end + 0.5)
         ):
             candidate = Stretch(start, end)
-            if candidate not in tails and min(start, end) >= 0 and max(start, end) <= MAX_STRETCH:
+            if candidate not in tails and min(start, end) >= 0 and max(start, end) <= furthest:
                 tails[candidate] = tail(candidate)
         previous, best = best, min(tails, key=tails.__getitem__)
         if best == previous:
@@ -74,17 +76,20 @@ def finer(field: Field, gain: float, max_size: int) -> Layout | None:
     layout = restretched(field, field.layout)
     tails, rates = [], []
     for index, axis in enumerate(layout.axes):
+        if axis.size == 1:
+            tails.append(1e-300)
+            rates.append(1.0)
+            continue
         envelope = np.maximum.accumulate(_spectrum(field, index)[::-1])[::-1]
         middle, last = (axis.size - 2) // 2, axis.size - 2
         tails.append(envelope[last] * axis.size)
         rates.append(max(np.log(envelope[middle] / envelope[last]) / (last - middle), 0.05))
     wanted = np.log(gain * np.array(tails) / max(tails)) / rates
     for share in (1.0, 0.7, 0.5):
-        axes = [
-            Axis(axis.size + max(MIN_GROWTH, round(share * min(more, max(4, 0.4 * axis.size)))), axis.stretch)
+        candidate = layout.with_sizes(
+            axis.size + max(MIN_GROWTH, round(share * min(more, max(4, 0.4 * axis.size))))
             for axis, more in zip(layout.axes, wanted, strict=True)
-        ]
-        candidate = layout.with_axes(axes)
-        if candidate.size <= max_size and max(axis.size for axis in axes) <= MAX_AXIS:
+        )
+        if candidate.size <= max_size and max(axis.size for axis in candidate.axes) <= MAX_AXIS:
             return candidate
     return None

@@ -25,7 +25,10 @@ class System(NamedTuple):
     def equations(self, outputs: Array, coefficients: Array) -> Array:
         """The equation vector, from the kernel's outputs (..., fields + 1, nodes)."""
         switches = outputs[..., -1, self.grid.front] @ self.grid.conditions.T
+        unmatched = {field: outputs[..., field, :].copy() for field in self.kernel.algebraic}
         joined = self.grid.join(self.backend, outputs[..., :-1, :], coefficients)
+        for field, pointwise in unmatched.items():
+            joined = self.backend.put(joined, (..., field, slice(None)), pointwise)
         flat = joined.reshape(*joined.shape[:-2], joined.shape[-2] * joined.shape[-1])
         return self.backend.xp.concatenate([flat, switches], axis=-1)
 
@@ -70,8 +73,8 @@ class Jacobian(NamedTuple):
         product = self.system.equations(outputs, coefficients)
         return product if self.shape_columns is None else product + shape @ self.shape_columns
 
-    def damped(self, rate: float) -> "Jacobian":
-        """The matrix of an implicit pseudo-time step of length 1/`rate`."""
+    def damped(self, rate: Array) -> "Jacobian":
+        """The matrix of an implicit pseudo-time step of length 1/`rate`, which may differ by field and node."""
         backend, kernel, grid, _ = self.system
         own = backend.xp.arange(kernel.fields)
         shifted = self.blocks[own, own, 0] - rate * (grid.tags[2:] == 0).all(axis=0)
@@ -79,7 +82,8 @@ class Jacobian(NamedTuple):
 
     def field_block(self, row: int, column: int, dtype: type = float) -> Array:
         """One field's equations in one field's coefficients: shape (nodes, nodes)."""
-        return self.system.grid.matrix(self.system.backend, self.blocks[row, column].astype(dtype), row == column)
+        backend, kernel, grid, _ = self.system
+        return grid.matrix(backend, self.blocks[row, column].astype(dtype), row == column, row not in kernel.algebraic)
 
     def switch_rows(self) -> Array:
         """The switching conditions in the coefficients: shape (shape, fields · nodes)."""

@@ -25,6 +25,8 @@ def directions_of(names: Sequence[str]) -> Array:
 
 def sensitivities(solution: Solution, wrt: Sequence[str] | str | None = None) -> "Sensitivities":
     """Derivatives of a solution in the model parameters named in `wrt`; by default, in all of them."""
+    if hasattr(solution, "sensitivities"):  # That of a user's model.
+        return solution.sensitivities(wrt)
     names = NUMERIC_PARAMETERS if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
     for name in names:
         if name not in NUMERIC_PARAMETERS:

@@ -93,6 +93,10 @@ def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
         return
     labels = {"params_file": "Parameters", "out": "Result file", "params_out": "Fitted parameters"}
     facts = {labels[key]: str(path) for key, path in files.items()}
+    if not isinstance(result.params, Params):
+        facts["Values"] = ", ".join(f"{name} = {format_cell(value)}" for name, value in result.params.items()) or "none"
+        print(as_text(summary._replace(facts=facts | summary.facts)))
+        return
     values, baseline = result.params.model_dump(), Params().model_dump()
     changes = [f"{key} = {format_cell(values[key])}" for key in MODEL_KEYS if values[key] != baseline[key]]
     facts["Changes from baseline"] = ", ".join(changes) or "none"

@@ -7,6 +7,7 @@ import typer
 
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note, present, progress
+from kargar_model.custom.files import gallery
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import presets
 from kargar_model.parameters.params import suggestion
@@ -29,16 +30,18 @@ def init(
     list_presets: Annotated[bool, typer.Option("--list", help="List the presets, and write nothing.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
     debug: o.Debug = False,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Copy a model of the gallery to NAME.py.")] = None,
 ) -> None:
-    """Write a commented parameter file to start from."""
+    """Write a commented parameter file, or a model's Python file, to start from."""
     if list_presets:
         for name, path in presets().items():
             print(f"{name:22}{path.read_text(encoding='utf-8')[2:].splitlines()[0].split('. ')[0].rstrip('.')}")
         return
-    name = preset.removesuffix(".toml")
-    if name not in presets():
-        raise InputError(f"There is no preset {name!r}. {suggestion(name, presets())} To name the file, give --out.")
-    out, content = (out or Path(f"{name}.toml")).expanduser(), presets()[name].read_bytes()
+    kind, choices, suffix = ("preset", presets(), ".toml") if model is None else ("model", gallery(), ".py")
+    name = (preset if model is None else model).removesuffix(suffix)
+    if name not in choices:
+        raise InputError(f"There is no {kind} {name!r}. {suggestion(name, choices)} To name the file, give --out.")
+    out, content = (out or Path(name + suffix)).expanduser(), choices[name].read_bytes()
     _check_keeps_edits(out, content, force, "--out")
     write_bytes(out, content)
     print(f"Wrote {out}")

@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 
 
 def read_input(
-    name: str, settings: list[str] | None, check_tasks: TaskCheck | None = None, **flags: Any
+    name: str | None, settings: list[str] | None, check_tasks: TaskCheck | None = None, **flags: Any
 ) -> ParameterFile:
     """The parameter file, then --set, then the flags that were given."""
+    if name is None:
+        raise InputError("Missing option '--params'. Try --params baseline.toml, or --model FILE.py for your own.")
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", InputWarning)

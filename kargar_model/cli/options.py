@@ -15,6 +15,10 @@ def _show_version(asked: bool) -> None:
 
 
 ParamsFile = Annotated[str, typer.Option("--params", metavar="FILE", help="A TOML parameter file, or a preset's name.")]
+OptionalParams = Annotated[
+    str | None, typer.Option("--params", metavar="FILE", help="A TOML parameter file, or a preset's name.")
+]
+ModelFile = Annotated[Path | None, typer.Option(metavar="FILE.py", help="Use the `model` that this file defines.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE.h5", help="The result file. By default, named after the parameter file.")
 ]

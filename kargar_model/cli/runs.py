@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kargar_model.cli import models
 from kargar_model.cli import options as o
 from kargar_model.cli.console import Progress, progress
 from kargar_model.cli.job import Job, read_input
@@ -26,7 +27,7 @@ def _solved(params: Params, bar: Progress, following: str, device: str = "cpu") 
 
 
 def solve(
-    params: o.ParamsFile,
+    params: o.OptionalParams = None,
     out: o.Out = None,
     settings: o.Settings = None,
     method: o.Method = None,
@@ -37,8 +38,12 @@ def solve(
     force: o.Force = False,
     debug: o.Debug = False,
     version: o.Version = False,
+    model: o.ModelFile = None,
 ) -> None:
     """Solve for the equilibrium, with an estimate of its error."""
+    if model is not None:
+        own = models.read_model(model, params, settings, tolerance, method=method, order=order, device=device != "cpu")
+        return models.solve_model(*own, out, json, force)
     file = read_input(params, settings, method=method, order=order, tolerance=tolerance)
     job = Job.start(file, "solve", "solution", out, force)
     with progress() as bar:
@@ -48,7 +53,7 @@ def solve(
 
 
 def simulate(
-    params: o.ParamsFile,
+    params: o.OptionalParams = None,
     out: o.Out = None,
     settings: o.Settings = None,
     paths: o.Paths = None,
@@ -63,9 +68,14 @@ def simulate(
     json: o.Json = False,
     force: o.Force = False,
     debug: o.Debug = False,
+    model: o.ModelFile = None,
 ) -> None:
     """Simulate many paths, with statistics for each."""
     flags = {"burn_in": burn_in, "steps_per_quarter": steps_per_quarter, "keep_paths": keep_paths}
+    if model is not None:
+        own = models.read_model(model, params, settings, None, x=x, y=y)
+        flags |= {"paths": paths, "quarters": quarters, "seed": seed}
+        return models.simulate_model(*own, out, json, force, threads, flags)
     file = read_input(params, settings, None, paths=paths, quarters=quarters, seed=seed, start_x=x, start_y=y, **flags)
     job = Job.start(file, "simulate", "simulation", out, force)
     from kargar_model.experiments.simulation import run_simulation

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from kargar_model.cli import models
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note, progress
 from kargar_model.cli.job import Job, read_input
@@ -12,7 +13,7 @@ from kargar_model.results.summary import as_json
 
 
 def sweep(
-    params: o.ParamsFile,
+    params: o.OptionalParams = None,
     out: o.Out = None,
     settings: o.Settings = None,
     method: o.Method = None,
@@ -41,6 +42,7 @@ def sweep(
     no_coefficients: Annotated[
         bool, typer.Option("--no-coefficients", help="Keep only each point's statistics, and not its solution.")
     ] = False,
+    model: o.ModelFile = None,
 ) -> None:
     """Solve the grid in the file's [sweep] section.
 
@@ -48,15 +50,13 @@ def sweep(
     """
     from kargar_model.sweeps.grid import check_sweep, make_grid, parse_shard
 
-    file = read_input(
-        params,
-        settings,
-        lambda base, tasks: check_sweep(base, tasks.get("sweep"))[1],
-        method=method,
-        order=order,
-        tolerance=tolerance,
-    )
-    grid = make_grid(file.params, file.tasks["sweep"], compare, not no_coefficients)
+    if model is None:
+        solver = {"method": method, "order": order, "tolerance": tolerance}
+        file = read_input(params, settings, lambda base, tasks: check_sweep(base, tasks.get("sweep"))[1], **solver)
+        grid = make_grid(file.params, file.tasks["sweep"], compare, not no_coefficients)
+    else:
+        own, file = models.read_model(model, params, settings, tolerance, method=method, order=order, compare=compare)
+        grid = models.grid_of(own, file)
     file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
     if shard and merge:
         raise InputError("Give --shard for each part first, and then --merge alone.")
@@ -89,7 +89,7 @@ def sweep(
         )
         return
     run.merge_to_file(grid, store, job.out)
-    result = read_sweep(job.out, skip=set(VARIABLES) - set(SUMMARY_NEEDS))
+    result = read_sweep(job.out, skip=() if model else set(VARIABLES) - set(SUMMARY_NEEDS))
     job.show(result, json)
     if (result["status"] == "failed").all():
         raise SolveError("No point of the sweep has a trustworthy solution.")

@@ -65,11 +65,12 @@ def simulate(
         of time constrained) and `pulled_back` (steps that left the square). Along `kept_path` and
         `quarter`: the kept paths.
     """
+    options = {"paths": paths, "quarters": quarters, "seed": seed, "burn_in": burn_in}
+    options |= {"steps_per_quarter": steps_per_quarter, "keep_paths": keep_paths}
+    if hasattr(solution, "simulate"):  # That of a user's model.
+        return solution.simulate(start=start, threads=threads, progress=progress, **options)
     solution = solution_of(solution)
-    params = with_options(
-        solution.params, paths=paths, quarters=quarters, seed=seed, burn_in=burn_in,
-        steps_per_quarter=steps_per_quarter, keep_paths=keep_paths, **start_options(start),
-    )  # fmt: skip
+    params = with_options(solution.params, **options, **start_options(start))
     return dataset_of(warned(run_simulation(solution, params, threads, progress)))
 
 

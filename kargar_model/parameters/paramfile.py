@@ -83,6 +83,11 @@ def read_file(
     return ParameterFile(path, params, tasks, frozenset(map(_key_of, settings)))
 
 
+def read_document(path: Path) -> dict[str, Any]:
+    """Any TOML file, read as forgivingly as a parameter file."""
+    return _parse_toml(read_text(path, MAX_FILE_BYTES).translate(_TYPOGRAPHY).split("\n"), str(path))[0]
+
+
 def parse(
     text: str, source: str, settings: Sequence[str] = (), check_tasks: TaskCheck | None = None
 ) -> tuple[Params, dict[str, Any]]:

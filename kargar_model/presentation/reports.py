@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader
 from kargar_model._version import __version__
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import SECTIONS
+from kargar_model.parameters.values import Values
 from kargar_model.presentation.tables import table_files
 from kargar_model.presentation.views import figures_of, summary_of, tables_for_report, warnings_for_report
 from kargar_model.results.atomic import PathLike, check_writable, write_bytes
@@ -72,6 +73,8 @@ def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path,
         exported |= table_files(table, title, of_model=True)
     values = result.params.model_dump(exclude_none=True)
     sections = {section: {key: values[key] for key in keys if key in values} for section, keys in SECTIONS.items()}
+    if isinstance(result.params, Values):
+        sections = {"parameters": values, "solver": {"tolerance": result.params.tolerance}}
     page = _TEMPLATES.get_template("report.html").render(
         title=summary.title, facts=summary.facts, tables=tables, warnings=warnings_for_report(result),
         figures=figures, sections=sections, version=__version__,

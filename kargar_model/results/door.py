@@ -15,6 +15,8 @@ RESULT_CLASSES = {
     "deleveraging": "experiments.deleveraging:Deleveraging",
     "sweep": "sweeps.result:Sweep",
     "calibration": "calibration.result:Calibration",
+    "model_solution": "custom.solution:ModelSolution",
+    "model_simulation": "custom.simulation:ModelSimulation",
 }
 """By the `kind` that their files record."""
 _SERVICES = {
@@ -27,6 +29,10 @@ _SERVICES = {
     "plot_changes": "presentation.figures.experiments:plot_changes",
     "plot_bars": "presentation.figures.experiments:plot_bars",
     "plot_sweep": "presentation.figures.sweeps:plot_sweep",
+    "simulate_model": "custom.simulation:simulate_model",
+    "model_sensitivities": "custom.sensitivities:ModelSensitivities",
+    "sweep_model": "custom.sweeping:sweep_model",
+    "plot_model": "presentation.figures.models:plot_model",
     "empirical_figures": "presentation.figures.empirics",
 }
 

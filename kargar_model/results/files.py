@@ -11,6 +11,8 @@ from kargar_model.results.storage import damaged_as_input_error, read_groups
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_AS_DATASETS = ("simulation", "model_simulation")
+
 
 def _class_of(kind: str) -> type[Result]:
     if kind not in RESULT_CLASSES:
@@ -28,9 +30,9 @@ def load_result(path: PathLike) -> Result:
 def as_result(result: Any) -> Result:
     if isinstance(result, Result):
         return result
-    if getattr(result, "attrs", {}).get("kind") != "simulation":
+    if (kind := getattr(result, "attrs", {}).get("kind")) not in _AS_DATASETS:
         raise InputError(f"Expected a result from kargar_model, not {type(result).__name__}.")
-    return _class_of("simulation")._from_groups({"/": result})
+    return _class_of(kind)._from_groups({"/": result})
 
 
 def load(path: PathLike) -> Any:
@@ -43,7 +45,7 @@ def load(path: PathLike) -> Any:
         If the file is missing, damaged, not a result, or of a newer format.
     """
     result = load_result(path)
-    return result.to_xarray() if result.kind == "simulation" else result
+    return result.to_xarray() if result.kind in _AS_DATASETS else result
 
 
 def save(result: Any, path: PathLike) -> None:

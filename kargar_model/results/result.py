@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from kargar_model.errors import AccuracyWarning
 from kargar_model.parameters.paramfile import parse
 from kargar_model.parameters.params import Params
+from kargar_model.parameters.values import Values
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.door import above
 from kargar_model.results.storage import Group, Groups, write_groups
@@ -57,14 +58,16 @@ class Result(ABC):
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def warned(result: AnyResult) -> AnyResult:
-    """The result, once its warnings have been raised at the user's call."""
+def warned(result: AnyResult, depth: int = 0) -> AnyResult:
+    """The result, once its warnings have been raised at the user's call, which is `depth` further up than usual."""
     for message in result.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=3 + depth)
     return result
 
 
 def stored_params(attributes: dict[Any, Any], name: str = "params_toml") -> Params:
+    if "model" in attributes:  # A user's own.
+        return Values.from_toml(attributes[name])  # type: ignore[return-value]
     return parse(attributes[name], "the stored parameters")[0]
 
 

@@ -37,7 +37,7 @@ def _cut_to_json(layout: CutLayout) -> str:
     )
 
 
-def _stored_cut_field(stored: dict[str, Any], vector: Array) -> CutField:
+def _stored_cut_field(stored: dict[str, Any], vector: Array, fields: int) -> CutField:
     strips = []
     for each in stored["strips"]:
         walls = np.reshape(each["walls"], (len(each["labels"]) - 1, len(each["v"])))
@@ -50,8 +50,8 @@ def _stored_cut_field(stored: dict[str, Any], vector: Array) -> CutField:
     has_every_piece = np.array_equal(np.unique(owners), np.arange(len(frames))) and len(shears) == len(frames)
     if not (has_every_cell and has_every_piece):
         raise ValueError("its pieces do not fit their boxes")
-    _check_fits(vector, 3 * layout.size)
-    return CutField(layout, np.array(vector).reshape(3, -1), np.zeros(0))
+    _check_fits(vector, fields * layout.size)
+    return CutField(layout, np.array(vector).reshape(fields, -1), np.zeros(0))
 
 
 def _check_fits(vector: Array, size: int) -> None:
@@ -73,13 +73,13 @@ def layout_to_json(layout: Layout | CutLayout) -> str:
     )
 
 
-def stored_field(layout_json: str, vector: Array) -> Field:
+def stored_field(layout_json: str, vector: Array, fields: int = 3) -> Field:
     stored = json.loads(layout_json)
     if stored.get("kind") == CUT:
-        return _stored_cut_field(stored, vector)
+        return _stored_cut_field(stored, vector, fields)
     axes = tuple(Axis(size, Stretch(start, end)) for size, start, end in stored["axes"])
     layout = Layout(
         tuple(stored["bands"]), axes, stored["corner"], Orientation(**stored["orientation"]), stored["foot"]
     )
-    _check_fits(vector, 3 * layout.size + layout.shape_size)
+    _check_fits(vector, fields * layout.size + layout.shape_size)
     return Field.from_vector(layout, np.array(vector))

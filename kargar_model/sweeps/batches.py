@@ -75,7 +75,6 @@ class Batcher:
         self, economies: list[Economy], anchors: list[list[Anchor]], tolerance: float
     ) -> "dict[int, tuple[Anchor, Finished]]":
         """By their places in the list, the economies that pass every check from one of their `anchors`."""
-        from solvers.batches.program import Finished
         from solvers.batches.running import finish_all
 
         devices, solved = find_devices(self.device), {}
@@ -88,5 +87,5 @@ class Batcher:
                 size = self.size_for(anchor.fine.layout.size, GPU_BATCH)
                 results = finish_all(anchor, np.array([economies[k] for k in indices], float), tolerance, size, devices)
                 for row in np.flatnonzero(results.is_solved):
-                    solved[indices[row]] = anchor, Finished(*(column[row] for column in results))
+                    solved[indices[row]] = anchor, results.row(int(row))
         return solved

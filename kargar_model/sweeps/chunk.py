@@ -49,6 +49,8 @@ def solve_chunk(chunk: Chunk, tick: Callable[[], None] = lambda: None) -> list[R
 def solve_together(chunks: Sequence[Chunk], tick: Callable[[], None] = lambda: None) -> list[list[Record]]:
     """Chunks of one sweep share their batches, which changes no record."""
     with quiet_numerics():
+        if not isinstance(chunks[0], Chunk):  # Those of a user's model.
+            return [chunk.solve(tick) for chunk in chunks]
         return [_finish(chunk, solved, tick) for chunk, solved in zip(chunks, _on_devices(chunks), strict=True)]
 
 

@@ -85,6 +85,8 @@ def _keep_to(cores: list[int]) -> None:
 def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records as they finish. Dask gives a dead worker's chunks to another."""
     distributed = _distributed()
+    from distributed.protocol.pickle import dumps  # Unlike plain pickle, it can send a function from a notebook.
+
     running: dict[Any, list[int]] = {}
     task, loads, has_said = _checked_task(code_identity()), in_loads(chunks), False
     something_finished = threading.Event()
@@ -94,7 +96,7 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
                 raise CancelledError
             threads = sum(client.nthreads().values())
             for load in islice(loads, max(2 * threads + 2 - len(running), 0)):
-                work = pickle.dumps((solve_together, list(load.values())))
+                work = dumps((solve_together, list(load.values())))
                 future = client.submit(task, work, pure=False)
                 future.add_done_callback(lambda _: something_finished.set())
                 running[future] = list(load)

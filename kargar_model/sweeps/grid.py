@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
+from kargar_model.model.quantities import attributes
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
+from kargar_model.parameters.values import Values
 from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.points import Points
+from kargar_model.sweeps.records import STATISTICS
 from solvers.backend import Array
 from solvers.batches.survey import divide
 
@@ -63,6 +66,20 @@ class SweepGrid:
         options = {"compare": self.compare} | ({} if self.keep_coefficients else {"coefficients": False})
         return options | {"sweep": self.columns if self.is_product else {"points": self.points}}
 
+    @property
+    def statistics(self) -> dict[str, dict[str, str]]:
+        """The attributes of each that is recorded."""
+        return {name: attributes(name) for name in STATISTICS}
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What the result's header holds besides the usual."""
+        return {}
+
+    def own_chunks(self, resources: Any) -> Callable[[int], Any] | None:
+        """For another model than Kargar's: by its number, a chunk that can `solve` itself."""
+        return None
+
     @cached_property
     def fingerprint(self) -> str:
         return hashlib.sha256(f"1\n{self.base.to_toml()}\n{task_toml(self.task)}".encode()).hexdigest()
@@ -72,8 +89,9 @@ class SweepGrid:
         """Each column's values, on a scale where distance stands for how much the solutions differ."""
         scaled = []
         for name, column in self.columns.items():
-            values = (np.array(column) == "exact").astype(float) if name == "entry" else np.array(column)
-            values = 1 / values if name.startswith("max_leverage") else values
+            values = np.array(column)
+            values = (values == "exact").astype(float) if values.dtype.kind == "U" else values
+            values = 1 / values if name.startswith("max_leverage") and values.all() else values
             scaled.append(values / (np.abs(values).mean() or 1))
         return scaled
 
@@ -119,7 +137,7 @@ def _axis(spec: Any) -> list[Any]:
     return list(spec)
 
 
-def _read(spec: Any) -> tuple[list[dict[str, Any]], bool, list[str]]:
+def _read(spec: Any, keys: Sequence[str]) -> tuple[list[dict[str, Any]], bool, list[str]]:
     """One table of axes, or one table a point, with the names made canonical; which; and the problems."""
     if isinstance(spec, Mapping) and "points" in map(str.lower, map(str, spec)):
         if len(spec) > 1:
@@ -133,11 +151,11 @@ def _read(spec: Any) -> tuple[list[dict[str, Any]], bool, list[str]]:
         or not all(isinstance(table, Mapping) and table for table in tables)
     ):
         return [], False, ["give at least one axis, such as alpha_A = [8, 10, 12], or points = [{ alpha_A = 8 }, ...]."]
-    named = [{canonical(str(key), MODEL_KEYS): value for key, value in table.items()} for table in tables]
-    names = dict.fromkeys(name for table in named for name in table)
-    problems = [
-        f"{name!r} is not a model parameter. {suggestion(name, MODEL_KEYS)}" for name in names if name not in MODEL_KEYS
+    named = [
+        {key if key in keys else canonical(str(key), keys): value for key, value in table.items()} for table in tables
     ]
+    names = dict.fromkeys(name for table in named for name in table)
+    problems = [f"{name!r} is not a model parameter. {suggestion(name, keys)}" for name in names if name not in keys]
     if any(len(new) < len(old) for new, old in zip(named, tables, strict=True)):
         problems.append("a parameter is given twice, in different letter case. Keep one.")
     return named, is_product, problems
@@ -156,13 +174,16 @@ def _telling_points(grid: SweepGrid) -> Iterator[dict[str, Any]]:
 
 def check_sweep(base: Params, spec: Any) -> tuple[SweepGrid | None, list[str]]:
     """The grid that a [sweep] table or a list of points describes, or all that is wrong with it."""
-    tables, is_product, problems = _read(spec)
+    is_own = isinstance(base, Values)
+    keys = tuple(base.model_dump()) if is_own else MODEL_KEYS
+    tables, is_product, problems = _read(spec, keys)
     values, columns = base.model_dump(), {}
-    for name in dict.fromkeys(name for table in tables for name in table if name in MODEL_KEYS):
+    for name in dict.fromkeys(name for table in tables for name in table if name in keys):
         try:
             column = _axis(tables[0][name] if is_product else [table.get(name, values[name]) for table in tables])
             columns[name] = [
-                str(value).strip().lower() if name == "entry" else float(as_number(value)) for value in column
+                str(value).strip().lower() if name == "entry" and not is_own else float(as_number(value))
+                for value in column
             ]
         except ValueError as error:
             problems.append(f"{name}: {error}.")
@@ -174,6 +195,10 @@ def check_sweep(base: Params, spec: Any) -> tuple[SweepGrid | None, list[str]]:
         problems.append(
             f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Split it into several sweeps."
         )
+    elif is_own:
+        problems += [
+            f"{name}: its values must be finite." for name, each in columns.items() if not np.isfinite(each).all()
+        ]
     elif columns:
         found = (message for point in _telling_points(grid) for _, message in find_problems(values | point))
         problems += list(dict.fromkeys(found))[:20]

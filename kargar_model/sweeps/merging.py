@@ -15,7 +15,6 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.model.quantities import attributes
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
@@ -103,7 +102,7 @@ class _Table:
         self._grid, self._read, self._scratch = grid, read, scratch
         self._labels = {name: {"long_name": label} for name, label in _TEXTS.items()}
         self._labels |= {name: {"long_name": label, "units": "1"} for name, label in _ERRORS.items()}
-        self._labels |= {name: attributes(name) for name in STATISTICS}
+        self._labels |= grid.statistics
         if grid.compare:
             self._labels |= {name: {"long_name": label, "units": unit} for name, (label, unit) in _COMPARED.items()}
         self._types = {name: object if name in _TEXTS else float for name in self._labels} | _BESIDE_COEFFICIENTS
@@ -155,6 +154,7 @@ class _Table:
         dims = tuple(grid.columns) if grid.is_product else ("point",)
         attrs = header("sweep", grid.base.to_toml(), float(self._worst), self._warnings(), grid.task)
         attrs["format_version"] = max(map(format_version_for, self._texts))
+        attrs |= grid.attrs
         root: dict[str, Any] = {
             name: ((name,) if grid.is_product else dims, np.array(values), {}) for name, values in grid.columns.items()
         }

@@ -50,6 +50,8 @@ class Sweep(DatasetResult):
         SolveError
             With the stored cause, if that point has no solution.
         """
+        if "model" in self._data.attrs:
+            raise InputError("A sweep of your own model keeps no solutions. Use model.solve(parameters={...}).")
         table = self._data["status"].to_dataframe().reset_index()
         names = [str(name) for name in self._data.coords]
         for name, value in where.items():
@@ -117,6 +119,12 @@ def swept_names(sweep: Sweep) -> list[str]:
     data = dataset_of(sweep)
     names = data.coords if "point" in data.dims else data["status"].dims
     return [str(name) for name in names if name != "point"]
+
+
+def leading_statistics(data: xr.Dataset) -> list[str]:
+    """Of a sweep of a user's model."""
+    names = [str(name) for name in data.data_vars if not str(name).startswith(("drift_", "diffusion_"))]
+    return [name for name in names if name == "free_edge" or name.endswith(("_mean", "_at"))]
 
 
 def read_sweep(path: PathLike, skip: Iterable[str] = ()) -> Sweep:

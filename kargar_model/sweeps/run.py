@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Resources:
 
 
 def sweep(
-    params: Params | PathLike,
+    params: Params | PathLike | Any,
     grid: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     *,
     out: PathLike | None = None,
@@ -76,7 +76,7 @@ def sweep(
     Parameters
     ----------
     params
-        The values that are not swept, and the solver's settings; or a file with a [sweep] section.
+        The values that are not swept, and the solver's settings; or a file with a [sweep] section; or a `Model`.
     grid
         Axes by parameter name, whose product is solved; or a list of points, each a dictionary.
     out
@@ -93,19 +93,28 @@ def sweep(
     coefficients
         False leaves out each point's solution, about 12 kB, and keeps its statistics.
     """
+    if hasattr(params, "sweep"):
+        if compare:
+            raise InputError("compare is for Kargar's model alone.")
+        options = {"device": device, "batch_size": batch_size, "memory": memory, "workers": workers, "client": client}
+        return cast(Sweep, params.sweep(grid, out=out, progress=progress, **options))
     if isinstance(params, str | os.PathLike):
         file = read_file(params)
         params, grid = file.params, file.tasks.get("sweep") if grid is None else grid
     points = make_grid(with_options(params), grid, bool(compare), bool(coefficients))
-    resources = Resources(device, batch_size, memory, workers, client=client)
+    return run_sweep(points, Resources(device, batch_size, memory, workers, client=client), out, progress)
+
+
+def run_sweep(points: SweepGrid, resources: Resources, out: PathLike | None, progress: Progress | None) -> Sweep:
     resources.check()
     if out is None:
-        return warned(assemble(points, dict(solve_chunks(points, range(len(points.members)), resources, progress)).get))
+        records = dict(solve_chunks(points, range(len(points.members)), resources, progress))
+        return warned(assemble(points, records.get), depth=1)
     check_writable(out)
     store = ChunkStore(out, points)
     store.open(force=False)
     fill(points, store, range(len(points.members)), resources, progress)
-    return warned(merge(points, store, out))
+    return warned(merge(points, store, out), depth=1)
 
 
 def solve_chunks(
@@ -127,8 +136,9 @@ def solve_chunks(
         client = resources.client
         if resources.workers is not None or resources.scheduler is not None:
             client = stack.enter_context(connect(resources.workers, resources.scheduler, resources.device))
-        batcher = _batcher(grid, resources)
-        chunks = ((number, _chunk(grid, number, batcher)) for number in numbers)
+        own = grid.own_chunks(resources)
+        batcher = None if own else _batcher(grid, resources)
+        chunks = ((number, own(number) if own else _chunk(grid, number, batcher)) for number in numbers)
         if client is not None:
             results = solve_on(client, chunks)
         elif batcher is not None:

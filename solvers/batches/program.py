@@ -25,11 +25,14 @@ from solvers.jets import to_patch_weights
 from solvers.layout import Layout
 from solvers.linear import Inverses, factorise
 from solvers.measuring.accuracy import change_from, error_estimate, inspect, passes
-from solvers.measuring.moments import Moments, at_nodes, compare_moments, moments_on, shortfall
-from solvers.measuring.steady import may_rest_elsewhere, settle
+from solvers.measuring.moments import Moments, Spread, at_nodes, compare_moments, moments_on, shortfall, spread_of
+from solvers.measuring.steady import may_rest_elsewhere, rest_drift, settle
 from solvers.model import Model
 from solvers.system import System
 from solvers.tracing import traceable_layout
+
+MAX_WHOLE_INVERSE = 2000
+"""Up to this many unknowns, a model that is not known to suit its fields' own blocks gets the whole inverse."""
 
 
 class _Mesh(NamedTuple):
@@ -85,17 +88,28 @@ class Finished(NamedTuple):
     probability_error: Array
     has_moments: Array
     """Whether they meet their tolerance."""
+    changes: Array
+    sizes: Array
+
+    @property
+    def spread(self) -> Spread:
+        return Spread(np.array([self.mean, self.sd]), self.changes, self.sizes)
+
+    def row(self, index: int) -> "Finished":
+        return Finished(*(column[index] for column in self))
 
 
 def guide_of(anchor: Anchor, tolerance: float) -> Guide:
     def level(field: Field, start: Array, goal: float) -> _Level:
         system = system_on(field.layout, anchor.model)
-        inverses = Inverses.of(factorise(system.jacobian(system.evaluate(field.vector))))
+        whole = not anchor.model.is_scaled and len(field.vector) <= MAX_WHOLE_INVERSE
+        inverses = Inverses.of(factorise(system.jacobian(system.evaluate(field.vector)), whole))
         return _Level(_Mesh.of(field.layout), inverses, start, np.array(goal))
 
     def moment_level(layout: Layout) -> _MomentLevel:
         poisson = moments_on(anchor.model, fine.resampled(layout)).poisson
-        inverse = (inverse_of(poisson.factors).T * poisson.row_scale).astype(np.float32)
+        inverse = inverse_of(poisson.factors).T * poisson.row_scale
+        inverse = inverse.astype(np.float32 if anchor.model.is_scaled else float)
         return _MomentLevel(_Mesh.of(layout), Transfer.between(fine.layout, layout), inverse, poisson.adjoint)
 
     coarse, fine = anchor.coarse, anchor.fine
@@ -129,6 +143,7 @@ def _finish(model: Model, guide: Guide) -> Finished:
 
     coarser, finer = (_moments(model, fine, level, guide.tolerance) for level in guide.moments)
     long_run = compare_moments(model, finer, coarser)
+    spread = spread_of(model, long_run)
     return Finished(
         vector=fine.vector,
         estimate=estimate,
@@ -142,13 +157,15 @@ def _finish(model: Model, guide: Guide) -> Finished:
         error=long_run.error,
         probability_error=long_run.probability_error,
         has_moments=shortfall(long_run) <= jnp.maximum(guide.tolerance, jnp.minimum(estimate, MAX_ERROR)),
+        changes=spread.changes,
+        sizes=spread.sizes,
     )
 
 
 def _solve(model: Model, level: _Level, start: Array) -> Field:
     """NaN if it does not converge. That fails every check, and ends every later iteration at once."""
     system = System(device(), compiled_for(model).kernel, level.mesh.grid, model.parameters)
-    result = solve_beside(system, level.inverses, start, level.tolerance)
+    result = solve_beside(system, level.inverses, start, level.tolerance, model.is_scaled)
     return Field(level.mesh.layout, *system.split(jnp.where(result.converged, result.vector, np.nan)))
 
 
@@ -158,7 +175,7 @@ def _steady_state(model: Model, field: Field, guide: Guide) -> tuple[Array, Arra
     quantities = outputs_at(model, field.at(rest[:1], rest[1:])).quantities
     at_rest = jnp.concatenate([rest, *(jnp.broadcast_to(quantities[name], 1) for name in model.quantities)])
     nodes = at_nodes(field, guide.fine.mesh.grid)[0]
-    drift = outputs_at(model, nodes, None if field.layout.is_open else nodes.label).drift
+    drift = rest_drift(model, nodes, None if field.layout.is_open else nodes.label)
     return at_rest, is_stable & ~may_rest_elsewhere(field, nodes.x, nodes.y, drift, rest)
 
 

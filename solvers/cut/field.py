@@ -95,6 +95,18 @@ class CutField(Field):
         labels = np.repeat([slab.label for _, slab in self.layout.slabs], len(u) // len(self.layout.slabs))
         return self._sample_in(pieces, u.clip(inset, 1 - inset), v.clip(inset, 1 - inset))._replace(label=labels)
 
+    def fitted_to(self, points: Callable[[int], Array], values: Array) -> "CutField":
+        """The field on this layout that is nearest to `values` (fields, points) at the points of `sample(points)`."""
+        pieces, u, v, _ = self.sample_points(points)
+        across, up, _ = self.layout.in_frames(pieces, u, v)
+        size, (in_u, in_v) = self.layout.degree + 1, degrees(self.layout.degree)
+        series = []
+        for piece in range(len(self.layout.frames)):
+            own = pieces == piece
+            terms = chebyshev.polynomials(across[own], size)[in_u] * chebyshev.polynomials(up[own], size)[in_v]
+            series.append(np.linalg.lstsq(terms.T, values[:, own].T, rcond=1e-11)[0].T)
+        return CutField(self.layout, np.hstack(series), self.shape)
+
     def areas(self, points: Callable[[int], Array]) -> Array:
         return self.sample_points(points)[3]
 

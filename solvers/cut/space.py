@@ -41,7 +41,7 @@ class Space:
             series = self._terms(piece, self.u[slabs], self.v[slabs], 6)
             self.to_series[piece] = _orthonormalising(series[..., 0, :] * np.sqrt(shares[slabs, :, None]))
             self.basis[slabs] = self._in_basis(piece, series)
-        self.is_unused = ~self.to_series.any(axis=1)
+        self.is_unused: Array = ~self.to_series.any(axis=1)
         self.tests = np.ascontiguousarray((self.basis[:, :, 0] * shares[..., None]).swapaxes(1, 2))
 
         self.faces = faces = faces_of(layout, nodes, weights)

@@ -18,6 +18,7 @@ from solvers.cut.tracing import trace
 from solvers.deciding.outcome import HOPELESS, Outcome, compare
 from solvers.deciding.problem import Problem
 from solvers.field import Field
+from solvers.layout import Layout
 from solvers.measuring.accuracy import between_nodes, local_errors
 
 DEGREE_GAP = 2
@@ -27,6 +28,11 @@ MAX_ROUNDS = 16
 PATIENCE = 6
 """Refinement stops after this many rounds without halving the estimate."""
 FIRST_BOXES = halved(np.array([[0.0, 1.0, 0.0, 1.0]]), [True], [True])
+
+
+def can_be_cut(layout: Layout) -> bool:
+    """A cut layout has two states, and no nodes for conditions on the edges."""
+    return min(axis.size for axis in layout.axes) > 1 and not any(layout.edges)
 
 
 def degree_for(tolerance: float) -> int:

@@ -15,7 +15,7 @@ from solvers.backend import Array
 from solvers.chebyshev import Axis, Stretch
 from solvers.compiled import true_regimes
 from solvers.cut.field import CutField
-from solvers.deciding.cutting import refine_cut
+from solvers.deciding.cutting import can_be_cut, refine_cut
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import ROUGH, Problem, comparison_tolerance, square
 from solvers.deciding.refining import MAX_NODES, refine
@@ -43,7 +43,7 @@ def solve_fitted(problem: Problem, order: int, tolerance: float, near: Field | N
     model = problem.model
     model.check_possible()
     best: Outcome | None = None
-    for coarse in problem.first_solutions(square(COARSE_ORDER)):
+    for coarse in problem.first_solutions(model.first_layout or square(COARSE_ORDER)):
         best = _better(best, _from_coarse(problem, coarse, order, tolerance, near))
         if best is not None and best.converging:
             return with_unique_regimes(model, best)
@@ -81,18 +81,25 @@ def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float, 
         is_beyond_help = fitted.field.layout.shape_size == 0 and not fitted.converging
         if fitted.estimate <= tolerance or is_beyond_help:
             return fitted
+    if can_be_cut(whole.layout) and not problem.model.algebraic:
+        fitted = _better(fitted, _by_cutting(problem, whole, fitted, tolerance, near))
+
+    if fitted is not None and fitted.estimate < max(tolerance, GOOD_FIT):
+        return fitted
+    unfitted = refine(problem, whole, finer(whole, gain=10, max_size=MAX_NODES), tolerance)
+    return _better(fitted, unfitted)
+
+
+def _by_cutting(
+    problem: Problem, whole: Field, fitted: Outcome | None, tolerance: float, near: Field | None
+) -> Outcome | None:
     if isinstance(near, CutField) and len(near.layout.frames) <= MAX_INHERITED:
         inherited = refine_cut(problem, near, near.layout.stretches, tolerance)
         if inherited is not None and inherited.estimate <= tolerance:
             return inherited
     guide = fitted.field if fitted is not None and fitted.estimate < GOOD_FIT else whole
     along_y, along_x = whole.layout.axes
-    fitted = _better(fitted, refine_cut(problem, guide, (along_x.stretch, along_y.stretch), tolerance))
-
-    if fitted is not None and fitted.estimate < max(tolerance, GOOD_FIT):
-        return fitted
-    unfitted = refine(problem, whole, finer(whole, gain=10, max_size=MAX_NODES), tolerance)
-    return _better(fitted, unfitted)
+    return refine_cut(problem, guide, (along_x.stretch, along_y.stretch), tolerance)
 
 
 def _finer_whole(problem: Problem, whole: Field) -> Field | None:
@@ -150,7 +157,10 @@ def _read_layout(model: Model, field: Field, whole: Layout) -> Sketch | None:
 
     along_y, along_x = whole.axes
     x, y = points(along_x, 65), points(along_y, 33)
-    return sketch(true_regimes(model, field.on_grid(x, y)).reshape(len(x), len(y)), x, y)
+    outline = sketch(true_regimes(model, field.on_grid(x, y)).reshape(len(x), len(y)), x, y)
+    if outline is not None and outline.corner is not None and any(whole.edges):
+        return None
+    return outline
 
 
 def _first_meshes(outline: Sketch, guide: Field, whole: Layout, order: int) -> tuple[Field, Layout]:
@@ -158,7 +168,10 @@ def _first_meshes(outline: Sketch, guide: Field, whole: Layout, order: int) -> t
     along, across = whole.axes
     if any(outline.orientation):  # The stretches were found for the square's own directions.
         along, across = Axis(along.size), Axis(across.size)
-    asked, shape = outline.build(replace(across, size=max(order, 8)), replace(along, size=max(round(0.6 * order), 7)))
+    if along.size > 1:
+        along = replace(along, size=max(round(0.6 * order), 7))
+    asked, shape = outline.build(replace(across, size=max(order, 8)), along)
+    asked = replace(asked, edges=whole.edges)
     shrink = min(1.0, (MAX_NODES / asked.size) ** 0.5)
     second = asked.with_sizes(int(axis.size * shrink) for axis in asked.axes)
     first = second.with_sizes(axis.size - max(2, round(0.2 * axis.size)) for axis in second.axes)

@@ -7,7 +7,6 @@ import numpy as np
 from solvers import chebyshev
 from solvers.backend import Array
 from solvers.chebyshev import Stretch
-from solvers.compiled import outputs_at
 from solvers.cut.field import CutField
 from solvers.cut.layers import with_layers
 from solvers.cut.moments import Generator, generator_at
@@ -18,6 +17,7 @@ from solvers.deciding.cutting import (
     DEGREE_GAP,
     FIRST_BOXES,
     MAX_TERMS,
+    can_be_cut,
     curve_precision,
     degree_for,
     has_stalled,
@@ -28,7 +28,7 @@ from solvers.field import Field
 from solvers.layout import Layout
 from solvers.measuring.accuracy import INSET
 from solvers.measuring.moments import LongRun, Moments, compare_moments, moments_on, rows_of, shortfall
-from solvers.measuring.steady import SteadyState, settle
+from solvers.measuring.steady import SteadyState, rest_drift, settle
 from solvers.model import Model
 from solvers.refine import finer
 
@@ -59,7 +59,7 @@ def _stable_zeros(model: Model, field: Field, starts: Array) -> Array:
 def _starts(model: Model, field: Field, size: int) -> Array:
     """The middles of the cells of a grid in which both drifts change sign."""
     axis = chebyshev.lobatto(size).clip(INSET, 1)
-    drift = np.reshape(outputs_at(model, field.on_grid(axis, axis)).drift, (2, size, size))
+    drift = np.reshape(rest_drift(model, field.on_grid(axis, axis)), (2, size, size))
     corners = np.stack([drift[:, 1:, 1:], drift[:, 1:, :-1], drift[:, :-1, 1:], drift[:, :-1, :-1]])
     i, j = np.nonzero(((corners.min(axis=0) <= 1e-9) & (corners.max(axis=0) >= -1e-9)).all(axis=0))
     middles = (axis[1:] + axis[:-1]) / 2
@@ -78,7 +78,7 @@ def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
         best = _on_pieces(model, field, field.layout.stretches, field.layout.boxes, tolerance)
     else:
         best = _on_patches(model, field, tolerance)
-        if not shortfall(best) <= tolerance and not field.layout.is_open:
+        if not shortfall(best) <= tolerance and not field.layout.is_open and can_be_cut(field.layout):
             best = _better(best, _on_pieces(model, field, USUAL_STRETCHES, FIRST_BOXES, tolerance))
     if not best.error < MAX_ERROR:
         detail = (

@@ -9,6 +9,7 @@ from solvers.chebyshev import Axis, Stretch
 from solvers.compiled import compiled_for
 from solvers.field import Field
 from solvers.grid import make_grid
+from solvers.invariant import invariant_newton
 from solvers.layout import Layout, whole_square
 from solvers.model import Model
 from solvers.newton import NewtonResult, march, newton
@@ -60,6 +61,8 @@ class Problem:
     def _newton(
         self, system: System, start: Array, tolerance: float, max_steps: int = 20, loosest: float = 0.0
     ) -> NewtonResult:
+        if not self.model.is_scaled:
+            return invariant_newton(system, start, tolerance, 2 * max_steps)
         if not self.on_device:
             return newton(system, start, tolerance, max_steps, loosest)
         import jax
@@ -72,6 +75,14 @@ class Problem:
         # Only the host can turn to the whole Jacobian's factors.
         return result if result.converged else newton(system, start, tolerance, max_steps, loosest)
 
+    def _march(self, system: System, start: Array, first_step: float, tolerance: float, max_steps: int) -> NewtonResult:
+        if self.model.is_scaled:
+            return march(system, start, first_step, tolerance, max_steps)
+        point = system.evaluate(start)
+        is_rate = self.model.is_rate(point.local.X[0], point.local.Y[0])
+        near = march(system, start, first_step, ROUGH * np.abs(point.residual).max(), max_steps, is_rate)
+        return self._newton(system, near.vector, tolerance)
+
     def solve(self, guess: Field, tolerance: float = FINAL, persist: bool = True, loosest: float = 0.0) -> Field | None:
         """The solution on the guess's mesh, or None on failure, which comes soon unless it is to `persist`."""
         layout = guess.layout
@@ -80,7 +91,7 @@ class Problem:
         max_steps = 20 if persist and layout.size <= MAX_PATIENT else 10
         result = self._newton(system, guess.vector, tolerance, max_steps, loosest)
         if persist and not result.converged and layout.size <= MAX_MARCH and not layout.shape_size:
-            result = march(system, guess.vector, first_step=10.0, tolerance=tolerance, max_steps=30)
+            result = self._march(system, guess.vector, first_step=10.0, tolerance=tolerance, max_steps=30)
         return Field.from_vector(layout, result.vector) if result.converged else None
 
     def _guess_on(self, layout: Layout) -> Array:
@@ -93,9 +104,11 @@ class Problem:
             yield Field.from_vector(plain, result.vector)
 
         layouts = _packed_square(16, 3.0), _packed_square(26, 6.0)
+        if self.model.first_layout is not None:
+            layouts = plain, plain.with_sizes(2 * axis.size for axis in plain.axes)
         for layout in layouts:
             self.progress("Taking pseudo-time steps")
-            result = march(system_on(layout, self.model), self._guess_on(layout), 1.0, ROUGH)
+            result = self._march(system_on(layout, self.model), self._guess_on(layout), 1.0, ROUGH, 150)
             field = Field.from_vector(layout, result.vector)
             if result.converged:
                 yield field

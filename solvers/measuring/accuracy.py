@@ -22,6 +22,8 @@ KINK_CAUTION = 1.5
 """Across a kink that is not fitted, the error falls so slowly that what remains can exceed the last change."""
 INSET = 1e-8
 """Samples keep this far inside the square, on whose corners a model may be undefined."""
+SMALLEST_SIZE = 1e-7
+"""A quantity that is smaller than this everywhere is taken for a zero with rounding error."""
 SMALLEST_ESTIMATE = 1e-14
 
 
@@ -79,7 +81,7 @@ def _relative(difference: Array, values: Array) -> Array:
 
 def between_nodes(size: int) -> Array:
     """Errors in values peak between the nodes and errors in slopes at them; this grid sees both."""
-    return chebyshev.lobatto(3 * size // 2 + 1)
+    return chebyshev.lobatto(3 * size // 2 + 1) if size > 1 else chebyshev.gauss(1)
 
 
 def inspect(model: Model, field: Field) -> Inspection:

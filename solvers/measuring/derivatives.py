@@ -14,6 +14,7 @@ from solvers.compiled import compiled_for, outputs_at
 from solvers.failure import Failure, Stage
 from solvers.field import Field, Sample
 from solvers.grid import make_grid
+from solvers.invariant import solve_unscaled
 from solvers.linear import factorise, solve_linear
 from solvers.model import Model
 from solvers.system import System
@@ -30,6 +31,7 @@ class Changes(NamedTuple):
     """The rates, then the switch."""
     quantities: Array
     drift: Array
+    rest_drift: Array
     diffusions: Array
     """Shape (shocks, 2, directions, points)."""
 
@@ -60,9 +62,9 @@ def tangent(
         flat(state, 2),
         flat(jets, 6, model.fields).swapaxes(0, 1),
     )
-    ends = np.cumsum([model.fields + 1, len(model.quantities), 2])
-    equations, quantities, drift, diffusions = np.split(np.reshape(rows, (len(rows), count, points)), ends)
-    return Changes(equations, quantities, drift, diffusions.reshape(-1, 2, count, points))
+    ends = np.cumsum([model.fields + 1, len(model.quantities), 2, 2])
+    *others, diffusions = np.split(np.reshape(rows, (len(rows), count, points)), ends)
+    return Changes._make([*others, diffusions.reshape(-1, 2, count, points)])
 
 
 def slopes_of(field: Field) -> Field:
@@ -96,11 +98,15 @@ class Linearised:
         point = system.evaluate(field.vector)
         x, y, f, label, other = point.local.arguments
         outputs = tangent(model, Sample(x, y, f.swapaxes(0, 1), label), self.directions, other=other).equations
-        outputs[:-1, :, point.local.on_seam] = 0
+        for matched in set(range(model.fields)) - set(model.algebraic):
+            outputs[matched][:, point.local.on_seam] = 0
         rows = -system.equations(outputs.swapaxes(0, 1), np.zeros((len(self.directions), *field.coefficients.shape)))
         jacobian = system.jacobian(point)
         for whole in (False, True):
-            result = solve_linear(jacobian, factorise(jacobian, whole), rows, 1e-9)
+            if model.is_scaled:
+                result = solve_linear(jacobian, factorise(jacobian, whole), rows, 1e-9)
+            else:
+                result = solve_unscaled(jacobian, rows, 1e-9)[0]
             if result.converged:
                 return system.split(result.rows)
         raise model.explain(Failure(Stage.DERIVATIVES, SINGULAR))
@@ -152,8 +158,8 @@ class Linearised:
     def steady_state(self, x: float, y: float) -> Array:
         """Derivatives (variables, directions) of that steady state, and of the quantities there as it moves."""
         partials, slopes = self.changes_at(np.array([x]), np.array([y])), self.along_states(x, y)
-        if not np.linalg.cond(slopes.drift[..., 0]) < 1e10:
+        if not np.linalg.cond(slopes.rest_drift[..., 0]) < 1e10:
             detail = "The steady state is not isolated, so it has no derivative."
             raise self.model.explain(Failure(Stage.STEADY_STATE, detail))
-        moves = -np.linalg.solve(slopes.drift[..., 0], partials.drift[..., 0])
+        moves = -np.linalg.solve(slopes.rest_drift[..., 0], partials.rest_drift[..., 0])
         return np.vstack([moves, partials.quantities[..., 0] + slopes.quantities[..., 0] @ moves])

@@ -13,6 +13,7 @@ from solvers.field import Field, Sample
 from solvers.grid import Grid, make_grid
 from solvers.jets import to_physical
 from solvers.layout import Layout
+from solvers.measuring import accuracy
 from solvers.measuring.accuracy import INSET
 from solvers.model import Model, Outputs
 
@@ -110,15 +111,24 @@ def _projected_indicators(model: Model, field: Field) -> Array:
     return (along_x @ dense.reshape(-1, 3 * n, 3 * m) @ along_y.T).reshape(len(dense), -1)
 
 
+def sizes_of(model: Model, moments: Moments) -> Array:
+    """What each variable's errors are relative to."""
+    xp, values = namespace(moments.values), moments.values
+    largest = xp.where(model.is_measured(xp, values[0], values[1]), abs(values), 0.0).max(axis=1)
+    return largest.clip(SMALLEST_SIZE if model.is_scaled else accuracy.SMALLEST_SIZE)
+
+
 def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
     """The finer moments, with the errors that their change from the coarser shows."""
     xp = namespace(fine.mean)
     checked, indicators = rows_of(model, ("x", "y", *model.measured)), rows_of(model, model.indicators)
     others = np.setdiff1d(np.arange(len(fine.mean)), indicators)
-    sizes = xp.abs(fine.values).max(axis=1).clip(SMALLEST_SIZE)
+    sizes = sizes_of(model, fine)
     moved = xp.abs(fine.mean - coarse.mean)
     changes = xp.maximum(moved, xp.abs(fine.sd - coarse.sd)) / sizes
     error = xp.maximum(changes[checked].max(), (fine.clipped / sizes)[others].max())
+    if not model.is_scaled:  # A square may have no mean.
+        error = (moved / sizes)[checked].max()
     probability_error = xp.maximum(moved, fine.clipped)[indicators].max(initial=0.0)
     return LongRun(fine, coarse, xp.where(xp.isnan(error), np.inf, error)[()], probability_error)
 
@@ -128,3 +138,17 @@ def shortfall(result: LongRun) -> Array:
     if result.moments.layout.is_open:  # One basis cannot follow the jump of an indicator at any order.
         return result.error
     return namespace(result.error).maximum(result.error, result.probability_error / 10)
+
+
+class Spread(NamedTuple):
+    """Means and then standard deviations (2, variables), their changes from the coarser mesh, and their scales."""
+
+    moments: Array
+    changes: Array
+    sizes: Array
+
+
+def spread_of(model: Model, result: LongRun) -> Spread:
+    xp = namespace(result.moments.mean)
+    fine, coarse = (xp.array([each.mean, each.sd]) for each in (result.moments, result.coarser))
+    return Spread(fine, xp.abs(fine - coarse), sizes_of(model, result.moments))

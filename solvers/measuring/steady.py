@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.backend import Array, backend_of, namespace
 from solvers.compiled import outputs_at
-from solvers.field import Field
+from solvers.field import Field, Sample
 from solvers.measuring.accuracy import INSET
 from solvers.model import Model
 
@@ -24,12 +24,17 @@ class SteadyState(NamedTuple):
     y: float
 
 
+def rest_drift(model: Model, sample: Sample, regime: Array = None) -> Sequence[Array]:
+    outputs = outputs_at(model, sample, regime)
+    return outputs.rest_drift or outputs.drift
+
+
 def drift_and_slope(model: Model, field: Field, points: Array) -> tuple[Array, Array]:
     """The drift (n, 2) at points (n, 2), and its Jacobian (n, 2, 2) by differences."""
     xp = namespace(points, field.coefficients, model.parameters)
     step = 1e-5 * xp.minimum(points, 1 - points).clip(1e-3)
     stencil = (points + _STENCIL[:, None] * step).clip(1e-3 * INSET, 1)
-    drift = xp.stack(outputs_at(model, field.at(*stencil.reshape(-1, 2).T)).drift, axis=-1).reshape(stencil.shape)
+    drift = xp.stack(rest_drift(model, field.at(*stencil.reshape(-1, 2).T)), axis=-1).reshape(stencil.shape)
     slopes = [(drift[1 + k] - drift[3 + k]) / (stencil[1 + k] - stencil[3 + k])[:, k, None] for k in range(2)]
     return drift[0], xp.stack(slopes, axis=-1)
 

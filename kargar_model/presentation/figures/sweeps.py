@@ -20,6 +20,7 @@ from kargar_model.presentation.figures.style import (
     symbol,
 )
 from kargar_model.results.result import Figures
+from kargar_model.sweeps.result import leading_statistics
 from kargar_model.sweeps.selection import matching
 
 MAX_LINES = 6
@@ -113,6 +114,8 @@ def sweep_figures(data: xr.Dataset) -> Figures:
     held = "".join(f", {name} = {value}" for name, value in fixed.items())
     names = ["risk_premium_mean", "risk_premium_sd", "volatility_mean", "interest_rate_mean", "binding_A_mean"]
     names.append("heterogeneity_variance" if "heterogeneity_variance" in data else "x_mean")
+    if "model" in data.attrs:
+        names = leading_statistics(data)[:8]
 
     def grid(kind: str) -> Figure:
         figure, axes = panels(len(names), 2)

@@ -2,6 +2,8 @@
 
 from kargar_model.results.result import DatasetResult
 
+PATHS = "{paths:,} × {quarters:,} quarters, seed {seed}, burn-in {burn_in:,}, {steps_per_quarter} step(s) a quarter"
+
 
 def accuracy_fact(error_estimate: float, tolerance: float) -> str:
     verdict = "within" if error_estimate <= tolerance else "ABOVE"
@@ -11,9 +13,6 @@ def accuracy_fact(error_estimate: float, tolerance: float) -> str:
 def run_facts(result: DatasetResult) -> dict[str, str]:
     p = result.params
     return {
-        "Paths": (
-            f"{p.paths:,} × {p.quarters:,} quarters, seed {p.seed}, burn-in {p.burn_in:,}, "
-            f"{p.steps_per_quarter} step(s) a quarter"
-        ),
+        "Paths": PATHS.format(**p.model_dump()),
         "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
     }

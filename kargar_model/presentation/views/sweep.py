@@ -6,7 +6,7 @@ import pandas as pd
 
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
-from kargar_model.sweeps.result import Sweep, swept_names
+from kargar_model.sweeps.result import Sweep, leading_statistics, swept_names
 
 RANGED = (
     "x_steady",
@@ -33,16 +33,17 @@ def summarise(result: Sweep) -> Summary:
     statuses = Counter(data["status"].values.ravel().tolist())
     causes = Counter(cause for cause in data["cause"].values.ravel().tolist() if cause)
     axes = " × ".join(f"{name} ({size})" for name, size in data["status"].sizes.items())
+    is_own = "model" in data.attrs
+    method = "" if is_own else f"{result.params.method} method, "
     facts = {
         "Grid": f"{axes}, over {', '.join(swept_names(result))}" if "point" in data.dims else axes,
         "Points": ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()),
-        "Largest error estimate": (
-            f"{result.error_estimate:.1e} ({result.params.method} method, tolerance {result.params.tolerance:g})"
-        ),
+        "Largest error estimate": f"{result.error_estimate:.1e} ({method}tolerance {result.params.tolerance:g})",
     }
     if causes:
         facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
-    columns = {name: pd.Series(data[name].values.ravel()) for name in RANGED if name in data}
+    ranged = leading_statistics(data) if is_own else RANGED
+    columns = {name: pd.Series(data[name].values.ravel()) for name in ranged if name in data}
     ranges = pd.DataFrame({name: column.agg(["min", "median", "max"]) for name, column in columns.items()}).T
     content = {
         "points": data["status"].size,

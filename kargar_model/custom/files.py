@@ -1,0 +1,72 @@
+"""A model's Python file and its parameter file, and the gallery."""
+
+import runpy
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kargar_model.errors import InputError
+from kargar_model.parameters.paramfile import ParameterFile, canonical, read_document
+from kargar_model.parameters.params import suggestion
+from kargar_model.parameters.values import Values
+
+if TYPE_CHECKING:
+    from kargar_model.custom.model import Model
+
+SECTIONS = ("parameters", "solver", "simulation", "sweep")
+
+
+def gallery() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("gallery").glob("[!_]*.py"))}
+
+
+def load_model(name: Path) -> "Model":
+    """Run a Python file, as `python FILE` would, and take its `model`."""
+    from kargar_model.custom.calls import as_input_error
+    from kargar_model.custom.model import Model
+
+    path = name.expanduser()
+    if not path.is_file():
+        hint = f" `kargar init --model {path.stem}` writes it." if path.stem in gallery() else ""
+        raise InputError(f"There is no file {path}.{hint}")
+    if path.suffix != ".py":
+        raise InputError(f"{path} is not a Python file. --model takes FILE.py, and --params a TOML file.")
+    sys.path.append(str(path.resolve().parent))
+    try:
+        model = runpy.run_path(str(path)).get("model")
+    except SyntaxError as error:
+        raise InputError(f"{error.filename or path}, line {error.lineno or 1}: {error.msg}.") from error
+    except Exception as error:
+        raise as_input_error(error, str(path)) from error
+    if not isinstance(model, Model):
+        raise InputError(f"{path} must define `model = km.Model(...)`.")
+    return model
+
+
+def read_values(
+    base: Values, source: Path, params: str | None, settings: Sequence[str], tolerance: Any
+) -> ParameterFile:
+    """The model's own values, then those of the file `params`, then the `NAME=VALUE` settings."""
+    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    for key, content in ({} if params is None else read_document(Path(params).expanduser())).items():
+        section = canonical(key, SECTIONS) if isinstance(content, dict) else "parameters"
+        if section not in SECTIONS:
+            raise InputError(f"{params}: unknown section [{key}]. {suggestion(key, SECTIONS)}")
+        entries = content if isinstance(content, dict) else {key: content}
+        if twice := entries.keys() & sections[section].keys():
+            raise InputError(f"{params}: {min(twice)} is given twice. Keep one.")
+        sections[section] |= entries
+    changes, solver = sections.pop("parameters"), sections.pop("solver")
+    if unknown := solver.keys() - {"tolerance"}:
+        raise InputError(f"{params}: for your own model [solver] takes only tolerance, and not {min(unknown)}.")
+
+    overrides = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write it as NAME=VALUE.")
+        overrides[name.strip()] = value.strip().strip("\"'")
+    goal = solver.get("tolerance", base.goal) if tolerance is None else tolerance
+    values: Any = Values(base.replace(**changes | overrides), goal)
+    return ParameterFile(Path(params or source), values, sections, frozenset(overrides))

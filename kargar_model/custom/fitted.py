@@ -1,0 +1,95 @@
+"""A user's model with a solved field, read in the user's own states."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kargar_model.custom.posed import Posed, internal
+from kargar_model.custom.states import Interval
+from solvers import chebyshev
+from solvers.backend import Array, quiet_numerics
+from solvers.compiled import outputs_at
+from solvers.cut.field import CutField
+from solvers.field import Field
+from solvers.measuring.accuracy import SMALLEST_SIZE
+
+BLOCK = 4096
+INSIDE = 1e-12
+"""States are read this far inside their ends, where the equations may divide by zero."""
+Region = dict[str, tuple[float, float]]
+
+
+def on_square(intervals: list[Interval], states: list[Array]) -> tuple[Array, Array]:
+    units = [
+        interval.to_unit(state).clip(INSIDE, 1 - INSIDE) for interval, state in zip(intervals, states, strict=True)
+    ]
+    return units[0], units[1] if len(units) > 1 else np.full_like(units[0], 0.5)
+
+
+def spread_over(region: Region, intervals: list[Interval], count: int) -> list[Array]:
+    """A grid of `count` points along each state, as flat arrays."""
+    parts = (Interval(*ends, interval.log) for ends, interval in zip(region.values(), intervals, strict=True))
+    return [grid.ravel() for grid in np.meshgrid(*(part.from_unit(chebyshev.lobatto(count)) for part in parts))]
+
+
+def mesh_axes(field: Field, intervals: list[Interval], count: int) -> list[Array]:
+    """Values of each state from end to end, which are dense where the mesh is."""
+    if isinstance(field, CutField) or len(field.layout.patches) > 1:
+        units = [chebyshev.lobatto(count)] * 2
+    else:
+        units = [axis.stretch(chebyshev.lobatto(count)) for axis in reversed(field.layout.axes)]
+    return [np.unique(interval.from_unit(unit)) for interval, unit in zip(intervals, units, strict=False)]
+
+
+def relative_errors(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, float]:
+    """Relative to each quantity's largest size. Indicators are left out."""
+    errors = {}
+    for name, values in ours.items():
+        if values.dtype != bool:
+            error = np.abs(theirs[name] - values).max() / max(np.abs(values).max(), SMALLEST_SIZE)
+            errors[name] = float(error) if np.isfinite(error) else np.inf
+    return errors
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    posed: Posed
+    field: Field
+
+    @cached_property
+    def intervals(self) -> list[Interval]:
+        edge = self.field.values_at(np.array([0.5]), np.array([0.5]))[-1, 0] if self.posed.form.free_sides else None
+        return [Interval(float(low), float(high), log) for low, high, log in self.posed.intervals(np, edge)]
+
+    @property
+    def region(self) -> Region:
+        """Where the error is measured."""
+        limits = self.posed.settings.region.reshape(-1, 2).tolist()
+        return {
+            name: (max(low, interval.low), min(high, interval.high))
+            for name, (low, high), interval in zip(self.posed.form.states, limits, self.intervals, strict=True)
+        }
+
+    def at(self, *states: Array) -> dict[str, Array]:
+        """At flat arrays of states. One beyond an end is read at that end."""
+        posed, (x, y) = self.posed, on_square(self.intervals, list(states))
+        results = {name: np.empty(len(x), bool if name in posed.found.indicators else float) for name in posed.names}
+        with quiet_numerics():
+            for block in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):
+                quantities = outputs_at(posed, self.field.at(x[block], y[block])).quantities
+                for name, values in results.items():
+                    values[block] = quantities[internal(name)]
+        return results
+
+    def unknowns_at(self, *states: Array) -> Array:
+        return self.field.values_at(*on_square(self.intervals, list(states)))[: len(self.posed.form.guesses)]
+
+    def as_start_of(self, posed: Posed) -> Posed:
+        edges = [self.intervals[0][side] for side in posed.form.free_sides]
+        return replace(posed, start=self.unknowns_at, start_edge=edges[0] if edges else None)
+
+    def distance_to(self, other: "Fitted") -> float:
+        """Over this one's region."""
+        states = spread_over(self.region, self.intervals, 65 if len(self.intervals) == 1 else 17)
+        return max(relative_errors(self.at(*states), other.at(*states)).values())

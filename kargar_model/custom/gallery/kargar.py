@@ -1,0 +1,97 @@
+"""Dealers, banks and households, with a margin on the dealers: the place to start for another margin rule.
+
+M. Kargar, "Heterogeneous Intermediary Asset Pricing", Journal of Financial Economics 141(2), 2021. This is the
+package's baseline, in which the banks' margin never binds.
+"""
+
+from typing import Any
+
+import kargar_model as km
+from kargar_model import xp
+
+
+def margin_slack(p: Any, exposure: Any, volatility: Any) -> Any:
+    """The rule. Dealers' exposure is their leverage times volatility. Any rule that is linear in the two will do."""
+    return 1 - p.alpha_A * exposure
+
+
+def kargar(s: Any, u: Any, p: Any) -> Any:
+    """x is the intermediaries' share of wealth, and y the dealers' share of that. Each h is a log value."""
+    x, y, types = s.x, s.y, range(3)
+    gamma, psi, delta = (p.gamma_A, p.gamma_B, p.gamma_C), (p.psi_A, p.psi_B, p.psi_C), p.rho + p.kappa
+    h, h_x, h_y, h_x_x, h_x_y, h_y_y = (
+        [getattr(u, f"h_{i}{d}") for i in "ABC"] for d in ("", "_x", "_y", "_x_x", "_x_y", "_y_y")
+    )
+
+    # The goods market: the dividend yield F is the consumption-wealth ratios J, weighted by wealth.
+    share, share_x, share_y, share_x_y = (x * y, x * (1 - y), 1 - x), (y, 1 - y, -1), (x, -x, 0), (1, -1, 0)
+    J = [delta * xp.exp((1 - psi[i]) * h[i]) for i in types]
+    F = sum(share[i] * J[i] for i in types)
+    F_x = sum(J[i] * (share_x[i] + share[i] * (1 - psi[i]) * h_x[i]) for i in types)
+    F_y = sum(J[i] * (share_y[i] + share[i] * (1 - psi[i]) * h_y[i]) for i in types)
+
+    def market(e: Any, d: Any) -> Any:
+        """Intermediaries' exposure exceeds households' by e, and dealers' exceeds banks' by d."""
+        vol_x, vol_y = x * (1 - x) * e, y * (1 - y) * d
+        sigma = p.sigma_D - (F_x * vol_x + F_y * vol_y) / F
+        exposure = sigma + (1 - x) * e + (1 - y) * d, sigma + (1 - x) * e - y * d, sigma - x * e
+        vol_h = [h_x[i] * vol_x + h_y[i] * vol_y for i in types]
+        asked = [gamma[i] * exposure[i] - (1 - gamma[i]) * vol_h[i] for i in types]  # The Sharpe ratio that each asks.
+        return vol_x, vol_y, sigma, exposure, vol_h, asked
+
+    def clearing(constrained: bool) -> Any:
+        """Both conditions are linear in e and d, so three trials give the solution."""
+        gaps = []
+        for trial in ((0, 0), (1, 0), (0, 1)):
+            _, _, sigma, exposure, _, asked = market(*trial)
+            dealers = margin_slack(p, exposure[0], sigma) if constrained else asked[0] - asked[2]
+            gaps.append((dealers, asked[1] - asked[2]))
+        (a, b), (a_e, b_e), (a_d, b_d) = gaps[0], *((a - gaps[0][0], b - gaps[0][1]) for a, b in gaps[1:])
+        return (a_d * b - a * b_d) / (a_e * b_d - a_d * b_e), (a * b_e - a_e * b) / (a_e * b_d - a_d * b_e)
+
+    # The slack that is declared is that of the unconstrained choice, which crosses zero.
+    free, bound = clearing(constrained=False), clearing(constrained=True)
+    _, _, sigma, exposure, _, _ = market(*free)
+    binds = s.binds("A", margin_slack(p, exposure[0], sigma))
+    e, d = (xp.where(binds, if_bound, if_free) for if_bound, if_free in zip(bound, free, strict=True))
+    vol_x, vol_y, sigma, exposure, vol_h, asked = market(e, d)
+
+    sharpe, pooled, x_bar = asked[2], y * exposure[0] + (1 - y) * exposure[1], p.share_A + p.share_B
+    drift_x = p.kappa * (x_bar - x) + x * ((pooled - sigma) * (sharpe - sigma) - y * J[0] - (1 - y) * J[1] + F)
+    gain = (exposure[0] - exposure[1]) * (sharpe - pooled) - J[0] + J[1]
+    drift_y = p.kappa * (p.share_A / x_bar - y) + y * (1 - y) * gain
+
+    drift_h, drift_F = [], 0
+    for i in types:
+        bending = vol_x**2 / 2 * h_x_x[i] + vol_x * vol_y * h_x_y[i] + vol_y**2 / 2 * h_y_y[i]
+        drift_h.append(drift_x * h_x[i] + drift_y * h_y[i] + bending)
+        of_share = share_x[i] * drift_x + share_y[i] * drift_y + share_x_y[i] * vol_x * vol_y
+        vol_share = share_x[i] * vol_x + share_y[i] * vol_y
+        of_J = share[i] * (drift_h[i] + (1 - psi[i]) * vol_h[i] ** 2 / 2) + vol_h[i] * vol_share
+        drift_F += J[i] * (of_share + (1 - psi[i]) * of_J)
+    rate = p.mu_D + F - drift_F / F - (p.sigma_D - sigma) * sigma - sharpe * sigma
+
+    residuals = {}
+    products = {"risk_premium": sharpe * sigma, "volatility": sigma, "interest_rate": rate}
+    for i, name in enumerate("ABC"):
+        flow = psi[i] * (J[i] - delta) / (psi[i] - 1) - J[i]  # So no psi may be exactly 1.
+        wealth = rate + exposure[i] * sharpe - gamma[i] * exposure[i] ** 2 / 2
+        residuals[f"h_{name}"] = flow + wealth + drift_h[i] + (1 - gamma[i]) * vol_h[i] * (exposure[i] + vol_h[i] / 2)
+        products |= {f"J_{name}": J[i], f"leverage_{name}": exposure[i] / sigma}
+    return residuals, products | {
+        "drift_x": drift_x,
+        "drift_y": drift_y,
+        "diffusion_x": [vol_x],
+        "diffusion_y": [vol_y],
+    }
+
+
+model = km.Model(
+    kargar,
+    states={"x": km.State(0, 1), "y": km.State(0, 1)},
+    unknowns={"h_A": 0.0, "h_B": 0.0, "h_C": 0.0},
+    parameters={
+        "gamma_A": 2.5, "gamma_B": 5.5, "gamma_C": 15, "psi_A": 1.5, "psi_B": 1.5, "psi_C": 1.5,
+        "rho": 0.001, "kappa": 0.0154, "mu_D": 0.022, "sigma_D": 0.035, "share_A": 0.05, "share_B": 0.07, "alpha_A": 10,
+    },
+)  # fmt: skip

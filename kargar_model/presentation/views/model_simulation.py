@@ -1,0 +1,39 @@
+"""How the simulation of a user's model is shown."""
+
+import tomllib
+
+import pandas as pd
+
+from kargar_model.custom.simulation import ModelSimulation
+from kargar_model.experiments.simulation import standard_error
+from kargar_model.presentation.views.facts import PATHS, accuracy_fact
+from kargar_model.results.result import Figures, dataset_of
+from kargar_model.results.summary import Summary
+
+
+def summarise(result: ModelSimulation) -> Summary:
+    dataset = dataset_of(result)
+    task, reflected = tomllib.loads(dataset.attrs["task_toml"]), int(dataset["reflected_at_cuts"].sum())
+    rows: dict[str, dict[str, float]] = {}
+    for variable, column in dataset.data_vars.items():
+        name, _, kind = str(variable).rpartition("_")
+        if column.dims == ("path",) and kind in ("mean", "sd"):
+            values = column.dropna("path").values
+            rows.setdefault(name, {}).update({kind: float(column.mean()), f"{kind}_se": standard_error(values)})
+    facts = {
+        "Paths": PATHS.format(**task),
+        "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
+        "Steps reflected at cuts": f"{reflected:,}",
+    }
+    data = {"statistics": rows, "start": dataset.attrs["start"], "reflected_at_cuts": reflected}
+    if "stopped" in dataset:
+        data["stopped"] = float(dataset["stopped"].mean())
+        facts["Reached the free edge"] = f"{data['stopped']:.2%} of paths"
+    title = "Each path's mean and s.d., averaged over paths (se: standard error)"
+    return Summary(f"Simulation of {task['model']}", facts, {title: pd.DataFrame.from_dict(rows, orient="index")}, data)
+
+
+def figures(result: ModelSimulation) -> Figures:
+    from kargar_model.presentation.figures.models import model_simulation_figures
+
+    return model_simulation_figures(dataset_of(result))
