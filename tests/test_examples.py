@@ -25,7 +25,8 @@ def test_the_examples_run(page, kargar):
     namespace = {}
     for language, code in blocks(page):
         if language == "toml":
-            parse(code, page.name)
+            if page.stem != "own-models":  # Its commands read its file.
+                parse(code, page.name)
             if name := re.match(r"# (\w+\.toml)\n", code):
                 Path(name[1]).write_text(code)
         elif language == "bash":

@@ -72,7 +72,7 @@ def _nan_as_infinite(error: Array) -> Array:
 
 
 def _sizes(values: Array) -> Array:
-    return abs(values).max(axis=1).clip(np.finfo(float).tiny)
+    return abs(values).max(axis=1).clip(SMALLEST_SIZE)
 
 
 def _relative(difference: Array, values: Array) -> Array:

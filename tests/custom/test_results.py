@@ -1,0 +1,200 @@
+"""Files, figures, simulations, sensitivities, sweeps and commands, for users' models."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import norm
+
+import kargar_model as km
+from kargar_model.custom import sweeping
+from kargar_model.sweeps.store import ChunkStore
+
+
+def somewhere(solution):
+    rng = np.random.default_rng(0)
+    return {name: rng.uniform(*ends, 50) for name, ends in solution.region.items()}
+
+
+@pytest.mark.parametrize("name", ["disasters", "habit", "default", "intermediaries", "uncertainty", "kargar"])
+def test_a_file_holds_the_whole_solution_and_no_code(answer, name, tmp_path):
+    solution, path = answer(name), tmp_path / "model.h5"
+    solution.save(path)
+    km.load(path).save(path)
+    loaded, states = km.load(path), somewhere(solution)
+    assert (loaded.warnings, loaded.params, repr(loaded)[:200]) == ((), solution.params, repr(solution)[:200])
+    for quantity, values in solution.at(**states).items():
+        assert loaded.at(**states)[quantity] == pytest.approx(values, abs=1e-7 * np.abs(values).max())
+    if name != "default":
+        assert loaded.long_run().equals(solution.long_run()) and loaded.steady_state == solution.steady_state
+    with xr.open_dataset(path, engine="h5netcdf") as data:
+        xr.testing.assert_allclose(data, solution.to_xarray(), atol=1e-7)
+    assert b"def " not in path.read_bytes()
+
+
+def test_the_stored_fixture_opens():
+    solution = km.load(Path(__file__).parents[1] / "data/format_2/model_solution.h5")
+    assert solution.at(lam=0.1)["price_dividend_ratio"] == pytest.approx(34.6901386, rel=1e-8)
+    assert solution.long_run().loc["lam", "mean"] == pytest.approx(0.0355)
+
+
+def test_crossing_constraints_are_fitted_and_stored(tmp_path):
+    def two_kinks(s, u, p):
+        first, second = s.x - 0.3 - 0.2 * s.y, s.y - 0.3 - 0.3 * s.x
+        flow = km.xp.where(s.binds("a", first), first, 0) + km.xp.where(s.binds("b", second), second, 0)
+        return {"f": flow - u.f + 0.1 * (s.x * (1 - s.x) * u.f_x_x + s.y * (1 - s.y) * u.f_y_y)}, {"flow": flow}
+
+    solution = km.Model(two_kinks, {"x": km.State(0, 1), "y": km.State(0, 1)}, {"f": 0.0}).solve(1e-3)
+    solution.save(tmp_path / "cut.h5")
+    states = somewhere(solution)
+    for name, values in km.load(tmp_path / "cut.h5").at(**states).items():
+        assert values == pytest.approx(solution.at(**states)[name], abs=1e-6)
+
+
+def test_a_loaded_solution_starts_another_but_has_no_derivatives(answer, gallery, tmp_path):
+    answer("disasters").save(tmp_path / "a.h5")
+    loaded = km.load(tmp_path / "a.h5")
+    again = gallery("disasters").solve(parameters=loaded.params, start=loaded)
+    assert again.at(0.1)["g"] == pytest.approx(loaded.at(0.1)["g"], rel=1e-8)
+    with pytest.raises(km.InputError, match="need the model's code"):
+        km.sensitivities(loaded)
+
+
+@pytest.mark.parametrize(("name", "parameter"), [("habit", "gamma"), ("intermediaries", "m"), ("uncertainty", "phi")])
+def test_sensitivities_match_differences(answer, gallery, name, parameter):
+    solution = answer(name)
+    step, rest = 1e-3 * solution.params[parameter], solution.steady_state
+    up, down = (gallery(name).solve(parameters={parameter: solution.params[parameter] + h}) for h in (step, -step))
+    derivatives = km.sensitivities(solution, parameter)
+    quantity = "premium" if "premium" in solution.names else "sharpe_ratio"
+    for found, read in (
+        (derivatives.at(**rest)[quantity][0], lambda each: each.at(**rest)[quantity]),
+        (derivatives.steady_state().loc[quantity, parameter], lambda each: each.at(**each.steady_state)[quantity]),
+        (derivatives.long_run().loc[quantity, ("mean", parameter)], lambda each: each.long_run().loc[quantity, "mean"]),
+    ):
+        assert found == pytest.approx((read(up) - read(down)) / (2 * step), rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"), [("disasters", "g"), ("intermediaries", "binding_equity"), ("uncertainty", "price")]
+)
+def test_simulations_agree_with_the_long_run(answer, name, quantity):
+    solution = answer(name)
+    paths = km.simulate(solution, paths=200, quarters=2000, burn_in=800)
+    means = paths[f"{quantity}_mean"]
+    assert abs(means.mean() - solution.long_run().loc[quantity, "mean"]) < 4 * means.std() / 200**0.5
+    assert paths.attrs["table_error"] < 1e-3
+
+
+def test_a_path_depends_on_its_seed_alone(answer):
+    few, many = (answer("habit").simulate(paths=n, quarters=1100, keep_paths=n, threads=n // 60) for n in (70, 130))
+    xr.testing.assert_equal(few, many.isel(path=slice(70), kept_path=slice(70)))
+
+
+def test_paths_stop_at_a_free_edge_as_often_as_they_should(answer):
+    solution = answer("default")
+    paths = km.simulate(solution, start={"delta": 0.03}, paths=4000, quarters=20, steps_per_quarter=128, keep_paths=3)
+    gap, drift, spread = np.log(solution.edges["delta"][0] / 0.03), -0.005 * 5, 0.1 * 5**0.5
+    chance = norm.cdf((gap - drift) / spread) + np.exp(-gap) * norm.cdf((gap + drift) / spread)
+    assert paths["stopped"].mean() == pytest.approx(chance, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "grid", "at"),
+    [
+        ("intermediaries", {"m": [3.9, 4, 4.1], "sigma": [0.089, 0.091]}, {"x": 0.1}),
+        ("default", {"tau": [0.19, 0.2, 0.21]}, {"delta": 0.1}),
+    ],
+)
+def test_batches_give_what_single_solves_do(gallery, name, grid, at, monkeypatch):
+    singly = gallery(name).sweep(grid, at=at).to_xarray()
+    monkeypatch.setattr(sweeping, "_on_host", None)
+    batched = gallery(name).sweep(grid, at=at, batch_size=4).to_xarray()
+    assert (batched["status"] == "solved").all()
+    for variable in set(singly.data_vars) - {"status", "cause", "message"}:
+        assert batched[variable].values == pytest.approx(singly[variable].values, rel=1e-5, abs=1e-5, nan_ok=True)
+
+
+def test_a_sweep_marks_failures_resumes_and_refuses_other_equations(gallery, tmp_path, monkeypatch):
+    model, grid, out = gallery("disasters"), {"beta": [*np.linspace(0.02, 0.012, 9), 0.002]}, tmp_path / "sweep.h5"
+    write = ChunkStore.write
+
+    def write_and_stop(*arguments):
+        write(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ChunkStore, "write", write_and_stop)
+        km.sweep(model, grid, out=out)
+
+    def disasters(s, u, p):
+        residuals, products = model._form.function(s, u, p)
+        return residuals | {"h": residuals["h"] + 1e-9}, products
+
+    with pytest.raises(km.InputError, match="cannot be mixed"):
+        km.sweep(km.Model(disasters, model._form.states, model._form.guesses, model.parameters), grid, out=out)
+    seen = []
+    with pytest.warns(km.AccuracyWarning, match="1 of 10 points have no"):
+        result = km.sweep(model, grid, out=out, progress=lambda done, _: seen.append(done))
+    assert seen[0] == 5 and result["status"].values.tolist() == ["solved"] * 9 + ["failed"]
+    assert result["h_mean"].sel(beta=0.012) == pytest.approx(0.075980760, rel=1e-6)
+
+
+def test_workers_can_sweep_a_function_that_no_file_holds():
+    def local(s, u, p):
+        return {"f": s.x - p.r * u.f + (0.5 - s.x) * u.f_x}
+
+    model = km.Model(local, {"x": km.State(0, 1)}, {"f": 0.0}, {"r": 0.1})
+    result = model.sweep({"r": [0.1, 0.2]}, at={"x": 0.5}, workers=1)
+    assert result["f_at"].values == pytest.approx([5, 2.5])
+
+
+def test_the_commands(kargar):
+    assert kargar("init", "--model", "intermediaries").returncode == 0
+    Path("run.toml").write_text("m = 4\n[simulation]\npaths = 10\nstart = { x = 0.1 }\n[sweep]\nlam = [0.5, 0.6]\n")
+    model = "--model", "intermediaries.py"
+    summary = json.loads(kargar("solve", *model, "--json").stdout)
+    assert summary["tolerance_met"] and summary["params"]["m"] == 4
+    assert kargar("solve", *model).returncode == 0
+    assert "different inputs" in kargar("solve", *model, "--set", "m=3").stderr
+    for command in ("simulate", "simulate", "sweep"):
+        assert kargar(command, *model, "--params", "run.toml").returncode == 0
+    assert km.load("run-sweep.h5")["premium_mean"].sel(lam=0.6) == pytest.approx(0.033710903, rel=1e-6)
+    for file in ("intermediaries.h5", "run-simulate.h5", "run-sweep.h5"):
+        assert kargar("show", file).returncode == kargar("report", file, "--export", "figures").returncode == 0
+        assert "premium" in Path(file).with_suffix(".html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("source", "arguments", "words"),
+    [
+        ("x = (", (), "m.py, line 1"),
+        ("x = 1\n1 / 0", (), "m.py, line 2: division by zero"),
+        ("x = 1", (), "must define `model"),
+        ("", ("--order", "12"), "--order does not apply"),
+    ],
+)
+def test_a_bad_model_file_is_named(kargar, source, arguments, words):
+    Path("m.py").write_text(source)
+    result = kargar("solve", "--model", "m.py", *arguments)
+    assert result.returncode == 2 and words in result.stderr
+
+
+def test_plots(answer):
+    line = answer("uncertainty").plot("price", nu=0.25, label="mine").lines[0]
+    assert line.get_ydata() == pytest.approx(answer("uncertainty").at(line.get_xdata(), 0.25)["price"])
+    assert answer("uncertainty").plot("price").get_ylabel() == "nu"
+
+
+def test_the_manuals_other_margin_rule_is_the_packages_cap(kargar, solved):
+    kargar("init", "--model", "kargar")
+    source = Path("kargar.py").read_text()
+    Path("kargar.py").write_text(
+        source.replace("return 1 - p.alpha_A * exposure", "return 2.5 * volatility - exposure")
+    )
+    assert kargar("solve", "--model", "kargar.py").returncode == 0
+    x, y = np.meshgrid([0.05, 0.3, 0.7], [0.2, 0.8])
+    expected = solved(alpha_A=0, max_leverage_A=2.5).at(x, y)["risk_premium"]
+    assert km.load("kargar.h5").at(x, y)["risk_premium"] == pytest.approx(expected, rel=2e-5)
