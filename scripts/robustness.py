@@ -159,8 +159,10 @@ def trial(params: km.Params, check: bool = True) -> Trial:
             return Trial(time.perf_counter() - start, error.cause)
         seconds = time.perf_counter() - start
         truth = None
-        if check:
-            truth = much_finer(solution) if params.method == "fitted" else km.solve(params, method="fitted")
+        if check and params.method == "fitted":
+            truth = much_finer(solution)
+        elif check:  # With no kink, a global solution can be better than a default fitted one.
+            truth = km.solve(params, method="fitted", tolerance=np.clip(solution.error_estimate / 10, 1e-11, 1e-5))
     method = "cut" if isinstance(solved_of(solution).field, CutField) else solution.method
     measured = np.nan if truth is None else error_against(solution, truth)
     return Trial(seconds, "", solution.error_estimate, measured, bool(solution.warnings), method)
