@@ -32,6 +32,8 @@ def load_model(name: Path) -> "Model":
         raise InputError(f"There is no file {path}.{hint}")
     if path.suffix != ".py":
         raise InputError(f"{path} is not a Python file. --model takes FILE.py, and --params a TOML file.")
+    if b"\0" in path.read_bytes():
+        raise InputError(f"{path} is not UTF-8 text, which Python needs. Save it again with that encoding.")
     sys.path.append(str(path.resolve().parent))
     try:
         model = runpy.run_path(str(path)).get("model")
@@ -57,6 +59,8 @@ def read_values(
         if twice := entries.keys() & sections[section].keys():
             raise InputError(f"{params}: {min(twice)} is given twice. Keep one.")
         sections[section] |= entries
+    if params is not None and not any(sections.values()):
+        raise InputError(f"{params} sets nothing. Leave out --params for the model's own values.")
     changes, solver = sections.pop("parameters"), sections.pop("solver")
     if unknown := solver.keys() - {"tolerance"}:
         raise InputError(f"{params}: for your own model [solver] takes only tolerance, and not {min(unknown)}.")

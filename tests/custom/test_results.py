@@ -172,12 +172,15 @@ def test_the_commands(kargar):
     [
         ("x = (", (), "m.py, line 1"),
         ("x = 1\n1 / 0", (), "m.py, line 2: division by zero"),
+        ("x\0 \0=\0", (), "not UTF-8"),
+        ("from kargar_model.custom.gallery.habit import model", ("--params", "empty.toml"), "sets nothing"),
         ("x = 1", (), "must define `model"),
         ("", ("--order", "12"), "--order does not apply"),
     ],
 )
 def test_a_bad_model_file_is_named(kargar, source, arguments, words):
     Path("m.py").write_text(source)
+    Path("empty.toml").touch()
     result = kargar("solve", "--model", "m.py", *arguments)
     assert result.returncode == 2 and words in result.stderr
 
