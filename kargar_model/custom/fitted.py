@@ -16,14 +16,12 @@ from solvers.measuring.accuracy import SMALLEST_SIZE
 
 BLOCK = 4096
 INSIDE = 1e-12
-"""States are read this far inside their ends, where the equations may divide by zero."""
+"""Where the equations divide by zero at an end, they are read this far inside it."""
 Region = dict[str, tuple[float, float]]
 
 
-def on_square(intervals: list[Interval], states: list[Array]) -> tuple[Array, Array]:
-    units = [
-        interval.to_unit(state).clip(INSIDE, 1 - INSIDE) for interval, state in zip(intervals, states, strict=True)
-    ]
+def on_square(intervals: list[Interval], states: list[Array], inset: float = 0.0) -> tuple[Array, Array]:
+    units = [interval.to_unit(state).clip(inset, 1 - inset) for interval, state in zip(intervals, states, strict=True)]
     return units[0], units[1] if len(units) > 1 else np.full_like(units[0], 0.5)
 
 
@@ -73,7 +71,15 @@ class Fitted:
 
     def at(self, *states: Array) -> dict[str, Array]:
         """At flat arrays of states. One beyond an end is read at that end."""
-        posed, (x, y) = self.posed, on_square(self.intervals, list(states))
+        results = self._on_square(*on_square(self.intervals, list(states)))
+        undefined = ~np.isfinite(list(results.values())).all(axis=0)
+        inside = self._on_square(*on_square(self.intervals, [each[undefined] for each in states], INSIDE))
+        for name, values in results.items():
+            values[undefined] = inside[name]
+        return results
+
+    def _on_square(self, x: Array, y: Array) -> dict[str, Array]:
+        posed = self.posed
         results = {name: np.empty(len(x), bool if name in posed.found.indicators else float) for name in posed.names}
         with quiet_numerics():
             for block in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):

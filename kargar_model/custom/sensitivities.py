@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kargar_model.custom.fitted import Fitted, on_square
+from kargar_model.custom.fitted import INSIDE, Fitted, on_square
 from kargar_model.custom.solution import ModelSolution, checked_states
 from kargar_model.custom.statistics import long_run_of, named_rows, rest_on_square
 from kargar_model.errors import InputError
@@ -44,7 +44,7 @@ class ModelSensitivities:
         """Every quantity's derivatives at fixed states. The last axis follows `wrt`."""
         arrays, fitted = checked_states(self._solution, in_order, states), self._fitted
         flat = [each.ravel() for each in arrays]
-        x, y = on_square(fitted.intervals, flat)
+        x, y = on_square(fitted.intervals, flat, INSIDE)
         with quiet_numerics():
             partials, slopes = self._linearised.at(x, y), self._linearised.along_states(x, y).quantities
         # Those are at fixed places on the square, whose states move if an end does.

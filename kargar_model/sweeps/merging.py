@@ -27,6 +27,8 @@ from solvers.backend import Array
 Reader = Callable[[int], list[Record] | None]
 """Gives a chunk's records by its number, or None if it is not finished."""
 ROWS_AT_ONCE = 8192
+SCRATCH_IN_MEMORY = 2**23
+"""In bytes. A larger scratch table moves to the disk."""
 _TEXTS = {
     "status": "solved, inaccurate or failed",
     "cause": "Why there is no result",
@@ -72,7 +74,7 @@ def assemble(grid: SweepGrid, read: Reader) -> Sweep:
 def write_result(grid: SweepGrid, read: Reader, out: PathLike) -> None:
     """The same, straight to a file."""
     try:
-        with SpooledTemporaryFile(2**23, dir=str(Path(out).expanduser().parent)) as scratch:
+        with SpooledTemporaryFile(SCRATCH_IN_MEMORY, dir=str(Path(out).expanduser().parent)) as scratch:
             table = _Table(grid, read, scratch)
             write_groups(out, table.groups(), table.fill)
     except OSError as error:

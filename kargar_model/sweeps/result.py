@@ -30,10 +30,11 @@ class Sweep(DatasetResult):
 
     kind = "sweep"
     _stored: Any = None
-    """The coefficients, if they are too many to keep in `_coefficients`."""
 
-    def __init__(self, dataset: xr.Dataset, coefficients: xr.Dataset) -> None:
+    def __init__(self, dataset: xr.Dataset, coefficients: xr.Dataset, stored: Any = None) -> None:
+        """`stored` has the coefficients' vector, if it is too long to keep in memory."""
         super().__init__(dataset)
+        self._stored = stored
         self._coefficients = coefficients.copy(deep=True)
 
     @property
@@ -98,9 +99,7 @@ class Sweep(DatasetResult):
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
-        sweep = cls(groups["/"], groups["/coefficients"])
-        sweep._stored = groups.get(COEFFICIENTS)
-        return sweep
+        return cls(groups["/"], groups["/coefficients"], groups.get(COEFFICIENTS))
 
     def save(self, path: PathLike) -> None:
         if self._stored is None:

@@ -141,9 +141,9 @@ class Linearised:
             result[..., block] = self.changes_at(x[block], y[block]).quantities
         return result
 
-    def along_states(self, x: float, y: float) -> Changes:
-        """The outputs' slopes at one state: the two directions are x and y."""
-        sample, steps = self._sample(np.array([x]), np.array([y])), np.eye(2)[..., None]
+    def along_states(self, x: Array, y: Array) -> Changes:
+        """The outputs' slopes at some states: the two directions are x and y."""
+        sample, steps = self._sample(np.ravel(x), np.ravel(y)), np.eye(2)[..., None]
         jets = carried(sample.jets, self.slopes.at(sample.x, sample.y).jets, steps)
         return tangent(self.model, sample, np.zeros((2, self.directions.shape[1])), jets, steps)
 

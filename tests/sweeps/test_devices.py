@@ -13,6 +13,7 @@ import pytest
 import kargar_model as km
 from kargar_model.model.economy import economy_of
 from kargar_model.solving.devices import find_devices
+from kargar_model.solving.solution import solved_of
 from kargar_model.solving.solver import find_outcome
 from kargar_model.sweeps import chunk
 from kargar_model.sweeps.batches import Batcher
@@ -23,6 +24,7 @@ from solvers.batches.anchor import Candidate
 from solvers.batches.program import finish_batch, guide_of
 from solvers.deciding.problem import Problem, square
 from solvers.field import Field
+from solvers.measuring.accuracy import inspect
 from solvers.newton import NewtonResult
 from tests.solvers.alleles import Alleles
 
@@ -52,7 +54,12 @@ def test_a_row_depends_on_no_other_and_wrong_regimes_are_caught(anchor):
     )
     assert together.mean[2] == pytest.approx(single.long_run()["mean"].values, rel=1e-5, abs=1e-8)
     assert together.sd[2] == pytest.approx(single.long_run()["sd"].values, rel=1e-4, abs=1e-8)
-    assert together.estimate[2] == pytest.approx(single.error_estimate, rel=0.7)
+    # A batch has meshes of its own, so its estimate is held to its own true error.
+    exact = solved_of(km.solve(single.params, tolerance=1e-9))
+    error = inspect(exact.economy, exact.field).distance(
+        exact.economy, Field.from_vector(anchor.fine.layout, together.vector[2])
+    )
+    assert error / 3 <= together.estimate[2] <= 1e-5
 
 
 def test_statistics_that_the_device_doubts_are_left_to_the_host(monkeypatch):

@@ -58,7 +58,10 @@ def test_the_file_holds_what_memory_does(spec, tmp_path):
     xr.testing.assert_identical(held._coefficients, written._coefficients)
 
 
-def test_memory_is_flat_while_merging(tmp_path):
+def test_memory_is_flat_while_merging(tmp_path, monkeypatch):
+    # So that these grids are past both fixed allowances, as large ones are.
+    monkeypatch.setattr(merging, "SCRATCH_IN_MEMORY", 2**18)
+    monkeypatch.setattr(merging, "ROWS_AT_ONCE", 900)
     peaks = []
     for sizes in ((10, 30, 30), (20, 30, 30)):
         grid = grid_of(*sizes)
@@ -66,7 +69,7 @@ def test_memory_is_flat_while_merging(tmp_path):
         merging.write_result(grid, reader(grid, terms=400), tmp_path / "out.h5")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert (tmp_path / "out.h5").stat().st_size > 4e7 and peaks[1] - peaks[0] < 5e6
+    assert (tmp_path / "out.h5").stat().st_size > 4e7 and peaks[1] - peaks[0] < 2e6
 
 
 def test_a_million_points_make_thousands_of_small_chunks():
