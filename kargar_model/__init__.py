@@ -13,6 +13,7 @@ from kargar_model._version import __version__
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
 if TYPE_CHECKING:
+    from kargar_model.analysis.horizons import Horizons, horizons
     from kargar_model.analysis.sensitivities import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from kargar_model.experiments.comparison import Comparison, compare
     from kargar_model.experiments.crises import Crisis, crisis
     from kargar_model.experiments.deleveraging import Deleveraging, deleverage
+    from kargar_model.experiments.following import follow
     from kargar_model.experiments.pooling import representative
     from kargar_model.experiments.simulation import simulate
     from kargar_model.parameters.paramfile import load_params
@@ -41,6 +43,7 @@ _HOMES = {
     "Deleveraging": "experiments.deleveraging",
     "Edge": "custom.states",
     "Free": "custom.states",
+    "Horizons": "analysis.horizons",
     "Model": "custom.model",
     "Params": "parameters.params",
     "Sensitivities": "analysis.sensitivities",
@@ -51,6 +54,8 @@ _HOMES = {
     "compare": "experiments.comparison",
     "crisis": "experiments.crises",
     "deleverage": "experiments.deleveraging",
+    "follow": "experiments.following",
+    "horizons": "analysis.horizons",
     "load": "results.files",
     "load_params": "parameters.paramfile",
     "plot": "results.files",
@@ -72,6 +77,7 @@ __all__ = [
     "Deleveraging",
     "Edge",
     "Free",
+    "Horizons",
     "InputError",
     "KargarError",
     "Model",
@@ -86,6 +92,8 @@ __all__ = [
     "compare",
     "crisis",
     "deleverage",
+    "follow",
+    "horizons",
     "load",
     "load_params",
     "plot",

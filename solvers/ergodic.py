@@ -12,6 +12,9 @@ from solvers.backend import Array, backend_of, namespace, solve_transposed
 from solvers.grid import Grid
 from solvers.jets import to_patch_weights
 
+REFLECTING = 1e9
+"""A drift this strong at an edge's nodes turns the generator's equation there into a slope of zero."""
+
 
 def generator_weights(drift: Array, diffusion: Array, *other_shocks: Array) -> Array:
     """𝓛 as weights (6, points) on a jet in (x, y). Each independent shock has a diffusion of x and one of y."""

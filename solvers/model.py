@@ -45,6 +45,8 @@ class Model(ABC):
     """The quantities that the error is measured on."""
     indicators: tuple[str, ...] = ()
     """The quantities that are 0 or 1 throughout each regime. Their long-run means are probabilities."""
+    unchecked: tuple[str, ...] = ()
+    """The quantities that may have no long-run moments, which then casts no doubt on the others'."""
     algebraic: tuple[int, ...] = ()
     """The fields whose equations hold no derivative of their own. They are not matched across seams."""
     is_scaled: bool = True

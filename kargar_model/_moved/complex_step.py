@@ -8,7 +8,7 @@ import numpy as np
 from kargar_model.calibration.moments import STEP, nudged
 from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import Equilibrium, equilibrium
-from kargar_model.model.quantities import QUANTITIES
+from kargar_model.model.quantities import DERIVED, QUANTITIES
 from solvers.backend import Array
 from solvers.field import Sample
 
@@ -16,7 +16,7 @@ BLOCK = 2048
 
 
 def all_quantities(result: Equilibrium) -> list[Array]:
-    return [result.quantities[name] for name in QUANTITIES]
+    return [result.quantities[name] for name in QUANTITIES if name not in DERIVED]
 
 
 def carried(sample: Sample, steps: Array) -> Array:

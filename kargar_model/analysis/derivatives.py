@@ -8,8 +8,8 @@ import numpy as np
 from kargar_model.model.economy import Economy
 from kargar_model.model.portfolio import binding_in
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import BINDING, QUANTITIES
-from kargar_model.solving.boundary import boundary_parts, cut_curves, neighbouring_regimes
+from kargar_model.model.quantities import BINDING, CYCLICALITIES, QUANTITIES
+from kargar_model.solving.boundary import boundary_parts, cut_curves, free_boundaries, neighbouring_regimes
 from kargar_model.solving.solved import Solved
 from solvers.backend import Array, quiet_numerics
 from solvers.cut.derivatives import derivatives_of_moments, linearise
@@ -99,6 +99,9 @@ def with_entry_fixed(directions: Array) -> Array:
 def without_jumps(result: Array, economy: Economy, field: Field, directions: Array) -> Array:
     """Derivatives of moments, with NaN for those that do not exist."""
     result[np.ix_(rows_of(economy, BINDING), [0, 1], splits_a_boundary(field, directions))] = np.nan
+    if field.layout.is_open and any(free_boundaries(economy, field).values()):
+        result[rows_of(economy, CYCLICALITIES)] = np.nan  # They jump at a boundary, which one basis does not place.
+    result[np.ix_(rows_of(economy, CYCLICALITIES), [0, 1], splits_a_boundary(field, directions))] = np.nan
     result[:, :, adds_a_type(economy, directions)] = np.nan
     return result
 

@@ -2,17 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from kargar_model.analysis.derivative_tables import DerivativeTables
 from kargar_model.analysis.derivatives import Derivatives
 from kargar_model.errors import AccuracyWarning, InputError
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import BINDING, NAMES, QUANTITIES
 from kargar_model.parameters.params import suggestion
+from kargar_model.results.storage import Groups, header
 from kargar_model.solving.solution import Solution, as_states, solved_of
 from kargar_model.solving.solver import solution_of
 from solvers.backend import Array
@@ -27,45 +30,48 @@ def sensitivities(solution: Solution, wrt: Sequence[str] | str | None = None) ->
     """Derivatives of a solution in the model parameters named in `wrt`; by default, in all of them."""
     if hasattr(solution, "sensitivities"):  # That of a user's model.
         return solution.sensitivities(wrt)
+    names = checked_names(wrt)
+    result = Sensitivities(solution_of(solution), names, directions_of(names))
+    result._derivatives  # noqa: B018 (a failure should be raised by this call, and not by a later one)
+    return result
+
+
+def checked_names(wrt: Sequence[str] | str | None) -> tuple[str, ...]:
     names = NUMERIC_PARAMETERS if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
     for name in names:
         if name not in NUMERIC_PARAMETERS:
             raise InputError(f"There is no derivative in {name!r}. {suggestion(str(name), NUMERIC_PARAMETERS)}")
     if not names:
         raise InputError("wrt is empty: name at least one parameter.")
-    return Sensitivities(solution_of(solution), names, directions_of(names))
+    return names
 
 
-class Sensitivities:
+class Sensitivities(DerivativeTables):
     """Derivatives in the parameters `wrt`. Get one from `sensitivities`.
 
     With `elasticities=True` each method returns (∂q/∂p)·p/q in place of ∂q/∂p. A derivative that does
     not exist, such as that of a standard deviation of zero, is NaN.
     """
 
+    kind = "sensitivities"
+
     def __init__(self, solution: Solution, wrt: tuple[str, ...], directions: Array) -> None:
         self.wrt = wrt
         self._solution, self._directions = solution, directions
-        self._derivatives = Derivatives(solved_of(solution), directions)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of the first release holds its working in another form, so that is done again."""
-        vars(self).update(state)
-        if "_derivatives" not in state:
-            self._derivatives = Derivatives(solved_of(self._solution), self._directions)
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(solved_of(self._solution), self._directions)
 
-    def __repr__(self) -> str:
-        return f"Sensitivities in {', '.join(self.wrt)}\n\nAt the steady state\n{self.steady_state()}"
+    def _header(self, messages: list[str]) -> dict[str, Any]:
+        return header(self.kind, self.params.to_toml(), self.error_estimate, messages, {"wrt": list(self.wrt)})
 
-    def _scaled(self, derivatives: Array, levels: Array, elasticities: bool) -> Array:
-        """`derivatives` has `wrt` as its last axis, and `levels` its other axes."""
-        if not elasticities:
-            return derivatives
-        values = np.array([getattr(self._solution.params, name) for name in self.wrt])
-        with np.errstate(all="ignore"):
-            return (
-                derivatives * np.where(np.isinf(values), 0, values) / np.where(levels == 0, np.nan, levels)[..., None]
-            )
+    @classmethod
+    def _from_groups(cls, groups: Groups) -> Self:
+        wrt = tuple(groups["/"]["parameter"].values.tolist())
+        restored = cls(Solution._from_groups(cls._solution_groups(groups)), wrt, directions_of(wrt))
+        restored._data = groups["/"]
+        return restored
 
     def at(self, x: ArrayLike, y: ArrayLike, elasticities: bool = False) -> dict[str, Any]:
         """Every quantity's derivatives at fixed states. The last axis follows `wrt`."""
@@ -91,7 +97,7 @@ class Sensitivities:
         A probability's derivative converges slowly where boundaries meet or cut off a corner. It is
         then compared with a coarser mesh's, with a warning if they differ by over 1e-3 a log parameter.
         """
-        levels = self._solution.long_run().to_numpy()
+        levels = self._solution.long_run()
         solved, derivatives = solved_of(self._solution), self._derivatives.long_run
         layout = solved.long_run.moments.layout
         if isinstance(layout, CutLayout) or layout.corner is not None:
@@ -103,13 +109,7 @@ class Sensitivities:
                     f"A probability's derivative in a log parameter may be off by {error:.0e}. Lower the tolerance."
                 )
                 warnings.warn(message, AccuracyWarning, stacklevel=2)
-        columns = pd.MultiIndex.from_product([["mean", "sd"], self.wrt])
-        return pd.DataFrame(
-            self._scaled(derivatives, levels, elasticities).reshape(len(levels), -1),
-            list(NAMES),
-            columns,
-            copy=True,
-        )
+        return self._long_run_table(derivatives, levels, elasticities)
 
     def free_boundary(self) -> pd.DataFrame:
         """`solution.free_boundary()`, with a column for each of `wrt`: the curve's move in x at fixed y."""

@@ -14,6 +14,7 @@ from kargar_model.model.economy import Economy
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import NAMES, QUANTITIES
 from kargar_model.parameters.params import Params
+from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solver import as_solution, find_outcome
 from solvers.backend import Array
@@ -42,8 +43,8 @@ def nudged(economy: Economy, directions: Array) -> Economy:
 
 
 def _long_run(derivatives: Derivatives, quantity: str, statistic: str) -> Dual:
-    row, moments = NAMES.index(quantity), derivatives.solved.long_run.moments
-    return getattr(moments, statistic)[row], derivatives.long_run[row, ("mean", "sd").index(statistic)]
+    row, kind = NAMES.index(quantity), ("mean", "sd").index(statistic)
+    return moment_table(derivatives.solved).moments[kind, row], derivatives.long_run[row, kind]
 
 
 class Trial:
@@ -81,8 +82,6 @@ class Trial:
 
         With `derivatives` it is another economy's quantity; their first directions must be ours.
         """
-        if quantity == "leverage_ratio":
-            return _ratio(self._at("leverage_A", x, y, derivatives), self._at("leverage_B", x, y, derivatives))
         derivatives = derivatives or self._derivatives
         if x is not None and y is not None:
             value = derivatives.solved.at(np.array(x), np.array(y), [quantity])[quantity]

@@ -11,7 +11,7 @@ from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import Params, checked_number, find_problems, suggestion
 
 MAX_TARGETS = 1000
-_SMOOTH = [name for name in VARIABLES if not name.startswith("binding")] + ["leverage_ratio"]
+_SMOOTH = [name for name in VARIABLES if not name.startswith("binding")]
 STATISTICS = {
     "mean": list(VARIABLES),
     "sd": [name for name in VARIABLES if not name.startswith("binding")],

@@ -21,7 +21,7 @@ def _application() -> typer.Typer:
 
 
 def kargar_application() -> typer.Typer:
-    from kargar_model.cli import data, files, runs, sweep
+    from kargar_model.cli import data, files, questions, runs, sweep
 
     application = _application()
 
@@ -39,6 +39,9 @@ def kargar_application() -> typer.Typer:
         runs.compare,
         runs.crisis,
         runs.deleverage,
+        questions.follow,
+        questions.horizons,
+        questions.sensitivities,
         sweep.sweep,
         runs.calibrate,
     )

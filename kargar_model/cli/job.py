@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.cli.console import note, present
+from kargar_model.cli.console import Progress, note, present
 from kargar_model.errors import InputError, InputWarning
 from kargar_model.parameters.paramfile import ParameterFile, TaskCheck, read_file
+from kargar_model.parameters.params import Params
 from kargar_model.results.atomic import check_ending, check_writable
 from kargar_model.results.storage import read_header, task_toml
 
 if TYPE_CHECKING:
     from kargar_model.results.result import Result
+    from kargar_model.solving.solution import Solution
 
 
 def read_input(
@@ -29,6 +31,14 @@ def read_input(
     for doubt in doubts:
         note(f"Warning: {doubt.message}")
     return file
+
+
+def solved(params: Params, bar: Progress, following: str, device: str = "cpu") -> "Solution":
+    from kargar_model.solving.solver import solve
+
+    solution = solve(params, device=device, progress=bar.stage)
+    bar.stage(following)
+    return solution
 
 
 @dataclass(frozen=True)

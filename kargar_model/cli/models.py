@@ -65,6 +65,35 @@ def simulate_model(
     job.finish(result, json)
 
 
+def model_horizons(
+    model: "Model", file: ParameterFile, out: Path | None, json: bool, force: bool, years: Any, margin: str | None
+) -> None:
+    from kargar_model.analysis.horizons import horizons_task
+    from kargar_model.custom.horizons import checked_constraint, run_model_horizons
+    from kargar_model.custom.model import identity_of, posed_at
+
+    values: Any = file.params
+    task = horizons_task(years, checked_constraint(posed_at(model, values), margin))
+    job = Job.start(file, "horizons", "horizons", out, force, identity_of(model) | task)
+    with progress() as bar:
+        result = run_model_horizons(_solved(model, values, bar.stage), years, None, margin)
+    job.finish(result, json)
+
+
+def model_sensitivities(
+    model: "Model", file: ParameterFile, out: Path | None, json: bool, force: bool, wrt: list[str] | None
+) -> None:
+    from kargar_model.custom.model import identity_of
+    from kargar_model.custom.sensitivities import checked_names
+
+    names = list(checked_names(file.params, wrt))
+    job = Job.start(file, "sensitivities", "model_sensitivities", out, force, identity_of(model) | {"wrt": names})
+    with progress() as bar:
+        result = _solved(model, file.params, bar.stage).sensitivities(names)
+        result.save(job.out)
+    job.show(result, json)
+
+
 def grid_of(model: "Model", file: ParameterFile) -> "SweepGrid":
     from kargar_model.custom.sweeping import model_grid
 

@@ -2,28 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from kargar_model.cli import models
 from kargar_model.cli import options as o
-from kargar_model.cli.console import Progress, progress
-from kargar_model.cli.job import Job, read_input
+from kargar_model.cli.console import progress
+from kargar_model.cli.job import Job, read_input, solved
 from kargar_model.errors import InputError
-from kargar_model.parameters.params import Params
 from kargar_model.results.atomic import check_writable
-
-if TYPE_CHECKING:
-    from kargar_model.solving.solution import Solution
-
-
-def _solved(params: Params, bar: Progress, following: str, device: str = "cpu") -> "Solution":
-    from kargar_model.solving.solver import solve
-
-    solution = solve(params, device=device, progress=bar.stage)
-    bar.stage(following)
-    return solution
 
 
 def solve(
@@ -47,7 +35,7 @@ def solve(
     file = read_input(params, settings, method=method, order=order, tolerance=tolerance)
     job = Job.start(file, "solve", "solution", out, force)
     with progress() as bar:
-        solution = _solved(file.params, bar, "Writing the result", device)
+        solution = solved(file.params, bar, "Writing the result", device)
         solution.save(job.out)
     job.show(solution, json)
 
@@ -81,7 +69,7 @@ def simulate(
     from kargar_model.experiments.simulation import run_simulation
 
     with progress() as bar:
-        result = run_simulation(_solved(file.params, bar, "Simulating"), file.params, threads, bar.count)
+        result = run_simulation(solved(file.params, bar, "Simulating"), file.params, threads, bar.count)
     job.finish(result, json)
 
 
@@ -103,7 +91,7 @@ def compare(
     from kargar_model.experiments.comparison import run_comparison
 
     with progress() as bar:
-        result = run_comparison(_solved(file.params, bar, "Simulating both economies"), file.params, threads, bar.count)
+        result = run_comparison(solved(file.params, bar, "Simulating both economies"), file.params, threads, bar.count)
     job.finish(result, json)
 
 
@@ -134,7 +122,7 @@ def crisis(
     file = replace(file, params=crisis_params(file.params, shock, quarters=quarters, paths=paths))
     job = Job.start(file, "crisis", "crisis", out, force, crisis_task(shock))
     with progress() as bar:
-        result = run_crisis(_solved(file.params, bar, "Simulating"), file.params, shock)
+        result = run_crisis(solved(file.params, bar, "Simulating"), file.params, shock)
     job.finish(result, json)
 
 
@@ -156,7 +144,7 @@ def deleverage(
 
     job = Job.start(file, "deleverage", "deleveraging", out, force, deleveraging_task(share, through))
     with progress() as bar:
-        result = run_deleveraging(_solved(file.params, bar, "Searching"), file.params, share, through, bar.stage)
+        result = run_deleveraging(solved(file.params, bar, "Searching"), file.params, share, through, bar.stage)
     job.finish(result, json)
 
 

@@ -94,9 +94,12 @@ class Form:
         flat: dict[str, Array] = {}
         diffusions = {}
         for name, value in products.items():
-            if name in (f"diffusion_{state}" for state in self.states):
-                diffusions[name] = shocks = list(value) if isinstance(value, list | tuple) else [value]
-                flat |= {name if len(shocks) == 1 else f"{name}_{k}": each for k, each in enumerate(shocks, 1)}
+            is_diffusion = name in (f"diffusion_{state}" for state in self.states)
+            if is_diffusion or name == "price_of_risk" or str(name).startswith("exposure_"):
+                shocks = list(value) if isinstance(value, list | tuple) else [value]
+                flat |= dict(zip(names_by_shock(name, len(shocks)), shocks, strict=True))
+                if is_diffusion:
+                    diffusions[name] = shocks
             else:
                 flat[name] = value
         check_names([*self.states, *self.guesses, *flat], "states, unknowns and by-products")
@@ -148,6 +151,11 @@ class Form:
         for name, value in [*by_unknown.items(), *(("the free edge's condition", each) for each in further)]:
             _check_value(name, value, shape)
         return by_unknown, further[0] if further else None
+
+
+def names_by_shock(name: str, shocks: int) -> list[str]:
+    """The names under which a by-product with an entry for each shock is read."""
+    return [name] if shocks == 1 else [f"{name}_{k}" for k in range(1, shocks + 1)]
 
 
 def check_names(names: Iterable[Any], among: str) -> None:

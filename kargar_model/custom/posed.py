@@ -17,13 +17,12 @@ from kargar_model.custom.form import Form, Returned, check_names
 from kargar_model.custom.states import Cut, Edge, Free, Interval, place_of
 from kargar_model.errors import SolveError
 from solvers.backend import Array, namespace
+from solvers.ergodic import REFLECTING
 from solvers.failure import Failure, Stage
 from solvers.layout import Layout
 from solvers.model import Model, Outputs
 
 ON_AN_EDGE = 1e-13
-REFLECTING = 1e9
-"""A drift this strong at an edge's nodes turns the generator's equation there into a slope of zero."""
 FREE_EDGE = "edge"
 
 

@@ -1,44 +1,58 @@
 """Exact derivatives of a user's model's solution in its parameters."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from kargar_model.analysis.derivative_tables import DerivativeTables
 from kargar_model.custom.fitted import INSIDE, Fitted, on_square
-from kargar_model.custom.solution import ModelSolution, checked_states
+from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header
 from kargar_model.custom.statistics import long_run_of, named_rows, rest_on_square
-from kargar_model.errors import InputError
-from kargar_model.parameters.values import Values
-from solvers.backend import Array, quiet_numerics
+from kargar_model.errors import InputError, SolveError
+from kargar_model.results.storage import Groups
+from solvers.backend import quiet_numerics
 from solvers.cut.derivatives import derivatives_of_moments, linearise
 
 
-class ModelSensitivities:
-    """Derivatives in the parameters `wrt`. With `elasticities=True` each method returns (∂q/∂p)·p/q for ∂q/∂p."""
+class ModelSensitivities(DerivativeTables):
+    """Derivatives in the parameters `wrt`. With `elasticities=True` each method returns (∂q/∂p)·p/q for ∂q/∂p.
 
-    def __init__(self, solution: ModelSolution, fitted: Fitted, wrt: Any) -> None:
-        values: Any = solution.params
-        self._values: Values = values
-        self.wrt = tuple(values) if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
-        if problems := [values.not_found(name) for name in self.wrt if name not in values]:
-            raise InputError("\n".join(problems))
-        if not self.wrt:
-            raise InputError("wrt is empty: name at least one parameter.")
-        self._solution, self._fitted = solution, fitted
-        directions = np.eye(len(fitted.posed.parameters))[[list(values).index(name) for name in self.wrt]]
-        with quiet_numerics():
-            self._linearised = linearise(fitted.posed, fitted.field, directions)
+    One that was loaded from a file has its tables, but not `at` and `free_edge`, which need the model's code.
+    """
 
-    def __repr__(self) -> str:
-        return f"Sensitivities in {', '.join(self.wrt)}"
+    kind = "model_sensitivities"
 
-    def _scaled(self, derivatives: Array, levels: Array, elasticities: bool) -> Array:
-        if not elasticities:
-            return derivatives
-        values = np.array([self._values[name] for name in self.wrt])
-        return derivatives * values / np.where(levels == 0, np.nan, levels)[..., None]
+    def __init__(self, solution: ModelSolution, fitted: Fitted | None, wrt: Any) -> None:
+        self.wrt, self._solution, self._live = checked_names(solution.params, wrt), solution, fitted
+        if fitted is not None:
+            places = [list(self.params).index(name) for name in self.wrt]
+            with quiet_numerics():
+                self._linearised = linearise(fitted.posed, fitted.field, np.eye(len(fitted.posed.parameters))[places])
+
+    @property
+    def _fitted(self) -> Fitted:
+        return live_answer(self._solution, "These derivatives").fitted
+
+    def _header(self, messages: list[str]) -> dict[str, Any]:
+        return model_header(self._solution, self.kind, messages, {"wrt": list(self.wrt)})
+
+    @classmethod
+    def _from_groups(cls, groups: Groups) -> Self:
+        restored = cls(
+            ModelSolution._from_groups(cls._solution_groups(groups)), None, groups["/"]["parameter"].values.tolist()
+        )
+        restored._data = groups["/"]
+        return restored
+
+    def _stored(self, statistic: str, elasticities: bool) -> pd.DataFrame:
+        if statistic not in self._data["statistic"].values.tolist():
+            raise SolveError(
+                f"The model has no {statistic.replace('_', ' ')} to differentiate.", "no_stationary_distribution"
+            )
+        values = self._data["elasticity" if elasticities else "derivative"].sel(statistic=statistic).values
+        return pd.DataFrame(values, list(self._solution.names), list(self.wrt), copy=True)
 
     def at(self, /, *in_order: ArrayLike, elasticities: bool = False, **states: ArrayLike) -> dict[str, Any]:
         """Every quantity's derivatives at fixed states. The last axis follows `wrt`."""
@@ -68,6 +82,8 @@ class ModelSensitivities:
 
     def steady_state(self, elasticities: bool = False) -> pd.DataFrame:
         """Derivatives of the steady state, and of every quantity there as the steady state moves."""
+        if self._live is None:
+            return self._stored("steady_state", elasticities)
         levels = np.array(list(self._solution.at(**self._solution.steady_state).values()), float)
         with quiet_numerics():
             moves = self._linearised.steady_state(*rest_on_square(self._fitted))[named_rows(self._fitted.posed)]
@@ -75,10 +91,18 @@ class ModelSensitivities:
 
     def long_run(self, elasticities: bool = False) -> pd.DataFrame:
         """Derivatives of the long-run moments: `.loc[name, "mean"]` has one for each of `wrt`."""
-        levels = self._solution.long_run()[["mean", "sd"]].to_numpy()
-        moments = long_run_of(self._fitted, self._values.goal).moments
+        if self._live is None:
+            return pd.concat({each: self._stored(each, elasticities) for each in ("mean", "sd")}, axis=1)
+        levels, moments = self._solution.long_run(), long_run_of(self._fitted, self.params.goal).moments
         with quiet_numerics():
             moves = derivatives_of_moments(self._linearised, moments)[named_rows(self._fitted.posed)]
-        moves = self._scaled(np.where(np.isnan(levels)[..., None], np.nan, moves), levels, elasticities)
-        columns = pd.MultiIndex.from_product([["mean", "sd"], self.wrt])
-        return pd.DataFrame(moves.reshape(len(levels), -1), list(self._solution.names), columns)
+        return self._long_run_table(moves, levels, elasticities)
+
+
+def checked_names(values: Any, wrt: Any) -> tuple[str, ...]:
+    names = tuple(values) if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
+    if problems := [values.not_found(name) for name in names if name not in values]:
+        raise InputError("\n".join(problems))
+    if not names:
+        raise InputError("wrt is empty: name at least one parameter.")
+    return names

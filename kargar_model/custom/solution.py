@@ -134,9 +134,11 @@ class ModelSolution(Result):
 
     def sensitivities(self, wrt: Any = None) -> Any:
         """Derivatives in the parameters named in `wrt`; by default, in all of them."""
-        if self._answer is None:
-            raise InputError("Derivatives need the model's code. Use model.solve(parameters=s.params, start=s) first.")
-        return above("model_sensitivities")(self, self._answer.fitted, wrt)
+        return above("model_sensitivities")(self, live_answer(self, "Derivatives").fitted, wrt)
+
+    def horizons(self, years: Any = None, state: Any = None, *, margin: str | None = None) -> Any:
+        """`kargar_model.horizons` for this solution. A `state` gives the states by name."""
+        return above("model_horizons")(self, years, state, margin)
 
     def plot(self, quantity: str | None = None, *, ax: "Axes | None" = None, **fixed_and_style: Any) -> "Axes":
         """A quantity over the region: a line or, with two states of which none is held fixed by name, a map."""
@@ -185,6 +187,13 @@ class ModelSolution(Result):
 
 def facts_of(solution: ModelSolution) -> dict[str, Any]:
     return solution._facts
+
+
+def live_answer(solution: ModelSolution, what: str) -> Answer:
+    """That of a solution which was not loaded from a file."""
+    if solution._answer is None:
+        raise InputError(f"{what} need the model's code. Use model.solve(parameters=s.params, start=s) first.")
+    return solution._answer
 
 
 def source_of(solution: ModelSolution) -> Fitted | Table:

@@ -32,11 +32,11 @@ from kargar_model.empirics.estimators.portfolios import beta_sorts, mimicking_po
 from kargar_model.empirics.estimators.prediction import predict
 from kargar_model.empirics.estimators.pricing import two_pass
 from kargar_model.empirics.estimators.versus import model_against_data
-from kargar_model.empirics.readers.conversion import convert
-from kargar_model.empirics.readers.files import read, read_bonds
-from kargar_model.empirics.readers.simulated import simulated_series
-from kargar_model.empirics.readers.units import excess_returns
 from kargar_model.errors import DataWarning
+from kargar_model.readers.conversion import convert
+from kargar_model.readers.files import read, read_bonds
+from kargar_model.readers.simulated import simulated_series
+from kargar_model.readers.units import excess_returns
 
 __all__ = [
     "DataWarning",

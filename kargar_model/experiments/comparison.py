@@ -14,13 +14,15 @@ from kargar_model.parameters.params import Params
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution
+from kargar_model.solving.solution import Solution, start_of
 from kargar_model.solving.solver import solution_of, solve_quietly, with_options
+from solvers.backend import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MODELS = ["heterogeneous", "representative"]
+HELD = "risk_premium_y_held_sd"
 
 
 def compare(
@@ -33,31 +35,56 @@ def compare(
     progress: Callable[[int, int], None] | None = None,
 ) -> "Comparison":
     """Simulate both economies on the same shocks, and measure the share of the risk premium's
-    variation that is due to heterogeneity. The options are those of `simulate`."""
+    variation that is due to heterogeneity, in two ways. The options are those of `simulate`."""
     solution = solution_of(params)
     chosen = with_options(solution.params, paths=paths, quarters=quarters, seed=seed)
     return warned(run_comparison(solution, chosen, threads, progress))
 
 
 def run_comparison(
-    solution: Solution, params: Params, threads: int | None = None, progress: Callable[[int, int], None] | None = None
+    solution: Solution,
+    params: Params,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    hold_y: bool = True,
 ) -> "Comparison":
     try:
         pooled = solve_quietly(representative(solution))
     except SolveError as error:
         raise SolveError(f"In the representative-intermediary economy: {error}", error.cause) from error
 
-    def halfway(number: int) -> Callable[[int, int], None] | None:
-        return progress and (lambda done, total: progress(number * total + done, 2 * total))
+    def part(number: int) -> Callable[[int, int], None] | None:
+        return progress and (lambda done, total: progress(number * total + done, (3 if hold_y else 2) * total))
 
-    first, second = (run_simulation(one, params, threads, halfway(k)) for k, one in enumerate((solution, pooled)))
+    first, second = (run_simulation(one, params, threads, part(k)) for k, one in enumerate((solution, pooled)))
     data = xr.concat(
         [dataset_of(first), dataset_of(second)], xr.DataArray(MODELS, dims="model", name="model"), data_vars="all"
     )
+    if hold_y:
+        label = {"long_name": "Risk premium with y held, standard deviation", "units": "1/year"}
+        data[HELD] = ("path", _sd_with_y_held(solution, params, threads, part(2)), label)
     messages = [*first.warnings, *(f"Representative model: {message}" for message in second.warnings)]
     data.attrs = header("comparison", params.to_toml(), max(first.error_estimate, second.error_estimate), messages)
     data.attrs |= {f"{name}_R": getattr(pooled.params, f"{name}_A") for name in POOLED}
     return Comparison(data)
+
+
+def _sd_with_y_held(
+    solution: Solution, params: Params, threads: int | None, progress: Callable[[int, int], None] | None
+) -> Array:
+    from kargar_model.experiments.montecarlo.runner import plan_of, run, table_for
+
+    plan = plan_of((start_of(solution, params)[0], solution.steady_state.y), params)._replace(keep=0)
+    return run(table_for(solution)[0].with_y_held(), plan, threads, progress).sd["risk_premium"]
+
+
+def _shares(mixed: Array, other: Array) -> pd.DataFrame:
+    scale = mixed.mean() if mixed.mean() > 1e-10 else np.nan  # A constant premium has no shares.
+    ratio = other.mean() / scale
+    error = standard_error((other - ratio * mixed) / scale)
+    return pd.DataFrame(
+        {"share": [1 - ratio**2, 1 - ratio], "standard_error": [2 * ratio * error, error]}, ["variance", "sd"]
+    )
 
 
 class Comparison(DatasetResult):
@@ -72,13 +99,13 @@ class Comparison(DatasetResult):
         With R the representative over the heterogeneous economy's mean s.d. of the risk premium along
         a path, the shares are 1 - R² and 1 - R. The errors allow for the common shocks.
         """
-        mixed, pooled = self._data["risk_premium_sd"].values
-        scale = mixed.mean() if mixed.mean() > 1e-10 else np.nan  # A constant premium has no shares.
-        ratio = pooled.mean() / scale
-        error = standard_error((pooled - ratio * mixed) / scale)
-        return pd.DataFrame(
-            {"share": [1 - ratio**2, 1 - ratio], "standard_error": [2 * ratio * error, error]}, ["variance", "sd"]
-        )
+        return _shares(*self._data["risk_premium_sd"].values)
+
+    @property
+    def shares_y_held(self) -> pd.DataFrame:
+        """The same against this economy itself, with y held at its steady state. No pooling enters it."""
+        mixed = self._data["risk_premium_sd"].values[0]
+        return _shares(mixed, self._data[HELD].values if HELD in self._data else np.nan * mixed)
 
     def to_pandas(self) -> pd.DataFrame:
         """The statistics of each model and path."""

@@ -7,14 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.experiments.simulation import STATISTICS, engine_warnings, start_of, start_options
-from kargar_model.model.quantities import BINDING, attributes
+from kargar_model.experiments.simulation import STATISTICS, engine_warnings
+from kargar_model.model.quantities import DERIVED, attributes
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution
-from kargar_model.solving.solver import solution_of, with_options
+from kargar_model.solving.solution import Solution, start_of
+from kargar_model.solving.solver import solution_of, start_options, with_options
 from solvers.backend import Array
 
 if TYPE_CHECKING:
@@ -26,6 +26,11 @@ MAX_HORIZON = 1000
 STEPS = 4
 BANDS = {"p05": 0.05, "p16": 0.16, "median": 0.5, "p84": 0.84, "p95": 0.95}
 SCENARIOS = ["no shock", "shock"]
+FURTHER = ("dividend_yield", "sharpe_ratio", *DERIVED)
+"""The responses that are read from a second table."""
+RESPONSES = (*STATISTICS, "price", *FURTHER)
+PRICE = {"long_name": "Price", "units": "relative"}
+CHANCES = {"reach": "has bound", "leave": "has been slack"}
 
 
 def crisis_params(params: Params, shock: float, **options: Any) -> Params:
@@ -78,67 +83,64 @@ def _after_shock(solution: Solution, start: tuple[float, float], shock: float) -
     return float(x), float(y)
 
 
-def _reached(table: Any, x: Array, y: Array, looked_up: dict[str, Array], name: str) -> Array:
-    """For each path and step, the chance that the margin has bound by then, given the path's points.
+def _crossed(gap: Array, variance: Array) -> Array:
+    """For each path and step, the chance that `gap` has been positive by then, given the path's points.
 
-    Between two slack points a Brownian bridge may have crossed and come back. Counting that removes
-    the bias of looking only at the steps.
+    Between two points a Brownian bridge may have crossed and come back. Counting that removes the bias of
+    looking only at the steps.
     """
+    short = np.minimum(gap, 0)
+    stayed = -np.expm1(-2 * short[:, :-1] * short[:, 1:] / np.maximum(variance, 1e-100))
+    return 1 - np.cumprod(np.hstack([gap[:, :1] <= 0, stayed]), axis=1)
+
+
+def _chances(table: Any, looked_up: dict[str, Array], name: str) -> Array:
+    """Those of `CHANCES`, for one margin: shape (2, paths, quarters + 1)."""
     excess, nudge = looked_up[f"excess_{name}"], 0.05
     if excess.max() < -0.2 - 4 * np.abs(np.diff(excess)).max():
-        return np.zeros(excess.shape)
-    moved = table.at(x + nudge * looked_up["diffusion_x"], y + nudge * looked_up["diffusion_y"])[f"excess_{name}"]
+        return np.array([np.zeros(excess.shape), np.ones(excess.shape)])[..., ::STEPS]
+    moved = table.at(*(looked_up[state] + nudge * looked_up[f"diffusion_{state}"] for state in "xy"))[f"excess_{name}"]
     variance = ((moved - excess)[:, :-1] / nudge) ** 2 / (4 * STEPS)
-    gaps = np.minimum(excess, 0)
-    stayed = -np.expm1(-2 * gaps[:, :-1] * gaps[:, 1:] / np.maximum(variance, 1e-100))
-    return 1 - np.cumprod(np.hstack([excess[:, :1] <= 0, stayed]), axis=1)
+    return np.array([_crossed(excess, variance), _crossed(-excess, variance)])[..., ::STEPS]
+
+
+def _responses(before: dict[str, Array], after: dict[str, Array], move: float) -> dict[str, Array]:
+    """`move` is the shock's effect on the log endowment, which lasts for ever."""
+    price = np.exp(move) * before["dividend_yield"] / after["dividend_yield"] - 1
+    return {name: price if name == "price" else after[name] - before[name] for name in RESPONSES}
 
 
 def run_crisis(solution: Solution, params: Params, shock: float) -> "Crisis":
     from kargar_model.experiments.montecarlo.engine import BLOCK
     from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
+    from kargar_model.experiments.montecarlo.table import build_table
 
     table, table_error = table_for(solution)
+    further = build_table(solution, table.values.shape[1] - 1, instead=FURTHER)
     before = start_of(solution, params)
     starts = before, _after_shock(solution, before, shock)
-    responses = np.zeros((len(STATISTICS), params.paths, params.quarters + 1))
-    reached, pulled_back = np.zeros((2, 2, 2, params.quarters + 1)), 0
+    shape = params.paths, params.quarters + 1
+    responses = {name: np.zeros(shape, float if name in STATISTICS else np.float32) for name in RESPONSES}
+    sums, pulled_back = np.zeros((2, len(SCENARIOS), len("AB"), len(CHANCES), params.quarters + 1)), 0
     for first in range(0, params.paths, BLOCK):
-        count = min(BLOCK, params.paths - first)
+        count, quarterly = min(BLOCK, params.paths - first), []
         for scenario, start in enumerate(starts):
             plan = Plan(start, count, STEPS * params.quarters, params.seed, 0.25 / STEPS, keep=count, first_path=first)
             result = run(table, plan)
             x, y = result.trace[:2]
             values = table.at(x, y) | {"x": x, "y": y}
-            for row, name in zip(responses, STATISTICS, strict=True):
-                row[first : first + count] += (2 * scenario - 1) * values[name][:, ::STEPS]
-            for margin, name in enumerate("AB"):
-                chance = _reached(table, x, y, values, name)[:, ::STEPS]
-                reached[:, margin, scenario] += chance.sum(axis=0), (chance**2).sum(axis=0)
+            quarterly.append(
+                further.at(x[:, ::STEPS], y[:, ::STEPS]) | {name: values[name][:, ::STEPS] for name in STATISTICS}
+            )
+            chances = np.array([_chances(table, values, name) for name in "AB"])
+            sums[:, scenario] += chances.sum(axis=2), (chances**2).sum(axis=2)
             pulled_back += int(result.pulled_back.sum())
+        for name, response in _responses(quarterly[0], quarterly[1], shock * params.sigma_D).items():
+            responses[name][first : first + count] = response
 
     # The impact needs no table.
-    impact = solution.at(*np.transpose(starts)) | dict(zip("xy", np.transpose(starts), strict=True))
-    responses[:, :, 0] = [np.diff(impact[name]) for name in STATISTICS]
-
-    data = xr.Dataset(
-        coords={"quarter": np.arange(params.quarters + 1), "statistic": ["mean", *BANDS], "scenario": SCENARIOS}
-    )
-    for row, name in zip(responses, STATISTICS, strict=True):
-        data[name] = (
-            ("statistic", "quarter"),
-            np.vstack([row.mean(axis=0), np.quantile(row, list(BANDS.values()), axis=0)]),
-            attributes(name),
-        )
-    mean, square = reached / params.paths
-    for name, chance, error in zip(BINDING, mean, np.sqrt((square - mean**2).clip(0) / params.paths), strict=True):
-        label = f"Chance that margin {name[-1]} has bound by this quarter"
-        data[f"reach_{name[-1]}"] = (("scenario", "quarter"), chance, {"long_name": label, "units": "1"})
-        data[f"reach_{name[-1]}_se"] = (
-            ("scenario", "quarter"),
-            error,
-            {"long_name": f"{label}, standard error", "units": "1"},
-        )
+    exact = [solution.at(*start) | dict(zip("xy", start, strict=True)) for start in starts]
+    data = _dataset(responses, _responses(exact[0], exact[1], shock * params.sigma_D), sums / params.paths)
     messages = [
         *solution.warnings,
         *engine_warnings(table_error, pulled_back, 2 * params.paths * params.quarters * STEPS),
@@ -147,14 +149,39 @@ def run_crisis(solution: Solution, params: Params, shock: float) -> "Crisis":
     return Crisis(data.assign_attrs(shock=shock, state=np.array(before), state_after_shock=np.array(starts[1])))
 
 
+def _dataset(responses: dict[str, Array], impact: dict[str, Array], chances: Array) -> xr.Dataset:
+    """`chances` has their means and mean squares over paths, by scenario, margin, kind and quarter."""
+    paths, quarters = responses["x"].shape
+    data = xr.Dataset(coords={"quarter": np.arange(quarters), "statistic": ["mean", *BANDS], "scenario": SCENARIOS})
+    errors = np.sqrt((chances[1] - chances[0] ** 2).clip(0) / paths)
+
+    # Each kind of chance follows the responses that were stored with it, so that older columns keep their places.
+    for kind, (names, (stem, words)) in enumerate(zip((STATISTICS, ("price", *FURTHER)), CHANCES.items(), strict=True)):
+        for name in names:
+            rows = np.vstack(
+                [responses[name].mean(axis=0, dtype=float), np.quantile(responses[name], list(BANDS.values()), axis=0)]
+            )
+            rows[:, 0] = impact[name]
+            data[name] = (("statistic", "quarter"), rows, PRICE if name == "price" else attributes(name))
+        for margin, who in enumerate("AB"):
+            label = f"Chance that margin {who} {words} by this quarter"
+            for suffix, values, text in (("", chances[0], label), ("_se", errors, f"{label}, standard error")):
+                data[f"{stem}_{who}{suffix}"] = (
+                    ("scenario", "quarter"),
+                    values[:, margin, kind],
+                    {"long_name": text, "units": "1"},
+                )
+    return data
+
+
 def crisis_task(shock: float) -> dict[str, Any]:
     return {"shock": float(shock)}
 
 
 class Crisis(DatasetResult):
     """Responses along `statistic` and `quarter`: the shocked path less the unshocked one, as the mean
-    and quantiles over paths. `reach_A` and `reach_B`, along `scenario` and `quarter`, are the chances
-    that each margin has bound by then."""
+    and quantiles over paths. That of `price` is relative. Along `scenario` and `quarter`, `reach_A` and `reach_B`
+    are the chances that each margin has bound by then, and `leave_A` and `leave_B` that it has been slack."""
 
     kind = "crisis"
 
@@ -163,5 +190,5 @@ class Crisis(DatasetResult):
         return self.to_xarray().drop_dims("scenario").to_dataframe(["statistic", "quarter"])
 
     def plot(self, quantity: str = "risk_premium", *, ax: "Axes | None" = None) -> "Axes":
-        """A response with its bands or, for "reach_A" and "reach_B", the chance of binding."""
+        """A response with its bands or, for "reach_A", "leave_A" and their like, that chance."""
         return above("plot_response")(self._data, quantity, ax)

@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.experiments.simulation import start_of, start_options
 from kargar_model.model.quantities import HEADLINE
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution
-from kargar_model.solving.solver import as_solution, find_outcome, solution_of, with_options
+from kargar_model.solving.solution import Solution, start_of
+from kargar_model.solving.solver import as_solution, find_outcome, solution_of, start_options, with_options
 from solvers.deciding.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -108,9 +107,7 @@ def run_deleveraging(
     state = start_of(solution, params)
     changed = deleveraged(solution, state, share, through, progress)
     before, after = solution.at(*state), changed.at(*state)
-    rows = {name: (before[name], after[name]) for name in HEADLINE}
-    rows["price_dividend_ratio"] = (1 / before["dividend_yield"], 1 / after["dividend_yield"])
-    rows["leverage_ratio"] = (before["leverage_A"] / before["leverage_B"], after["leverage_A"] / after["leverage_B"])
+    rows = {name: (before[name], after[name]) for name in (*HEADLINE, "price_dividend_ratio", "leverage_ratio")}
     rows[through] = (getattr(params, through), getattr(changed.params, through))
     old, new = np.array(list(rows.values())).T
     change = (new - old) / np.where(old == 0, np.nan, np.abs(old))

@@ -1,19 +1,18 @@
 """Monte Carlo simulation of a solution, with statistics for each path."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from kargar_model.errors import InputError
-from kargar_model.model.quantities import BINDING, attributes
+from kargar_model.model.quantities import BINDING, DERIVED, attributes
 from kargar_model.parameters.params import Params
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution, solved_of
-from kargar_model.solving.solver import solution_of, with_options
+from kargar_model.solving.solution import Solution, solved_of, start_of
+from kargar_model.solving.solver import solution_of, start_options, with_options
 from solvers.backend import Array
 
 if TYPE_CHECKING:
@@ -74,21 +73,6 @@ def simulate(
     return dataset_of(warned(run_simulation(solution, params, threads, progress)))
 
 
-def start_options(start: Any) -> dict[str, Any]:
-    if start is None:
-        return {}
-    if np.shape(start) != (2,):
-        raise InputError(f"{start!r} is not a state: give a pair (x, y).")
-    return {"start_x": start[0], "start_y": start[1]}
-
-
-def start_of(solution: Solution, params: Params) -> tuple[float, float]:
-    return (
-        solution.steady_state.x if params.start_x is None else params.start_x,
-        solution.steady_state.y if params.start_y is None else params.start_y,
-    )
-
-
 def engine_warnings(table_error: float, pulled_back: int, steps: int) -> list[str]:
     messages = []
     if table_error > 5e-3:
@@ -103,21 +87,11 @@ def engine_warnings(table_error: float, pulled_back: int, steps: int) -> list[st
 def run_simulation(
     solution: Solution, params: Params, threads: int | None = None, progress: Callable[[int, int], None] | None = None
 ) -> "Simulation":
-    from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
+    from kargar_model.experiments.montecarlo.runner import plan_of, run, table_for
 
     table, table_error = table_for(solution)
     start = start_of(solution, params)
-    plan = Plan(
-        start,
-        params.paths,
-        params.quarters,
-        params.seed,
-        0.25,
-        params.steps_per_quarter,
-        params.burn_in,
-        params.keep_paths,
-    )
-    result = run(table, plan, threads, progress)
+    result = run(table, plan_of(start, params), threads, progress)
 
     columns = {
         f"{name}_{kind}": values[name]
@@ -138,15 +112,14 @@ def run_simulation(
     return Simulation(data.assign_attrs(start=np.array(start), table_error=table_error))
 
 
-def _whole_paths(solution: Solution, x: Array, y: Array, shock: Array) -> xr.Dataset:
-    """Quantities at the start of each quarter, and what happens during it."""
-    p, exact = solution.params, solved_of(solution).at(x, y, KEPT)
-    growth = (p.mu_D - p.sigma_D**2 / 2) / 4 + p.sigma_D / 2 * shock[:, :-1]
+def during_quarters(p: Params, exact: dict[str, Array], shock: Array) -> dict[str, tuple[Array, str]]:
+    """What happens in each quarter, with labels, from shocks (paths, quarters) and the quantities around them."""
+    growth = (p.mu_D - p.sigma_D**2 / 2) / 4 + p.sigma_D / 2 * shock
     yields, rate = exact["dividend_yield"], exact["interest_rate"]
     # The price is D/F, and the quarter's dividends are taken by the trapezoid rule.
     total = yields[:, :-1] * (np.exp(growth) / yields[:, 1:] + (1 + np.exp(growth)) / 8) - 1
-    during = {
-        "shock": (shock[:, :-1], "The quarter's standardised shock"),
+    return {
+        "shock": (shock, "The quarter's standardised shock"),
         "log_dividend": (np.cumsum(growth, axis=1) - growth, "Log dividend rate at the start of the quarter"),
         "dividend_growth": (growth, "Log dividend growth over the quarter"),
         "total_return": (total, "Return over the quarter, with dividends"),
@@ -155,9 +128,15 @@ def _whole_paths(solution: Solution, x: Array, y: Array, shock: Array) -> xr.Dat
             "Return over the quarter, less the bond's",
         ),
     }
-    dims = ("kept_path", "quarter")
-    variables = {name: (dims, values[:, :-1], attributes(name)) for name, values in ({"x": x, "y": y} | exact).items()}
+
+
+def _whole_paths(solution: Solution, x: Array, y: Array, shock: Array) -> xr.Dataset:
+    """Quantities at the start of each quarter, and what happens during it."""
+    exact = {"x": x, "y": y} | solved_of(solution).at(x, y, KEPT + DERIVED)
+    dims, during = ("kept_path", "quarter"), during_quarters(solution.params, exact, shock[:, :-1])
+    variables = {name: (dims, exact[name][:, :-1], attributes(name)) for name in ("x", "y", *KEPT)}
     variables |= {name: (dims, values, {"long_name": label, "units": "1"}) for name, (values, label) in during.items()}
+    variables |= {name: (dims, exact[name][:, :-1], attributes(name)) for name in DERIVED}
     return xr.Dataset(variables, {"kept_path": np.arange(len(x)), "quarter": np.arange(x.shape[1] - 1)})
 
 

@@ -11,7 +11,7 @@ from kargar_model.model import diagnosis
 from kargar_model.model.equilibrium import equilibrium, slopes_of
 from kargar_model.model.portfolio import count_equilibria
 from kargar_model.model.primitives import NUMERIC_PARAMETERS, Primitives
-from kargar_model.model.quantities import BINDING, MEASURED, QUANTITIES
+from kargar_model.model.quantities import BINDING, DERIVED, MEASURED, QUANTITIES
 from kargar_model.parameters.params import Params
 from solvers.backend import Array, namespace
 from solvers.failure import Failure, Stage
@@ -29,6 +29,7 @@ class Economy(Primitives, Model):
     quantities = tuple(QUANTITIES)
     measured = MEASURED
     indicators = BINDING
+    unchecked = DERIVED
 
     @classmethod
     def unpack(cls, vector: Array) -> Self:

@@ -5,19 +5,35 @@ docs/model.md states the equations in the same order. Everything is elementwise 
 from `xp`, NumPy or JAX, so the solver, its derivatives and all outputs share this one definition.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from kargar_model.model.portfolio import Slopes, binding_in, clear_market, switch_between
+from kargar_model.model.portfolio import Market, Slopes, binding_in, clear_market, switch_between
 from kargar_model.model.primitives import Primitives
 from solvers.backend import Array
 from solvers.field import Sample
 
 NEAR_EDGE = 1e-14
 """Under exact entry y's drift grows like 1/x, and prices at x = 0 are their limit: the value here."""
+NUDGE = 1e-3
+"""The shock, in annual standard deviations, over which a cyclicality is taken. The error is about 1e-11."""
+
+
+class Quantities(dict[str, Array]):
+    """The cyclicalities cost as much as all the rest, so they are added when one is first asked for."""
+
+    def __init__(self, values: dict[str, Array], cyclicalities: Callable[[], dict[str, Array]]) -> None:
+        super().__init__(values)
+        self._cyclicalities = cyclicalities
+
+    def __missing__(self, name: str) -> Array:
+        found = self._cyclicalities()
+        self.update(found)
+        return found[name]
 
 
 class Equilibrium(NamedTuple):
@@ -87,7 +103,7 @@ def equilibrium(
     common = sum(spending[i] * (1 - psi[i]) * residuals[i] for i in types) / sum(spending[i] * psi[i] for i in types)
 
     binding = binding_in(regime)
-    quantities = {
+    values = {
         "J_A": J[0][0],
         "J_B": J[1][0],
         "J_C": J[2][0],
@@ -109,9 +125,31 @@ def equilibrium(
         "drift_y": growth_y + entry_y * x_bar / xp.where(exact & (entry_y != 0), given_x, x_bar),
         "diffusion_x": Sx,
         "diffusion_y": Sy,
+        "price_dividend_ratio": 1 / F[0],
+        "leverage_ratio": s[0] / s[1],
     }
+    quantities = Quantities(values, partial(_cyclicalities, xp, p, x, y, h, market, regime))
     switch = None if other is None else switch_between(xp, market, regime, other)
     return Equilibrium(quantities, residuals, [R + common for R in residuals], r, regime, switch, local)
+
+
+def _cyclicalities(
+    xp: ModuleType, p: Primitives, x: Array, y: Array, h: Sequence[Sequence[Array]], market: Market, regime: Array
+) -> dict[str, Array]:
+    """The diffusion of each log leverage, from the market in the same regime just after a small shock either way."""
+
+    def leverages_after(shock: float) -> list[Array]:
+        dx, dy = shock * market.diffusion_x, shock * market.diffusion_y
+        moved = [
+            (f + f_x * dx + f_y * dy, f_x + f_xx * dx + f_xy * dy, f_y + f_xy * dx + f_yy * dy)
+            for f, f_x, f_y, f_xx, f_xy, f_yy in h
+        ]
+        after, _ = clear_market(xp, p, slopes_of(xp, p, x + dx, y + dy, moved), regime)
+        return [exposure / after.sigma for exposure in after.s]
+
+    with np.errstate(all="ignore"):
+        ends = zip("ABC", leverages_after(NUDGE), leverages_after(-NUDGE), strict=True)
+        return {f"cyclicality_{name}": (up - down) / (up + down) / NUDGE for name, up, down in ends}
 
 
 def _goods_market(

@@ -20,12 +20,20 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "drift_y": ("Drift of y", "1/year"),
     "diffusion_x": ("Diffusion of x", "1/sqrt(year)"),
     "diffusion_y": ("Diffusion of y", "1/sqrt(year)"),
+    "price_dividend_ratio": ("Price-dividend ratio", "year"),
+    "leverage_ratio": ("Dealer over bank leverage", "1"),
+    "cyclicality_A": ("Cyclicality of dealer leverage", "1/sqrt(year)"),
+    "cyclicality_B": ("Cyclicality of bank leverage", "1/sqrt(year)"),
 }
+"""A cyclicality is the diffusion of a leverage's logarithm: positive where that leverage rises with a good shock."""
+DERIVED = ("price_dividend_ratio", "leverage_ratio", "cyclicality_A", "cyclicality_B")
+"""Ratios of the others. The last three have a pole wherever a leverage is zero."""
 STATES = {"x": ("Intermediaries' wealth share x", "1"), "y": ("Dealers' share of intermediary wealth y", "1")}
 VARIABLES = STATES | QUANTITIES
 NAMES = tuple(VARIABLES)
 """The rows of every table of long-run moments."""
 BINDING = ("binding_A", "binding_B")
+CYCLICALITIES = ("cyclicality_A", "cyclicality_B")
 LEVERAGES = ("leverage_A", "leverage_B", "leverage_C")
 MEASURED = ("J_A", "J_B", "J_C", "risk_premium", "volatility", "interest_rate", *LEVERAGES)
 """What the error estimate covers."""

@@ -1,6 +1,21 @@
-"""Where a margin binds, in a word."""
+"""Where and when a margin binds, in words."""
+
+from typing import Any
 
 from kargar_model.solving.solution import Solution, solved_of
+
+CHANCES_IN_WORDS = {
+    "reach_A": "Dealers' margin has bound",
+    "reach_B": "Banks' margin has bound",
+    "leave_A": "Dealers' margin has been slack",
+    "leave_B": "Banks' margin has been slack",
+}
+
+
+def moving_chances(crisis: Any) -> list[str]:
+    """Those of a crisis's dataset that say more than where it starts."""
+    stored = [name for name in CHANCES_IN_WORDS if name in crisis]
+    return [name for name in stored if (crisis[name].max("quarter") - crisis[name].min("quarter")).max() > 1e-4]
 
 
 def binding_side(solution: Solution, name: str) -> str | None:

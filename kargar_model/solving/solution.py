@@ -16,9 +16,9 @@ from kargar_model.results.result import Result, stored_params
 from kargar_model.results.storage import Group, Groups, header
 from kargar_model.solving.boundary import boundary_columns
 from kargar_model.solving.coefficients import format_version_for, layout_to_json, stored_field
+from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solved import Solved
 from solvers.field import Field
-from solvers.measuring.accuracy import INSET
 from solvers.measuring.steady import SteadyState
 
 if TYPE_CHECKING:
@@ -112,19 +112,31 @@ class Solution(Result):
 
         return pd.DataFrame(boundary_columns(self._solved.curves)).astype({"margin": object})
 
-    def long_run(self) -> "pd.DataFrame":
+    def long_run(
+        self, given: str | None = None, *, quantiles: ArrayLike | None = None, seed: int = 0
+    ) -> "pd.DataFrame":
         """Long-run `mean` and `sd` of the states and of every quantity, with no sampling error.
 
-        The mean of `binding_A` or `binding_B` is the probability that the margin binds.
-        `.attrs` holds the `error_estimate` of the moments and the `probability_error`.
+        The mean of `binding_A` or `binding_B` is the probability that the margin binds. A ratio whose moments
+        do not settle has NaN. `.attrs` holds the `error_estimate` of the moments and the `probability_error`.
+
+        Parameters
+        ----------
+        given
+            "binding_A", "slack_A", "binding_B" or "slack_B", for the moments over those times alone.
+            `.attrs` then has their `probability`.
+        quantiles
+            Such as `[0.05, 0.5]`. They are simulated with `seed`, and add the columns `5%`, `5%_se` and so on.
         """
         import pandas as pd
 
-        for message in self._solved.long_run_warnings:
+        found = moment_table(self._solved, given)
+        for message in found.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        moments = self._solved.long_run.moments
-        table = pd.DataFrame({"mean": moments.mean, "sd": moments.sd}, index=list(NAMES))
-        table.attrs = dict(zip(("error_estimate", "probability_error"), self._solved.long_run_errors, strict=True))
+        table = pd.DataFrame(found.moments.T, list(NAMES), ["mean", "sd"])
+        if quantiles is not None:
+            table = table.join(above("long_run_quantiles")(self, quantiles, given, seed))
+        table.attrs = found.attrs
         return table
 
     def cyclicality(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
@@ -132,11 +144,8 @@ class Solution(Result):
 
         It is positive where that leverage is procyclical.
         """
-        x, y = as_states(x, y)
-        x, y = x.clip(INSET, 1 - INSET), y.clip(INSET, 1 - INSET)
-        here, step = self.at(x, y), 1e-4
-        up, down = (self.at(x + sign * here["diffusion_x"], y + sign * here["diffusion_y"]) for sign in (step, -step))
-        return {name: (up[name] - down[name]) / (2 * step * here[name]) for name in LEVERAGES}
+        found = self._solved.at(*as_states(x, y), names=[f"cyclicality_{name}" for name in "ABC"])
+        return dict(zip(LEVERAGES, found.values(), strict=True))
 
     def stationary_density(self, bins: int = 100, seed: int = 0) -> "xr.DataArray":
         """The long-run density of (x, y): a histogram of simulated states, over the region they visit."""
@@ -213,3 +222,11 @@ class Solution(Result):
 def solved_of(solution: Solution) -> Solved:
     """What the layers above work with."""
     return solution._solved
+
+
+def start_of(solution: Solution, params: Params) -> tuple[float, float]:
+    """The state that `params` names, with the steady state for what it leaves out."""
+    return (
+        solution.steady_state.x if params.start_x is None else params.start_x,
+        solution.steady_state.y if params.start_y is None else params.start_y,
+    )

@@ -1,7 +1,10 @@
 """`solve`: from parameters to a solution."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
 
 from kargar_model.errors import InputError
 from kargar_model.model.economy import economy_of
@@ -74,6 +77,14 @@ def with_options(params: Params | PathLike, **options: object) -> Params:
     if not isinstance(params, Params):
         raise InputError(f"Expected parameters from load_params or Params, not {type(params).__name__}.")
     return params.replace(**{key: value for key, value in options.items() if value is not None})
+
+
+def start_options(start: Any) -> dict[str, Any]:
+    if start is None:
+        return {}
+    if isinstance(start, Mapping) or np.shape(start) != (2,):
+        raise InputError(f"{start!r} is not a state: give a pair (x, y).")
+    return {"start_x": start[0], "start_y": start[1]}
 
 
 def find_outcome(

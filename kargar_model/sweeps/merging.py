@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
+from kargar_model.model.quantities import DERIVED
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
@@ -104,9 +105,15 @@ class _Table:
         self._grid, self._read, self._scratch = grid, read, scratch
         self._labels = {name: {"long_name": label} for name, label in _TEXTS.items()}
         self._labels |= {name: {"long_name": label, "units": "1"} for name, label in _ERRORS.items()}
-        self._labels |= grid.statistics
+        ratios = (
+            {}
+            if not grid.compare
+            else {name: each for name, each in grid.statistics.items() if name.startswith(DERIVED)}
+        )
+        self._labels |= {name: each for name, each in grid.statistics.items() if name not in ratios}
         if grid.compare:
             self._labels |= {name: {"long_name": label, "units": unit} for name, (label, unit) in _COMPARED.items()}
+        self._labels |= ratios  # They follow the comparison, whose columns so keep their places.
         self._types = {name: object if name in _TEXTS else float for name in self._labels} | _BESIDE_COEFFICIENTS
         self._texts = {"": 0}
         self._ends = np.zeros(grid.size + 1, np.int64)

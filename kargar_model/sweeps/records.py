@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import BINDING, HEADLINE, NAMES
+from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES
 from kargar_model.solving.coefficients import layout_to_json
+from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 
 Record = dict[str, Any]
 SUMMARISED = ("x", "y", *HEADLINE)
 STATISTICS = {
     f"{name}_{kind}": (kind, NAMES.index(name))
-    for name in SUMMARISED + BINDING
+    for name in SUMMARISED + BINDING + DERIVED
     for kind in ("steady", "mean", "sd")
-    if kind != "sd" or name in SUMMARISED
+    if kind != "sd" or name not in BINDING
 }
 """By a variable of the result: its kind of statistic, and its row among `NAMES`."""
 
@@ -48,8 +49,8 @@ def record_of(solution: Solution, compare: bool) -> Record:
         rest = solution.steady_state
         record |= statistics(steady=[*rest, *solution.at(*rest).values()])
 
-        moments = solved.long_run.moments
-        record |= statistics(mean=moments.mean, sd=moments.sd)
+        mean, sd = moment_table(solved).moments
+        record |= statistics(mean=mean, sd=sd)
         record["long_run_error"], record["probability_error"] = solved.long_run_errors
         if solved.long_run_warnings:
             messages += solved.long_run_warnings
@@ -66,7 +67,7 @@ def record_of(solution: Solution, compare: bool) -> Record:
 def _compared(solution: Solution, messages: list[str]) -> Record:
     from kargar_model.experiments.comparison import MODELS, run_comparison
 
-    comparison = run_comparison(solution, solution.params.replace(keep_paths=0))
+    comparison = run_comparison(solution, solution.params.replace(keep_paths=0), hold_y=False)
     messages += comparison.warnings
     record = {f"simulated_sd_{model}": float(comparison["risk_premium_sd"].sel(model=model).mean()) for model in MODELS}
     for kind, (share, error) in comparison.shares.iterrows():

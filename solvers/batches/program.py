@@ -25,7 +25,16 @@ from solvers.jets import to_patch_weights
 from solvers.layout import Layout
 from solvers.linear import Inverses, factorise
 from solvers.measuring.accuracy import change_from, error_estimate, inspect, passes
-from solvers.measuring.moments import Moments, Spread, at_nodes, compare_moments, moments_on, shortfall, spread_of
+from solvers.measuring.moments import (
+    Moments,
+    Spread,
+    at_nodes,
+    compare_moments,
+    moments_on,
+    shortfall,
+    spread_of,
+    where_settled,
+)
 from solvers.measuring.steady import may_rest_elsewhere, rest_drift, settle
 from solvers.model import Model
 from solvers.system import System
@@ -144,6 +153,7 @@ def _finish(model: Model, guide: Guide) -> Finished:
     coarser, finer = (_moments(model, fine, level, guide.tolerance) for level in guide.moments)
     long_run = compare_moments(model, finer, coarser)
     spread = spread_of(model, long_run)
+    mean, sd = where_settled(model, spread.moments, spread.changes)
     return Finished(
         vector=fine.vector,
         estimate=estimate,
@@ -152,8 +162,8 @@ def _finish(model: Model, guide: Guide) -> Finished:
         is_solved=is_solved,
         at_rest=at_rest,
         has_steady_state=has_steady_state,
-        mean=finer.mean,
-        sd=finer.sd,
+        mean=mean,
+        sd=sd,
         error=long_run.error,
         probability_error=long_run.probability_error,
         has_moments=shortfall(long_run) <= jnp.maximum(guide.tolerance, jnp.minimum(estimate, MAX_ERROR)),

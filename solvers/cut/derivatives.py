@@ -1,7 +1,8 @@
 """Derivatives in the parameters, on layouts of either kind.
 
 A cut layout's curves stay where they are: the solution is smooth enough across them for their movement to have no
-effect of first order. Only an indicator jumps there, and so its mean gains the density times the area swept.
+effect of first order. A quantity that jumps there, as an indicator does, adds the area swept times the density and
+the jump to its mean.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from solvers.field import Field, Sample
 from solvers.jets import to_physical
 from solvers.measuring.derivatives import SINGULAR, Changes, Linearised, tangent
 from solvers.measuring.moment_derivatives import finished_derivatives, generator_change, moment_derivatives
-from solvers.measuring.moments import Moments, rows_of
+from solvers.measuring.moments import Moments, values_of
 from solvers.model import Model
 
 _BLOCK = 1024
@@ -78,21 +79,19 @@ def derivatives_of_moments(linearised: Linearised, moments: Moments) -> Array:
     phi = np.array(to_physical(potentials.swapaxes(0, 1), *space.map_jets))
     total -= np.tensordot(phi[1:] * poisson.masses, generator_change(generator.outputs, changes), ([0, 2], [0, 2]))
 
-    rows = rows_of(model, model.indicators)
-    total[rows] += _swept(linearised, space, generator.density)
-    total[len(direct) + rows] = (1 - 2 * moments.mean[rows, None]) * total[rows]
+    total += _swept(linearised, space, generator.density, moments.mean)
     return finished_derivatives(model, moments, total, direct)
 
 
-def _swept(linearised: Linearised, space: Space, density: CutField) -> Array:
-    """What the curves' movement adds to each indicator's mean: shape (indicators, directions).
+def _swept(linearised: Linearised, space: Space, density: CutField, mean: Array) -> Array:
+    """What the curves' movement adds to every variable's mean and then variance: shape (2 · variables, directions).
 
     The density's own error cancels only if this is taken at the points that joined the pieces.
     """
     model, layout, faces = linearised.model, space.layout, space.faces
     labels = layout.labels[faces.pieces]
     on_a_curve = labels[:, 0] != labels[:, 1]
-    if not (on_a_curve.any() and model.indicators):
+    if not on_a_curve.any():
         return 0.0
     u, v, normal = faces.u[on_a_curve].ravel(), faces.v[on_a_curve].ravel(), faces.normal[:, on_a_curve].reshape(2, -1)
     sides = np.repeat(faces.pieces[on_a_curve], faces.u.shape[1], axis=0).T
@@ -104,5 +103,8 @@ def _swept(linearised: Linearised, space: Space, density: CutField) -> Array:
     area = -change * (normal * slopes).sum(axis=0) / (slopes**2).sum(axis=0)
 
     there = np.mean([density.stretched_jets(pieces, u, v)[0, 0] for pieces in sides], axis=0)
-    before, after = (outputs_at(model, linearised.field.at(x, y), each).quantities for each in (behind, ahead))
-    return (np.array([1.0 * before[name] - after[name] for name in model.indicators]) * there) @ area.T
+    sample = linearised.field.at(x, y)
+    before, after = (
+        values_of(model, sample, outputs_at(model, sample, each)) - mean[:, None] for each in (behind, ahead)
+    )
+    return (np.vstack([before - after, before**2 - after**2]) * there) @ area.T

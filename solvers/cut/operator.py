@@ -7,6 +7,8 @@ With a diffusion A, a drift b, the normal n, jumps [·] and means {·}, a test f
     - {w}·[n·A∇h] - {w}·(n·b)·[h] + {n·A∇w}·[h] - τ·[w]·[h]
 """
 
+from itertools import product
+
 import numpy as np
 
 from solvers.backend import Array
@@ -61,7 +63,10 @@ class Joints:
         return total / space.areas[:, None, None]
 
     def add_to(self, blocks: dict[tuple[int, int], Array], fields: list[int]) -> None:
-        """Add the matrix of one field's terms in itself, averaged over `fields`."""
+        """Add the matrix of one field's terms in itself, averaged over `fields`.
+
+        The field is zero on every piece that has no block yet. Its slope may jump on the way there.
+        """
         space = self._space
         conormal, penalty = self._conormal[..., fields].mean(axis=-1), self._penalty[..., fields].mean(axis=-1)
         flow = self._flow[..., fields, fields].mean(axis=-1)
@@ -74,9 +79,13 @@ class Joints:
                 [-value / 2, (flux - flow[k, :, None] * value) / 2 - _SIGNS * penalty[k, :, None] * value], axis=1
             )
             jumps = _SIGNS * np.concatenate([flux, value], axis=1)
-            for i, test in zip(pair, tests, strict=True):
-                for j, jump in zip(pair, jumps, strict=True):
-                    blocks[i, j] = blocks.get((i, j), 0.0) + test.T @ jump / space.areas[i]
+            sides = [side for side in (0, 1) if (pair[side], pair[side]) in blocks]
+            if len(sides) == 1:
+                to_zero = flux - flow[k, :, None] * value / 2 - 2 * _SIGNS * penalty[k, :, None] * value
+                tests = np.concatenate([0 * value, to_zero], axis=1)
+            for row, column in product(sides, sides):
+                i, j = pair[row], pair[column]
+                blocks[i, j] = blocks.get((i, j), 0.0) + tests[row].T @ jumps[column] / space.areas[i]
 
 
 def interior_blocks(space: Space, weights: Array) -> Array:

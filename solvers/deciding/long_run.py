@@ -9,6 +9,7 @@ from solvers.backend import Array
 from solvers.chebyshev import Stretch
 from solvers.cut.field import CutField
 from solvers.cut.layers import with_layers
+from solvers.cut.layout import CutLayout
 from solvers.cut.moments import Generator, generator_at
 from solvers.cut.pieces import cut
 from solvers.cut.space import Space
@@ -75,11 +76,11 @@ def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
     """The moments, on meshes that are refined until they change by less than `tolerance`."""
     model.check_stationary()
     if isinstance(field, CutField):
-        best = _on_pieces(model, field, field.layout.stretches, field.layout.boxes, tolerance)
+        best = on_pieces(model, field, tolerance)
     else:
         best = _on_patches(model, field, tolerance)
         if not shortfall(best) <= tolerance and not field.layout.is_open and can_be_cut(field.layout):
-            best = _better(best, _on_pieces(model, field, USUAL_STRETCHES, FIRST_BOXES, tolerance))
+            best = _better(best, on_pieces(model, field, tolerance))
     if not best.error < MAX_ERROR:
         detail = (
             "The long-run statistics are not converging: the stationary distribution is too concentrated for the "
@@ -93,16 +94,21 @@ def _better(first: LongRun, second: LongRun) -> LongRun:
     return second if shortfall(second) <= shortfall(first) or np.isnan(shortfall(first)) else first
 
 
-def _on_pieces(
-    model: Model, field: Field, stretches: tuple[Stretch, Stretch], boxes: Array, tolerance: float
-) -> LongRun:
+def cut_for_generator(model: Model, field: Field, tolerance: float) -> CutLayout:
+    """Pieces that follow a solution's curves, and the layers that its generator has along them."""
+    stretches, boxes = USUAL_STRETCHES, FIRST_BOXES
+    if isinstance(field, CutField):
+        stretches, boxes = field.layout.stretches, field.layout.boxes
+    traced = trace(model, field, stretches, curve_precision(tolerance))
+    atlas = with_layers(traced, partial(generator_at, model, field, stretches), tolerance)
+    return cut(boxes, atlas, stretches, degree_for(tolerance))
+
+
+def on_pieces(model: Model, field: Field, tolerance: float) -> LongRun:
     """Boxes can be halved around a corner at which a curve makes the potentials singular."""
-    precision, degree = curve_precision(tolerance), degree_for(tolerance)
-    atlas = with_layers(
-        trace(model, field, stretches, precision), partial(generator_at, model, field, stretches), tolerance
-    )
-    rest = find_steady_state(model, field)
-    layout, results = cut(boxes, atlas, stretches, degree), []
+    layout, results = cut_for_generator(model, field, tolerance), []
+    atlas, stretches, degree = layout.atlas, layout.stretches, layout.degree
+    precision, rest = curve_precision(tolerance), find_steady_state(model, field)
     while True:
         layouts = layout.with_degree(degree - DEGREE_GAP), layout
         lower, higher = (Generator(model, field, Space(each), rest) for each in layouts)

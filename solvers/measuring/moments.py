@@ -19,6 +19,7 @@ from solvers.model import Model, Outputs
 
 SMALLEST_SIZE = 1e-3
 """A variable that is smaller than this everywhere has its error measured against this."""
+UNSETTLED = 0.01
 
 
 class Moments(NamedTuple):
@@ -54,7 +55,9 @@ def at_nodes(field: Field, grid: Grid) -> tuple[Sample, Array, Array]:
     backend = backend_of(field.coefficients, field.shape, grid.tags)
     X, Y = grid.map_jets(backend, field.shape)
     jets = backend.xp.array(to_physical(grid.field_jets(backend, field.coefficients).swapaxes(0, 1), X, Y))
-    return Sample(X[0].clip(INSET, 1), Y[0], jets, grid.tags[0].astype(int)), X, Y
+    # A model may be undefined at x = 0, unless it has asked for nodes there, which it must see as on the edge.
+    inset = 0.0 if isinstance(field.layout, Layout) and field.layout.edges[0] else INSET
+    return Sample(X[0].clip(inset, 1), Y[0], jets, grid.tags[0].astype(int)), X, Y
 
 
 def moments_on(
@@ -122,7 +125,7 @@ def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
     """The finer moments, with the errors that their change from the coarser shows."""
     xp = namespace(fine.mean)
     checked, indicators = rows_of(model, ("x", "y", *model.measured)), rows_of(model, model.indicators)
-    others = np.setdiff1d(np.arange(len(fine.mean)), indicators)
+    others = np.setdiff1d(np.arange(len(fine.mean)), rows_of(model, model.indicators + model.unchecked))
     sizes = sizes_of(model, fine)
     moved = xp.abs(fine.mean - coarse.mean)
     changes = xp.maximum(moved, xp.abs(fine.sd - coarse.sd)) / sizes
@@ -152,3 +155,18 @@ def spread_of(model: Model, result: LongRun) -> Spread:
     xp = namespace(result.moments.mean)
     fine, coarse = (xp.array([each.mean, each.sd]) for each in (result.moments, result.coarser))
     return Spread(fine, xp.abs(fine - coarse), sizes_of(model, result.moments))
+
+
+def moments_given(moments: Moments, event: Array) -> Array:
+    """Means and then standard deviations (2, variables), given an event that is 0 or 1 at each of the mesh's points."""
+    probability = moments.poisson.mean(event)
+    mean = moments.poisson.mean(moments.values * event) / probability
+    variance = moments.poisson.mean((moments.values - mean[:, None]) ** 2 * event) / probability
+    return np.array([mean, np.sqrt(variance.clip(0))])
+
+
+def where_settled(model: Model, fine: Array, changes: Array) -> Array:
+    """Moments (2, variables), with NaN for an `unchecked` variable that the last refinement changed much."""
+    xp = namespace(fine)
+    is_settled = changes.max(axis=0) <= UNSETTLED * abs(fine).max(axis=0).clip(1e-6)
+    return xp.where(is_settled | ~np.isin(variables_of(model), model.unchecked), fine, np.nan)

@@ -12,12 +12,12 @@ import pandas as pd
 
 from kargar_model import empirics
 from kargar_model.cli.data.sources import Source, sources_of
-from kargar_model.empirics.readers import units
-from kargar_model.empirics.readers.dates import FREQUENCIES, label
-from kargar_model.empirics.readers.series import between, frequency_of, one_of, same_frequency
-from kargar_model.empirics.readers.timing import WEEKDAYS, known_weekday
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.readers import units
+from kargar_model.readers.dates import FREQUENCIES, label
+from kargar_model.readers.series import between, frequency_of, one_of, same_frequency
+from kargar_model.readers.timing import WEEKDAYS, known_weekday
 
 Key = tuple[Path, str]
 

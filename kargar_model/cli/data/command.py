@@ -154,8 +154,8 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
 
 
 def series_csv(series: Any) -> bytes:
-    from kargar_model.empirics.readers.dates import label
     from kargar_model.presentation.tables import as_csv
+    from kargar_model.readers.dates import label
 
     return as_csv(series.rename(index=label).rename_axis("date"))
 

@@ -81,8 +81,8 @@ def _described(title: str, frame: Any, facts: dict[str, str]) -> "Estimates":
 
     from kargar_model.empirics import Estimates
     from kargar_model.empirics.estimators.estimates import Drawing, warned
-    from kargar_model.empirics.readers.dates import label
-    from kargar_model.empirics.readers.series import describe_gaps, frequency_of, gaps_in
+    from kargar_model.readers.dates import label
+    from kargar_model.readers.series import describe_gaps, frequency_of, gaps_in
 
     rows = {}
     for name, values in frame.items():
@@ -153,7 +153,7 @@ def series(
 
 
 def _shared_dates(gdp: Any, deflator: Any) -> Any:
-    from kargar_model.empirics.readers.series import align
+    from kargar_model.readers.series import align
 
     return align({"GDP": gdp} | ({} if deflator is None else {"deflator": deflator}), 1).parts["GDP"].index
 

@@ -32,7 +32,10 @@ def habit(s: Any, u: Any, p: Any) -> Any:
     )  # fmt: skip
     volatility = p.sigma + diffusion * u.p_s / u.p
     products = {"premium": price_of_risk * volatility, "volatility": volatility}
-    return {"p": pricing}, products | {"drift_s": drift, "diffusion_s": [diffusion]}
+    products |= {"drift_s": drift, "diffusion_s": [diffusion]}
+    # These name the discount factor and a cash flow, for `horizons`.
+    products |= {"interest_rate": rate, "price_of_risk": [price_of_risk]}
+    return {"p": pricing}, products | {"growth_consumption": p.mu, "exposure_consumption": [p.sigma]}
 
 
 # Prices are set far out in the tail, where the economy hardly ever goes: a cut at -300 is still 0.6% off.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import DataWarning, InputError
+from kargar_model.readers.series import (
     align,
     dated,
     require_independent,
@@ -16,7 +17,6 @@ from kargar_model.empirics.readers.series import (
     require_quarterly,
     single,
 )
-from kargar_model.errors import DataWarning, InputError
 
 LINES = {"assets": "4090005", "liabilities": "4190005", "miscellaneous": "3190005"}
 """Z.1 codes, after the sector's two digits: total financial assets, and total and miscellaneous liabilities."""

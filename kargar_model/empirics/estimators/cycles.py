@@ -8,7 +8,7 @@ from statsmodels.tsa.filters.hp_filter import hpfilter
 
 from kargar_model.empirics.estimators.balance import sheet_of
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates
-from kargar_model.empirics.readers.series import align, one_of, require_positive, require_quarterly, single, span
+from kargar_model.readers.series import align, one_of, require_positive, require_quarterly, single, span
 
 FILTERS = {"bk": "Baxter-King, 6 to 32 quarters, 12 leads and lags", "hp": "Hodrick-Prescott, smoothing 1,600"}
 TRIMMED = {"bk": 12, "hp": 0}

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
-from kargar_model.empirics.readers.conversion import convert
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import InputError
+from kargar_model.readers.conversion import convert
+from kargar_model.readers.series import (
     align,
     dated,
     frequency_of,
@@ -19,7 +20,6 @@ from kargar_model.empirics.readers.series import (
     single,
     whole_number,
 )
-from kargar_model.errors import InputError
 
 SWEEPS = 100
 PRIOR_PRECISION = 1e-4

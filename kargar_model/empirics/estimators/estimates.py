@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import DataWarning, InputError
+from kargar_model.readers.dates import label
 from kargar_model.results.door import above
 from kargar_model.results.summary import Summary, as_text
 

@@ -10,9 +10,11 @@ from kargar_model.empirics.estimators import identification as model
 from kargar_model.empirics.estimators.bootstrap import MAX_CORRELATION, bootstrap
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, response_frame, warned
 from kargar_model.empirics.estimators.pricing import fit_fact, fit_of
-from kargar_model.empirics.readers.conversion import convert
-from kargar_model.empirics.readers.dates import name_dates
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import InputError
+from kargar_model.parameters.params import checked_number
+from kargar_model.readers.conversion import convert
+from kargar_model.readers.dates import name_dates
+from kargar_model.readers.series import (
     align,
     dated,
     describe_gaps,
@@ -24,9 +26,7 @@ from kargar_model.empirics.readers.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.readers.units import check_returns
-from kargar_model.errors import InputError
-from kargar_model.parameters.params import checked_number
+from kargar_model.readers.units import check_returns
 
 PARAMETERS = ["a_d", "a_s", "b_d", "b_s"]
 KAPPAS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)

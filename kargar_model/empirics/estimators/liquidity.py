@@ -7,7 +7,8 @@ import pandas as pd
 
 from kargar_model.empirics.estimators import signvar
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, response_frame, warned
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import InputError, SolveError
+from kargar_model.readers.series import (
     align,
     frequency_of,
     require_independent,
@@ -15,8 +16,7 @@ from kargar_model.empirics.readers.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.readers.units import check_returns
-from kargar_model.errors import InputError, SolveError
+from kargar_model.readers.units import check_returns
 
 SIGNS = {
     "supply": {"positions": 1, "noise": -1},

@@ -7,9 +7,9 @@ import pandas as pd
 
 from kargar_model.empirics.estimators.curve import CURVE, Bonds, fit_curve
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
-from kargar_model.empirics.readers.dates import name_dates
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import checked_number
+from kargar_model.readers.dates import name_dates
 
 MIN_BONDS = 8
 """Two more than the curve has parameters."""

@@ -7,8 +7,9 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
-from kargar_model.empirics.readers.dates import label, name_dates
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import InputError
+from kargar_model.readers.dates import label, name_dates
+from kargar_model.readers.series import (
     align,
     dated,
     per_year,
@@ -18,8 +19,7 @@ from kargar_model.empirics.readers.series import (
     span,
     whole_number,
 )
-from kargar_model.empirics.readers.units import check_returns
-from kargar_model.errors import InputError
+from kargar_model.readers.units import check_returns
 
 
 def _regress(series: pd.Series, regressors: Any) -> Any:

@@ -16,8 +16,9 @@ from statsmodels.regression.linear_model import OLS
 
 from kargar_model.empirics.estimators.cycles import cycle_of
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
-from kargar_model.empirics.readers.dates import name_dates
-from kargar_model.empirics.readers.series import (
+from kargar_model.errors import InputError
+from kargar_model.readers.dates import name_dates
+from kargar_model.readers.series import (
     align,
     between,
     dated,
@@ -30,8 +31,7 @@ from kargar_model.empirics.readers.series import (
     single,
     whole_number,
 )
-from kargar_model.empirics.readers.units import check_returns
-from kargar_model.errors import InputError
+from kargar_model.readers.units import check_returns
 
 
 def hodrick_variance(x: np.ndarray, following: np.ndarray, horizon: int) -> np.ndarray:

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warned
-from kargar_model.empirics.readers.series import align, dated, require_independent
-from kargar_model.empirics.readers.units import check_returns
 from kargar_model.errors import InputError
+from kargar_model.readers.series import align, dated, require_independent
+from kargar_model.readers.units import check_returns
 
 
 def fit_of(means: np.ndarray, errors: np.ndarray, prices: int) -> dict[str, float]:

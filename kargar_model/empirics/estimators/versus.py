@@ -8,11 +8,11 @@ import pandas as pd
 from kargar_model.empirics.estimators import cycles
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
 from kargar_model.empirics.estimators.prediction import predict
-from kargar_model.empirics.readers.series import between, dated, one_of, require_quarterly, whole_number
-from kargar_model.empirics.readers.simulated import simulated_arrays
-from kargar_model.empirics.readers.units import PERCENT_ADVICE, unit_of
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import MAX_KEPT_QUARTERS
+from kargar_model.readers.series import between, dated, one_of, require_quarterly, whole_number
+from kargar_model.readers.simulated import simulated_arrays
+from kargar_model.readers.units import PERCENT_ADVICE, unit_of
 
 SECTORS = ("dealer", "bank")
 CYCLE_QUARTERS = 195

@@ -172,3 +172,24 @@ def advance(
             _move(dynamics, draws, dt, entry, state, pulled_back)
             for k in range(trace.shape[2]):
                 trace[period, 2, k] += draws[k]
+
+
+@kernel
+def follow_draws(
+    table: Array, odds: tuple[float, float], entry: tuple[float, float], dt: float, draws: Array, path: Array
+) -> int:
+    """The same steps under given `draws` (periods, substeps). `path` (2, periods + 1) has its start, and gets the rest.
+
+    Returns how many steps were pulled back into the square.
+    """
+    dynamics, observed = np.zeros(BLOCK * MOVING, np.float32), np.empty(BLOCK * SEEN, np.float32)
+    corners, shares = np.empty(1, np.int32), np.empty((2, 1), np.float32)
+    state, shocks, pulled_back = np.full((2, BLOCK), 0.5), np.zeros(BLOCK), np.zeros(BLOCK, np.int64)
+    state[0, 0], state[1, 0] = path[0, 0], path[1, 0]
+    for period in range(draws.shape[0]):
+        for substep in range(draws.shape[1]):
+            shocks[0] = draws[period, substep]
+            look_up(table, odds, state, corners, shares, dynamics, observed)
+            _move(dynamics, shocks, dt, entry, state, pulled_back)
+        path[0, period + 1], path[1, period + 1] = state[0, 0], state[1, 0]
+    return int(pulled_back[0])

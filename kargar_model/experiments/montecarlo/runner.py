@@ -12,6 +12,7 @@ import numpy as np
 from kargar_model.errors import InputError
 from kargar_model.experiments.montecarlo.engine import BLOCK, OBSERVED, SEEN, advance
 from kargar_model.experiments.montecarlo.table import Table, build_table
+from kargar_model.parameters.params import Params
 from kargar_model.solving.solution import Solution
 from solvers.backend import Array
 
@@ -35,6 +36,10 @@ class Plan(NamedTuple):
     keep: int = 0
     first_path: int = 0
     """A multiple of BLOCK."""
+
+
+def plan_of(start: tuple[float, float], p: Params) -> Plan:
+    return Plan(start, p.paths, p.quarters, p.seed, 0.25, p.steps_per_quarter, p.burn_in, p.keep_paths)
 
 
 class Run(NamedTuple):

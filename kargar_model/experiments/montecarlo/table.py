@@ -22,6 +22,7 @@ class Table(NamedTuple):
     entry: tuple[float, float]
     offset: Array
     """Taken off each column, so that a small variation about a large level is not lost to rounding."""
+    channels: tuple[str, ...] = CHANNELS
 
     def at(self, x: Array, y: Array) -> dict[str, Array]:
         dynamics, observed = (np.empty((x.size, width), np.float32) for width in (MOVING, SEEN))
@@ -35,7 +36,13 @@ class Table(NamedTuple):
             observed.ravel(),
         )
         columns = (np.hstack([observed, dynamics]) + self.offset).T
-        return dict(zip(CHANNELS, columns.reshape(WIDTH, *x.shape), strict=True))
+        return dict(zip(self.channels, columns.reshape(WIDTH, *x.shape), strict=True))
+
+    def with_y_held(self) -> "Table":
+        """The same economy, but for y, which stays where it starts."""
+        values = self.values.copy()
+        values[..., [CHANNELS.index("drift_y"), CHANNELS.index("diffusion_y")]] = 0
+        return self._replace(values=values, entry=(0.0, self.entry[1]))
 
 
 def _excess(p: Economy, slopes: Slopes, regime: Array, i: int) -> Array:
@@ -57,8 +64,12 @@ def _set_edges(p: Economy, values: Array) -> None:
         values[:, index, CHANNELS.index("diffusion_y")] = 0
 
 
-def build_table(solution: Solution, cells: int) -> Table:
-    """A table with 3·`cells` cells in x and `cells` in y, finest near the steady state."""
+def build_table(solution: Solution, cells: int, instead: tuple[str, ...] = ()) -> Table:
+    """A table with 3·`cells` cells in x and `cells` in y, finest near the steady state.
+
+    The quantities `instead` take the places of the first columns.
+    """
+    channels = (*instead, *CHANNELS[len(instead) :])
     p, field = solved_of(solution).economy, solved_of(solution).field
     x_bar = p.share_A + p.share_B
     odds_x, odds_y = (float(np.sqrt(s / (1 - s))) for s in np.clip(solution.steady_state, 0.01, 0.99))
@@ -70,16 +81,18 @@ def build_table(solution: Solution, cells: int) -> Table:
         for start in range(0, len(x), BLOCK):
             part = slice(start, start + BLOCK)
             result = evaluate(p, field.at(x[part], y[part]))
-            columns = result.quantities | {
-                f"excess_{name}": _excess(p, result.slopes, result.regime, i) for i, name in enumerate("AB")
-            }
+            columns = result.quantities
+            for i, name in enumerate("AB"):
+                columns[f"excess_{name}"] = _excess(p, result.slopes, result.regime, i)
             if p.exact_entry:
                 columns["drift_y"] = columns["drift_y"] - p.kappa * (p.share_A - x_bar * y[part]) / x[part]
-            values[part] = np.array([columns[name] for name in CHANNELS]).T
+            values[part] = np.array([columns[name] for name in channels]).T
     if not np.isfinite(values).all():  # The engine indexes the table by the state, unchecked.
         raise SolveError("The solution is not finite everywhere on the square, so it cannot be simulated.")
     _set_edges(p, values.reshape(len(u), len(v), WIDTH))
     entry = (p.kappa * x_bar * p.exact_entry, p.share_A / x_bar)
     at_rest = solution.at(*solution.steady_state)
-    offset = np.array([at_rest.get(name, 0.0) for name in CHANNELS[:SEEN]] + [0.0] * MOVING)
-    return Table((values - offset).astype(np.float32).reshape(len(u), len(v), WIDTH), (odds_x, odds_y), entry, offset)
+    offset = np.array([at_rest.get(name, 0.0) for name in channels[:SEEN]] + [0.0] * MOVING)
+    return Table(
+        (values - offset).astype(np.float32).reshape(len(u), len(v), WIDTH), (odds_x, odds_y), entry, offset, channels
+    )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.series import UNITS
+from kargar_model.readers.series import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

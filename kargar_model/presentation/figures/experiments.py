@@ -5,8 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kargar_model.experiments.simulation import STATISTICS
-from kargar_model.model.quantities import QUANTITIES
+from kargar_model.model.quantities import QUANTITIES, VARIABLES
 from kargar_model.presentation.figures.style import (
     COLOURS,
     DASHES,
@@ -18,13 +17,14 @@ from kargar_model.presentation.figures.style import (
     symbol,
     titled,
 )
+from kargar_model.presentation.margins import CHANCES_IN_WORDS, moving_chances
 from kargar_model.results.result import Figures
 
 
 def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
-    check_choice(quantity, (*STATISTICS, "reach_A", "reach_B"))
+    check_choice(quantity, [name for name in data.data_vars if not str(name).endswith("_se")])
     ax, quarters = axes_for(ax), data["quarter"]
-    if quantity in STATISTICS:
+    if "statistic" in data[quantity].dims:
         scale, label = display(data[quantity].attrs)
         rows = dict(zip(data["statistic"].values, scale * data[quantity].values, strict=True))
         for low, high, alpha, name in (("p05", "p95", 0.15, "90% of paths"), ("p16", "p84", 0.3, "68% of paths")):
@@ -35,8 +35,8 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     else:
         for k, scenario in enumerate(data["scenario"].values):
             ax.plot(quarters, 100 * data[quantity][k], DASHES[k], color=COLOURS[k], label=scenario.capitalize())
-        who = "Dealers'" if quantity == "reach_A" else "Banks'"
-        ax.set(ylabel=f"{who} margin has bound (% of paths)", ylim=(-2, 102))
+        ax.set_ylabel("% of paths")
+        ax.set(title=CHANCES_IN_WORDS[quantity], ylim=(0, None))
     ax.set(xlabel="Quarters", xlim=(0, int(quarters[-1])))
     ax.legend(frameon=False)
     return ax
@@ -44,25 +44,36 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
 
 def crisis_figures(data: xr.Dataset) -> Figures:
     def responses() -> Figure:
-        names = ("risk_premium", "volatility", "interest_rate", "x", "leverage_A", "leverage_B")
+        wanted = (
+            "price",
+            "dividend_yield",
+            "sharpe_ratio",
+            "risk_premium",
+            "volatility",
+            "interest_rate",
+            "x",
+            "leverage_A",
+            "leverage_B",
+        )
+        names = [name for name in wanted if name in data]
         figure, axes = panels(len(names), 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
             titled(plot_response(data, name, ax), data[name].attrs)
-            ax.set_ylabel("Change, % points a year" if ax.get_ylabel() else "Change")
+            ax.set_ylabel({"": "Change", "%": "Change, %"}.get(ax.get_ylabel(), "Change, % points a year"))
         shared_legend(figure, axes[0])
         return figure
 
     def chances() -> Figure:
-        figure, axes = panels(2, 2, 3.0)
-        for ax, name in zip(axes, ("reach_A", "reach_B"), strict=True):
+        figure, axes = panels(len(moving), 2, 3.0)
+        for ax, name in zip(axes, moving, strict=True):
             plot_response(data, name, ax)
         shared_legend(figure, axes[0])
         return figure
 
-    return {
-        "responses": ("The shocked path less the unshocked one, on the same later shocks.", responses),
-        "chance-of-binding": ("The chance of having reached the constrained region.", chances),
-    }
+    figures: Figures = {"responses": ("The shocked path less the unshocked one, on the same later shocks.", responses)}
+    if moving := moving_chances(data):
+        figures["chance-of-binding"] = ("The chance that a margin has changed its state by each quarter.", chances)
+    return figures
 
 
 def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
@@ -80,6 +91,34 @@ def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
 
 def plot_changes(data: xr.Dataset, ax: Axes | None) -> Axes:
     names = {name: label for name, (label, _) in QUANTITIES.items()}
-    names |= {"price_dividend_ratio": "Price-dividend ratio", "leverage_ratio": "Dealer over bank leverage"}
     changes = data["change"].to_series().drop(data.attrs["through"]).rename(names)
     return plot_bars(changes, f"Change (%) when {symbol(data.attrs['through'])} rises", ax)
+
+
+def plot_elasticities(data: xr.Dataset, quantity: str, statistic: str, ax: Axes | None) -> Axes:
+    ax, values = axes_for(ax), data["elasticity"].sel(quantity=quantity, statistic=statistic).to_series()
+    colours = [COLOURS[int(value < 0)] for value in values]
+    ax.barh([symbol(name) for name in values.index], values.fillna(0), color=colours)
+    ax.axvline(0, color="0.4", lw=0.7)
+    if not values.abs().max() > 0.005:  # Rounding errors must not fill the axis.
+        ax.set_xlim(-1, 1)
+    ax.yaxis.set_inverted(True)
+    name = quantity if "model" in data.attrs else VARIABLES[quantity][0]
+    ax.set(xlabel="Elasticity", title=name + {"mean": ", mean", "sd": ", s.d."}.get(statistic, ""))
+    return ax
+
+
+def elasticity_figures(data: xr.Dataset, quantities: list[str]) -> Figures:
+    statistic = "steady_state" if "steady_state" in data["statistic"].values.tolist() else "mean"
+    sizes = abs(data["elasticity"].sel(statistic=statistic, quantity=quantities)).max("quantity")
+    shown = data.isel(parameter=sizes.values > 1e-6) if (sizes > 1e-6).any() else data
+
+    def draw() -> Figure:
+        figure, axes = panels(len(quantities), 3, 0.9 + 0.14 * shown.sizes["parameter"])
+        for ax, name in zip(axes, quantities, strict=True):
+            plot_elasticities(shown, name, statistic, ax)
+        return figure
+
+    where = "at the steady state" if statistic == "steady_state" else "in the long-run mean"
+    caption = f"The percentage change {where} when a parameter rises by 1%. Those with no effect are left out."
+    return {"elasticities": (caption, draw)}

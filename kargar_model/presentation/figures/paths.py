@@ -12,8 +12,10 @@ from kargar_model.presentation.figures.style import (
     check_choice,
     display,
     panels,
+    shade_binding,
     shared_legend,
     single,
+    titled,
 )
 from kargar_model.results.result import Figures
 
@@ -80,3 +82,32 @@ def simulation_figures(data: xr.Dataset) -> Figures:
     if "kept_path" in data.dims:
         figures["first-path"] = ("The first path, for up to 1,000 years.", first_path)
     return figures
+
+
+def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
+    check_choice(quantity, data.data_vars)
+    ax, time = axes_for(ax), data["quarter"].values
+    if "date" in data.coords:
+        year, quarter = map(int, data["date"].values[0].split("Q"))
+        time = year + (time + quarter - 1) / 4
+    scale, label = display(data[quantity].attrs)
+    if quantity == "shock":
+        ax.stairs(data["shock"][:-1], time, fill=True, color=COLOURS[0])
+    else:
+        ax.plot(time, scale * data[quantity], color=COLOURS[0])
+    shade_binding(ax, time, data)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
+    return ax
+
+
+def path_figures(data: xr.Dataset) -> Figures:
+    def draw() -> Figure:
+        names = ("shock", "price", "risk_premium", "volatility", "leverage_A", "leverage_B")
+        figure, axes = panels(len(names), 3, 2.1)
+        for ax, name in zip(axes, names, strict=True):
+            titled(plot_path(data, name, ax), {"long_name": "Shock (s.d.)"} if name == "shock" else data[name].attrs)
+        shared_legend(figure, axes[0])
+        return figure
+
+    return {"path": ("The given shocks, and the economy at the start of each quarter.", draw)}

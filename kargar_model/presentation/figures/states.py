@@ -21,6 +21,7 @@ from kargar_model.presentation.figures.style import (
     check_choice,
     display,
     panels,
+    shade_binding,
     shared_legend,
     single,
     titled,
@@ -82,19 +83,8 @@ def draw_slice(
     values = solution.at(axis if x is None else x, axis if y is None else y)
     scale, label = display(attributes(quantity))
     ax.plot(axis, scale * values[quantity], **line)
-    if shade and values["binding_A"].any():
-        ax.fill_between(
-            axis,
-            0,
-            1,
-            values["binding_A"],
-            transform=ax.get_xaxis_transform(),
-            color="0.9",
-            lw=0,
-            zorder=0,
-            label="Dealers' margin binds",
-            gid="binding",
-        )
+    if shade:
+        shade_binding(ax, axis, values)
     ax.set(xlim=(0, 1), xlabel=display(attributes("x" if x is None else "y"))[1], ylabel=label)
 
 

@@ -18,7 +18,7 @@ DASHES = ("-", "--", "-.", ":")
 """So that lines differ in greyscale too."""
 WIDTH = 7.0
 """Inches: a journal's text block."""
-_PERCENT = {"1/year": "% a year", "1/sqrt(year)": "% a year"}
+_PERCENT = {"1/year": "% a year", "1/sqrt(year)": "% a year", "probability": "%", "relative": "%"}
 _GREEK = ("gamma", "psi", "rho", "mu", "sigma", "kappa", "alpha")
 
 
@@ -76,6 +76,18 @@ def titled(ax: Axes, attrs: Mapping[Any, Any]) -> None:
     """For a small panel: the name moves to the title, and the unit alone stays on the axis."""
     ax.set_title(display({"long_name": attrs["long_name"]})[1])
     ax.set_ylabel(display(attrs, short=True)[1])
+
+
+def shade_binding(ax: Axes, along: Any, values: Any) -> None:
+    """Grey where the dealers' margin binds, and hatched where the banks' does."""
+    looks: dict[str, dict[str, Any]] = {
+        "A": {"label": "Dealers' margin binds", "facecolor": "0.9"},
+        "B": {"label": "Banks' margin binds", "facecolor": "none", "edgecolor": "0.7", "hatch": "///"},
+    }
+    for name, look in looks.items():
+        if (binds := np.asarray(values[f"binding_{name}"], bool)).any():
+            place = ax.get_xaxis_transform()
+            ax.fill_between(along, 0, 1, binds.tolist(), transform=place, lw=0, zorder=0, gid="binding", **look)
 
 
 def shared_legend(figure: Figure, ax: Axes) -> None:

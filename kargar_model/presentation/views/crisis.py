@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.crises import SCENARIOS, Crisis
+from kargar_model.presentation.margins import CHANCES_IN_WORDS
 from kargar_model.presentation.views.facts import accuracy_fact
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
@@ -18,7 +19,8 @@ def summarise(result: Crisis) -> Summary:
     reach = pd.DataFrame(
         {
             f"{name}, {scenario}": chances[name].sel(scenario=scenario).values
-            for name in ("reach_A", "reach_B")
+            for name in CHANCES_IN_WORDS
+            if name in chances
             for scenario in SCENARIOS
         },
         quarters,
@@ -32,12 +34,14 @@ def summarise(result: Crisis) -> Summary:
         ),
         "Paths": (
             f"{p.paths:,}, seed {p.seed}; chances have standard errors of at most "
-            f"{max(chances.reach_A_se.max(), chances.reach_B_se.max()):.4f}"
+            f"{max(chances[name].max() for name in chances.data_vars if str(name).endswith('_se')):.4f}"
         ),
         "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
     }
     if chances["reach_A"].sel(quarter=0).min() == 1:
-        facts["Note"] = "the dealers' margin binds from the start; for the chance of reaching it, raise x"
+        facts["Note"] = (
+            "the dealers' margin binds from the start, so the chance to read is that of its having been slack"
+        )
     tables = {"Mean response, by quarter": responses, "Chance that a margin has bound, by quarter": reach}
     data = {name: attrs[name] for name in ("shock", "state", "state_after_shock")}
     return Summary(

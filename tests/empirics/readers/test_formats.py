@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import kargar_model as km
 from kargar_model import empirics as em
-from kargar_model.empirics.readers import files
+from kargar_model.readers import files
 
 pytestmark = [pytest.mark.usefixtures("cases"), pytest.mark.filterwarnings("error::DeprecationWarning")]
 MONTHS = pd.period_range("2001-01", periods=6, freq="M", name="date")

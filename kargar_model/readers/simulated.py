@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.series import whole_number
 from kargar_model.errors import InputError
+from kargar_model.readers.series import whole_number
 
 FIRST_QUARTER = "2000Q1"
 """Simulated quarters need some date, so that they can be saved and read like data."""

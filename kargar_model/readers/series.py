@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, crsp_codes_in
-from kargar_model.empirics.readers.dates import (
+from kargar_model.errors import DataWarning, InputError
+from kargar_model.parameters.params import suggestion
+from kargar_model.readers.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, crsp_codes_in
+from kargar_model.readers.dates import (
     FREQUENCIES,
     label,
     name_dates,
@@ -16,9 +18,7 @@ from kargar_model.empirics.readers.dates import (
     periods_and_days,
     periods_of,
 )
-from kargar_model.empirics.readers.timing import timing_of, warn_of_weekdays
-from kargar_model.errors import DataWarning, InputError
-from kargar_model.parameters.params import suggestion
+from kargar_model.readers.timing import timing_of, warn_of_weekdays
 
 PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "numbered": 4}
 """Periods that are only numbered count as quarters, as the model's are."""

@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.sheets import DATE_NAMES, Row
 from kargar_model.errors import InputError
 from kargar_model.parameters.textfile import decoded
+from kargar_model.readers.sheets import DATE_NAMES, Row
 
 BYTES_PER_CELL = 8
 """What a cell counts for against the limit, in a format that can store a great many in a few bytes."""

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.cells import as_label
-from kargar_model.empirics.readers.dates import label
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.readers.cells import as_label
+from kargar_model.readers.dates import label
 
 IDENTIFIERS = (
     "permno", "gvkey", "permco", "secid", "isin", "cusip", "ncusip", "sedol", "id", "ticker", "symbol", "series_id",

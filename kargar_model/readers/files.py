@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers import panels
-from kargar_model.empirics.readers.cells import as_label, as_numbers, sentinels_in
-from kargar_model.empirics.readers.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
-from kargar_model.empirics.readers.formats import content_of
-from kargar_model.empirics.readers.series import dated, whole_number
-from kargar_model.empirics.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
-from kargar_model.empirics.readers.timing import timing_of
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.textfile import read_bytes
+from kargar_model.readers import panels
+from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
+from kargar_model.readers.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
+from kargar_model.readers.formats import content_of
+from kargar_model.readers.series import dated, whole_number
+from kargar_model.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
+from kargar_model.readers.timing import timing_of
 from kargar_model.results.atomic import PathLike
 
 MAX_BYTES = 200 * 2**20
@@ -77,7 +77,7 @@ def read(
         raise InputError(f"block = {block!r}: tables are numbered from 1.")
     _check_options(century, decimal)
     if _signature(path) == b"\x89HDF" and sheet is None and member is None:
-        from kargar_model.empirics.readers.simulated import simulated_series
+        from kargar_model.readers.simulated import simulated_series
         from kargar_model.results.files import load
 
         return simulated_series(load(path), (block or 1) - 1)

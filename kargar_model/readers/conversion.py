@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import AbstractHolidayCalendar, GoodFriday, USFederalHolidayCalendar
 
-from kargar_model.empirics.readers.dates import FREQUENCIES
-from kargar_model.empirics.readers.series import MAX_CLOSURE, dated, frequency_of, one_of, require_no_codes
-from kargar_model.empirics.readers.timing import WEEKDAYS
-from kargar_model.empirics.readers.units import require_decimals
 from kargar_model.errors import InputError
+from kargar_model.readers.dates import FREQUENCIES
+from kargar_model.readers.series import MAX_CLOSURE, dated, frequency_of, one_of, require_no_codes
+from kargar_model.readers.timing import WEEKDAYS
+from kargar_model.readers.units import require_decimals
 
 
 def convert(data: Any, frequency: str, how: str, *, weekday: str | None = None) -> Any:

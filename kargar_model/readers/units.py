@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.empirics.readers.cells import ALWAYS_MISSING, CRSP_CODES
-from kargar_model.empirics.readers.dates import name_dates
-from kargar_model.empirics.readers.series import dated, per_year, require_no_codes, same_frequency, single
 from kargar_model.errors import DataWarning, InputError
+from kargar_model.readers.cells import ALWAYS_MISSING, CRSP_CODES
+from kargar_model.readers.dates import name_dates
+from kargar_model.readers.series import dated, per_year, require_no_codes, same_frequency, single
 
 UNIT_NAMES = {1: "decimals", 100: "percent", 10_000: "basis points"}
 """By the number that stands for 100%."""

@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from kargar_model.empirics.readers.cells import is_missing, is_number
-from kargar_model.empirics.readers.dates import looks_dated
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.readers.cells import is_missing, is_number
+from kargar_model.readers.dates import looks_dated
 
 DELIMITERS = "\t;|, "
 DATE_NAMES = re.compile(

@@ -1,0 +1,119 @@
+"""Prices and first passage by horizon, as one dataset with errors and warnings, for any model."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kargar_model.analysis.pricing import Claims, at_once, size_of, term_structures
+from kargar_model.errors import SolveError
+from solvers.backend import Array, quiet_numerics
+from solvers.deciding.long_run import MAX_ERROR
+from solvers.evolving.expectations import Estimate, Outlook
+from solvers.field import Field
+from solvers.model import Model
+
+SERIES = {
+    "bond_yield": ("Real yield", "1/year"),
+    "bond_premium": ("Bond risk premium", "1/year"),
+    "strip_price": ("Strip price over dividends", "1"),
+    "strip_premium": ("Strip risk premium", "1/year"),
+    "passage_probability": ("Chance of passage", "probability"),
+    "exposure_elasticity": ("Shock-exposure elasticity", "1"),
+    "price_elasticity": ("Shock-price elasticity", "1"),
+    "terminal_price_elasticity": ("Price elasticity, shock at the horizon", "1"),
+}
+MEAN_TIME = ("Mean years to passage", "1")
+BY_CASH_FLOW = ("exposure_elasticity", "price_elasticity")
+
+
+class Study:
+    """All that `horizons` computes, for any model. `place` is the state, on the engine's square."""
+
+    def __init__(
+        self,
+        model: Model,
+        field: Field,
+        place: tuple[float, float],
+        claims: Claims | None,
+        years: list[float],
+        tolerance: float,
+    ) -> None:
+        self._claims, self._years = claims, np.array(years)
+        self._is_later = self._years > 0
+        times = self._years[self._is_later] if self._is_later.any() else np.ones(1)
+        # Each derivative, and the jump with which a probability starts, costs a digit.
+        self._outlook = Outlook(model, field, place, times, min(10 * tolerance, 0.01))
+        self._passage_tolerance = min(100 * tolerance, 0.01)
+        self.warnings: list[str] = []
+        self.error = np.nan
+
+    def _along_years(self, later: Array, first: Array) -> Array:
+        values = np.empty((len(self._years), *later.shape[1:]))
+        values[self._is_later], values[~self._is_later] = later[: self._is_later.sum()], first
+        return values
+
+    def dataset(self, indicator: str | None, can_change: bool, own_error: float) -> xr.Dataset:
+        """`own_error` is the solution's. `can_change` says whether the `indicator` differs anywhere."""
+        data, self.error = (
+            xr.Dataset(coords={"years": ("years", self._years, {"long_name": "Horizon in years"})}),
+            own_error,
+        )
+        with quiet_numerics():
+            if self._claims is not None:
+                self._add_prices(data, self._claims, own_error)
+            passage = {} if indicator is None else self._passage(indicator, can_change, own_error)
+        if passage:
+            _add(data, "passage_probability", ["years"], *passage["probability"])
+            _add(data, "passage_years", [], *passage["mean"])
+            data.attrs["passage"] = passage["way"]
+        data = data[[each for name in (*SERIES, "passage_years") for each in (name, f"{name}_error") if each in data]]
+        if data.sizes.get("shock", 1) > 1:
+            return data.assign_coords(shock=np.arange(1, data.sizes["shock"] + 1))
+        return data.isel(shock=0, missing_dims="ignore")
+
+    def _add_prices(self, data: xr.Dataset, claims: Claims, own_error: float) -> None:
+        found, first = term_structures(self._outlook, claims), at_once(self._outlook, claims)
+        self.error = max(found.worst, own_error)
+        if not found.worst < max(MAX_ERROR, 10 * own_error):
+            raise SolveError(
+                "The prices by horizon are not converging. They may not exist, as when the interest rate or the price "
+                "of risk is unbounded at an edge. Otherwise, try shorter horizons or another state."
+            )
+        if found.worst > self._outlook.tolerance:
+            self.warnings.append(f"The prices by horizon have an estimated error of {found.worst:.1e}.")
+        if claims.flows:
+            data.coords["cash_flow"] = [name for shares in claims.flows.values() for name in shares]
+        for name, values in found.values.items():
+            dims = ["years", *(["cash_flow"] if name in BY_CASH_FLOW else []), "shock"][: values.ndim]
+            error = self._along_years(found.errors[name], 0.0) + own_error * size_of(name, values)
+            _add(data, name, dims, self._along_years(values, first[name]), error)
+
+    def _passage(self, indicator: str, can_change: bool, own_error: float) -> dict[str, Any]:
+        binds, nothing = self._outlook.outputs.quantities[indicator][0], np.zeros(len(self._years))
+        if not can_change:
+            way = "always binds" if binds else "never binds"
+            return {"way": way, "probability": (nothing, nothing), "mean": (np.inf, 0.0)}
+        found: Estimate = self._outlook.passage(indicator, self._passage_tolerance)
+        chance, error = found.values["probability"], found.errors["probability"] + own_error
+        mean, mean_error = found.values["mean"], found.errors["mean"] + own_error * abs(found.values["mean"])
+        if found.worst > self._passage_tolerance:
+            self.warnings.append(
+                f"First passage is short of the tolerance: a chance may be off by {error.max():.1e}, "
+                f"and the mean time by {mean_error:.2g} years."
+            )
+        if not mean_error < max(MAX_ERROR, 2 * own_error) * max(mean, 1.0):
+            mean = mean_error = np.nan  # It is too long to resolve, or has been warned of.
+        chance = np.where(error < max(MAX_ERROR, 2 * own_error), chance.clip(0, 1), np.nan)
+        probability = self._along_years(chance, 0.0), self._along_years(error, 0.0)
+        return {
+            "way": "leave" if binds else "enter",
+            "probability": probability,
+            "mean": (np.maximum(mean, 0), mean_error),
+        }
+
+
+def _add(data: xr.Dataset, name: str, dims: list[str], values: Array, errors: Array) -> None:
+    label, unit = SERIES.get(name, MEAN_TIME)
+    data[name] = (dims, values, {"long_name": label, "units": unit})
+    data[f"{name}_error"] = (dims, errors, {"long_name": f"{label}, estimated error", "units": unit})

@@ -1,0 +1,124 @@
+"""`horizons` for a user's model, whose by-products name its discount factor and its cash flows."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kargar_model.analysis.horizons import YEARS, Horizons, horizons_task
+from kargar_model.analysis.pricing import Claims, Process, size_of, whole
+from kargar_model.analysis.study import SERIES, Study
+from kargar_model.custom.fitted import INSIDE, Fitted, on_square
+from kargar_model.custom.form import names_by_shock
+from kargar_model.custom.posed import Posed, internal
+from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header
+from kargar_model.custom.solving import CUT_CAUTION
+from kargar_model.errors import AccuracyWarning, InputError
+from kargar_model.parameters.params import suggestion
+from kargar_model.results.result import warned
+from solvers import chebyshev
+from solvers.backend import Array
+from solvers.compiled import outputs_at
+from solvers.evolving.expectations import Weight
+from solvers.model import Outputs
+
+
+def model_horizons(solution: ModelSolution, years: Any, state: Any, margin: str | None) -> Horizons:
+    return warned(run_model_horizons(solution, YEARS if years is None else years, state, margin), depth=1)
+
+
+def run_model_horizons(solution: ModelSolution, years: Any, state: Any, margin: str | None) -> Horizons:
+    answer = live_answer(solution, "Horizons")
+    posed = answer.fitted.posed
+    if posed.form.free_sides or not posed.found.has_dynamics:
+        raise InputError(
+            "Horizons need the drift and diffusion of every state among the by-products, and no free edge."
+        )
+    margin = checked_constraint(posed, margin)
+    task, states = horizons_task(years, margin), _states(solution, state)
+    tolerance = max(solution.params.tolerance, solution.error_estimate)
+
+    data, study = _studied(answer.fitted, states, task, tolerance, solution.error_estimate)
+    messages, error = [*solution.warnings, *study.warnings], study.error
+    if answer.moved is not None:
+        effect = _add_effect_of_cuts(data, _studied(answer.moved, states, task, tolerance, 0.0)[0])
+        error = max(error, effect)
+        if effect > 10 * tolerance:
+            messages.append(
+                f"The cuts move the results by horizon by up to {effect:.1e} of their size. Move them outward."
+            )
+    attrs = model_header(solution, "horizons", messages, task) | {"error_estimate": error}
+    return Horizons(data.assign_attrs(attrs, state=np.hstack(states), states=", ".join(solution.region), margin=margin))
+
+
+def checked_constraint(posed: Posed, margin: str | None) -> str:
+    """By default the first, or "" if the model has none."""
+    constraints = posed.found.constraints
+    if margin is not None and margin not in constraints:
+        raise InputError(
+            f"The model has no constraint {margin!r}. {suggestion(str(margin), constraints) if constraints else ''}"
+        )
+    return margin or next(iter(constraints), "")
+
+
+def _states(solution: ModelSolution, state: Any) -> list[Array]:
+    state = solution.steady_state if state is None else state
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # The effect of the cuts is measured at this state.
+        arrays = (
+            checked_states(solution, (), dict(state))
+            if isinstance(state, Mapping)
+            else checked_states(solution, np.ravel(state), {})
+        )
+    if arrays[0].size != 1:
+        raise InputError("Horizons start from one state: give one number for each.")
+    return [each.reshape(1) for each in arrays]
+
+
+def _studied(
+    fitted: Fitted, states: list[Array], task: dict[str, Any], tolerance: float, own_error: float
+) -> tuple[xr.Dataset, Study]:
+    posed, (x, y) = fitted.posed, on_square(fitted.intervals, states, INSIDE)
+    everywhere = outputs_at(posed, fitted.field.sample(chebyshev.gauss))
+    study = Study(
+        posed, fitted.field, (x[0], y[0]), _claims(posed, len(everywhere.diffusions)), task["years"], tolerance
+    )
+    indicator = internal(f"binding_{task['margin']}") if task["margin"] else None
+    can_change = indicator is not None and len(np.unique(everywhere.quantities[indicator])) > 1
+    return study.dataset(indicator, can_change, own_error), study
+
+
+def _claims(posed: Posed, shocks: int) -> Claims | None:
+    """None for a model that has a constraint to pass, but names no discount factor."""
+    if posed.found.constraints and not any(name.startswith("price_of_risk") for name in posed.names):
+        return None
+
+    def process(drift: str, exposure: str, sign: float) -> Process:
+        names = [drift, *names_by_shock(exposure, shocks)]
+        if any(name not in posed.names for name in names):
+            count = "one number" if shocks == 1 else f"a list with one entry for each of the {shocks} shocks"
+            raise InputError(f"Horizons need the by-products {drift} and {exposure}, which is {count}.")
+
+        def weight(outputs: Outputs) -> Weight:
+            first, *others = (sign * outputs.quantities[internal(name)] for name in names)
+            return Weight(first, others)
+
+        return weight
+
+    discount = process("interest_rate", "price_of_risk", -1.0)
+    flows = [name.removeprefix("growth_") for name in posed.found.products if name.startswith("growth_")]
+    return Claims(discount, {process(f"growth_{name}", f"exposure_{name}", 1.0): {name: whole} for name in flows})
+
+
+def _add_effect_of_cuts(data: xr.Dataset, moved: xr.Dataset) -> float:
+    """Raise each error, in place, to what moving the cuts shows. Returns the largest relative effect."""
+    largest = 0.0
+    for name in [each for each in (*SERIES, "passage_years") if each in data]:
+        with np.errstate(invalid="ignore"):
+            effect = np.nan_to_num(CUT_CAUTION * np.abs(moved[name].values - data[name].values))
+        data[f"{name}_error"] = data[f"{name}_error"].copy(data=np.maximum(data[f"{name}_error"].values, effect))
+        size = 10.0 if name == "passage_probability" else size_of(name, np.nan_to_num(np.atleast_1d(data[name].values)))
+        largest = max(largest, float(np.max(effect / size)))
+    return largest

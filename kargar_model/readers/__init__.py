@@ -1,0 +1,1 @@
+"""From data files or simulations to checked, dated series."""
