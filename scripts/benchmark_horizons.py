@@ -35,7 +35,11 @@ def simulated_yields(solution: km.Solution, step: float) -> None:
         needed = taken * (error / WANTED) ** 2
         slowest = max(slowest, needed)
         gap = -np.log(discount.mean()) / years - truth
-        row(f"Simulating the {years}-year yield, in steps of {step}", needed, versus=f"sample off by {gap:.1e}, s.e. {error:.1e}")
+        row(
+            f"Simulating the {years}-year yield, in steps of {step}",
+            needed,
+            versus=f"sample off by {gap:.1e}, s.e. {error:.1e}",
+        )
     ours = median(seconds(km.horizons, solution) for _ in range(5))
     row("The slowest of those", slowest, versus=f"{slowest / ours:.0f} times `horizons`")
 

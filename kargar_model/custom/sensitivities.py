@@ -24,9 +24,11 @@ class ModelSensitivities(DerivativeTables):
 
     kind = "model_sensitivities"
 
-    def __init__(self, solution: ModelSolution, fitted: Fitted | None, wrt: Any) -> None:
+    def __init__(self, solution: ModelSolution, fitted: Fitted | None, wrt: Any, stored: Any = None) -> None:
         self.wrt, self._solution, self._live = checked_names(solution.params, wrt), solution, fitted
-        if fitted is not None:
+        if fitted is None:
+            self._data = stored
+        else:
             places = [list(self.params).index(name) for name in self.wrt]
             with quiet_numerics():
                 self._linearised = linearise(fitted.posed, fitted.field, np.eye(len(fitted.posed.parameters))[places])
@@ -40,11 +42,8 @@ class ModelSensitivities(DerivativeTables):
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
-        restored = cls(
-            ModelSolution._from_groups(cls._solution_groups(groups)), None, groups["/"]["parameter"].values.tolist()
-        )
-        restored._data = groups["/"]
-        return restored
+        solution, stored = ModelSolution._from_groups(cls._solution_groups(groups)), groups["/"]
+        return cls(solution, None, stored["parameter"].values.tolist(), stored)
 
     def _stored(self, statistic: str, elasticities: bool) -> pd.DataFrame:
         if statistic not in self._data["statistic"].values.tolist():

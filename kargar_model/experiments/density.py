@@ -47,7 +47,7 @@ def long_run_quantiles(solution: Solution, quantiles: Any, given: str | None, se
             if counts.sum(axis=1).min() * min(level, 1 - level) < FEWEST_BEYOND:
                 raise SolveError(f"Too few simulated states have {given} for the quantile {level:g}.")
 
-    columns = {}
+    columns: dict[str, Array] = {}
     by_group = [np.quantile(values[:, k, counts[k]], levels, axis=1) for k in range(GROUPS)]
     errors = np.std(by_group, axis=0, ddof=1) / np.sqrt(GROUPS)
     for level, pooled, error in zip(levels, np.quantile(values[:, counts], levels, axis=1), errors, strict=True):

@@ -29,7 +29,7 @@ PATIENCE = 2
 WIDEST_BAND = 200.0
 LONGEST_WAIT = 1e5
 """No mesh is refined for the sake of a longer mean time, which rests on a tiny eigenvalue."""
-Layouts = Iterator[Layout] | Iterator[CutLayout]
+Layouts = Iterator[Layout | CutLayout]
 
 
 class Weight(NamedTuple):

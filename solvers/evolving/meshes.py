@@ -59,7 +59,7 @@ class _Patches(Mesh):
         near = sample._replace(x=sample.x.clip(INSET, 1 - INSET), y=sample.y.clip(INSET, 1 - INSET))
         beside = outputs_at(self._model, near, self.outputs.regime)
         whole = operator(beside)
-        for side in np.flatnonzero(layout.edges):
+        for side in np.flatnonzero(layout.edges).tolist():
             axis, inward = side // 2, 1 - 2 * (side % 2)
             distance = np.abs(sample[axis] - side % 2)
             here = distance < INSET / 2

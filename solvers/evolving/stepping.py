@@ -94,7 +94,7 @@ def _summed(steps: Steps, hessenberg: Array, readings: Array, times: Array) -> E
     """The readings at the times, and their integral, from the modes of each start's small matrix."""
     at_times, integrals = [], []
     for matrix, read in zip(hessenberg, readings.swapaxes(0, 1), strict=True):
-        count = 1 + np.count_nonzero(np.diag(matrix, -1))
+        count = 1 + int(np.count_nonzero(np.diag(matrix, -1)))
         factors, modes = np.linalg.eig(np.nan_to_num(matrix[:count, :count]))
         shares = np.linalg.solve(modes, np.eye(count)[0])
         rates = (1 - 1 / factors) / steps.length

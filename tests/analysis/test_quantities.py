@@ -108,11 +108,13 @@ def test_opposite_cycles_has_them_in_simulated_changes_too(solved):
     means = solution.long_run()["mean"]
     assert means["cyclicality_A"] > 0 > means["cyclicality_B"]
     paths = km.simulate(solution, paths=200, keep_paths=200, quarters=400, burn_in=1000)
-    dealers, banks = (
-        np.corrcoef(np.diff(paths[f"leverage_{who}"]).ravel(), paths["shock"].values[:, :-1].ravel())[0, 1]
-        for who in "AB"
-    )
-    assert dealers > 0.3 and banks < -0.9
+    assert correlations(paths) == pytest.approx([0.81, -0.99], abs=0.03)
+
+
+def correlations(paths):
+    """Of the dealers' and the banks' changes in leverage with the shock."""
+    shocks = paths["shock"].values[:, :-1].ravel()
+    return [np.corrcoef(np.diff(paths[f"leverage_{who}"]).ravel(), shocks)[0, 1] for who in "AB"]
 
 
 def test_sensitivities_are_a_whole_result(kargar, baseline):
@@ -125,3 +127,12 @@ def test_sensitivities_are_a_whole_result(kargar, baseline):
     assert [bar.get_width() for bar in restored.plot("risk_premium", "sd").patches] == pytest.approx(exact.tolist())
     assert kargar("report", "baseline-sensitivities.h5").returncode == 0
     assert "Did you mean gamma_" in kargar("sensitivities", "--params", "baseline", "--wrt", "gama_A").stderr
+
+
+def test_dealers_can_be_procyclical_with_a_margin_that_binds_only_occasionally(solved):
+    preferences = {"gamma_A": 4, "gamma_B": 9, "gamma_C": 9.5, "psi_A": 0.75, "psi_B": 0.6, "psi_C": 2.2}
+    solution = solved(**preferences, kappa=0.01, share_A=0.03, share_B=0.015, alpha_A=12.7, alpha_B=0)
+    paths = km.simulate(solution, paths=300, keep_paths=300, quarters=400, burn_in=2000)
+    assert solution.long_run().loc["binding_A", "mean"] == pytest.approx(0.178, abs=0.001)
+    assert float(paths["binding_A"].mean()) == pytest.approx(0.178, abs=0.03)
+    assert correlations(paths) == pytest.approx([0.95, -0.94], abs=0.02)

@@ -77,7 +77,7 @@ def test_saving_over_a_file_keeps_the_group_that_its_mode_refers_to(baseline, tm
 def test_files_of_format_1_still_open_whole():
     solution = km.load(STORED / "solution.h5")
     with xr.open_dataset(STORED / "solution.h5") as grid:
-        xr.testing.assert_allclose(solution.to_xarray(grid.sizes["x"]), grid, rtol=1e-10, atol=1e-14)
+        xr.testing.assert_allclose(solution.to_xarray(grid.sizes["x"])[list(grid)], grid, rtol=1e-10, atol=1e-14)
     assert solution.at(0.25, 0.5)["risk_premium"] == pytest.approx(0.0144324, rel=1e-5)
     assert solution.params == km.load_params(STORED / "parameters.toml") == km.Params(alpha_A=15)
 

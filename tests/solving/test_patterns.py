@@ -126,7 +126,7 @@ def test_only_files_with_a_cut_layout_are_of_format_2(tmp_path):
 def test_files_of_format_2_still_open_whole():
     solution = km.load(STORED / "solution.h5")
     with xr.open_dataset(STORED / "solution.h5") as grid:
-        xr.testing.assert_allclose(solution.to_xarray(grid.sizes["x"]), grid, rtol=1e-8, atol=1e-12)
+        xr.testing.assert_allclose(solution.to_xarray(grid.sizes["x"])[list(grid)], grid, rtol=1e-8, atol=1e-12)
     sweep = km.load(STORED / "sweep.h5")
     for cap in sweep["max_leverage_A"].values:
         expected = sweep["x_steady"].sel(max_leverage_A=cap).item()

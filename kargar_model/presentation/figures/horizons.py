@@ -38,8 +38,8 @@ def plot_horizons(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
         values, drawn = series.sel(dict(zip(others, keys, strict=True))), len(ax.lines)
         name = ", ".join(f"shock {key}" if isinstance(key, int) else CASH_FLOWS.get(key, key) for key in keys)
         if values.notnull().any():
-            style = {"color": COLOURS[drawn % 6], "ls": DASHES[drawn % 4], "marker": "o" if values.size < 8 else None}
-            ax.plot(values["years"], scale * values, ms=3, label=name or None, **style)
+            style = DASHES[drawn % 4] + ("o" if values.size < 8 else "")
+            ax.plot(values["years"], scale * values, style, color=COLOURS[drawn % 6], ms=3, label=name or None)
     ax.set(xlabel="Horizon in years", ylabel=label, xlim=(0, None))
     if others:
         ax.legend(frameon=False)

@@ -96,7 +96,7 @@ def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     else:
         ax.plot(time, scale * data[quantity], color=COLOURS[0])
     shade_binding(ax, time, data)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("x", integer=True)
     ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
     return ax
 

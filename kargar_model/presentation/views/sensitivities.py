@@ -31,7 +31,10 @@ def summarise(result: DerivativeTables) -> Summary:
         TITLES[each]: dataset["elasticity"].sel(statistic=each, quantity=names).to_pandas().T for each in statistics
     }
     data = {
-        plural: {each: dataset[name].sel(statistic=each).to_pandas().to_dict("index") for each in statistics}
+        plural: {
+            each: dataset[name].sel(statistic=each).to_series().unstack(sort=False).to_dict("index")
+            for each in statistics
+        }
         for name, plural in (("derivative", "derivatives"), ("elasticity", "elasticities"))
     }
     return Summary("Sensitivities", facts, tables, {"wrt": result.wrt} | data)
