@@ -13,7 +13,8 @@ class SolveError(KargarError, RuntimeError):
     """No trustworthy solution was found. The command line exits with status 3.
 
     `cause` is one of "no_finite_price", "vanishing_consumption", "no_unique_regime",
-    "not_converging", "no_stationary_distribution" and "target_out_of_reach".
+    "not_converging", "no_stationary_distribution" and "target_out_of_reach"; or, for the related models,
+    "constraint_may_be_slack" and "no_unique_stable_solution".
     """
 
     def __init__(self, message: str, cause: str = "not_converging") -> None:

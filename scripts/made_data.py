@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 IMPACT = np.array([[0.6, -0.3], [5.0, 4.0]])
 PRICES = np.array([-0.5, 0.5])
@@ -35,3 +36,32 @@ def treasury_market(weeks: int = 700, seed: int = 0) -> tuple[pd.DataFrame, np.n
     index = pd.period_range("2001-07-04", periods=weeks, freq="W")
     data = pd.DataFrame(np.exp(logs) * [3, 500, 20, 1, 90], index, ["noise", "positions", "vix", "returns", "move"])
     return data.assign(returns=logs[:, 3]), shocks
+
+
+def leverage_and_yields(
+    months: int, truth: tuple[float, float, float], seed: int, persistence: float = 0.5, feedback: float = 0.0
+) -> pd.DataFrame:
+    """Leverage with the sensitivities (SK, SB, gamma), and both yield curves. `shock_*` are valid instruments.
+
+    `persistence` is that of the residual, and with `feedback` the residual also moves the yields on capital.
+    """
+    rng, years = np.random.default_rng(seed), np.array([1, 5, 10, 30])
+    noise = rng.standard_normal((months + 200, 9))
+    factors = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], noise[:, :8], axis=0)[200:]
+    residual = 0.15 * lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise[:, 8])[200:]
+    liquid = 0.004 * (factors[:, :4] + factors[:, :1]) / np.sqrt(years)
+    capital = liquid + (0.004 * factors[:, 4:] + feedback * residual[:, None]) / np.sqrt(years)
+
+    leverage = 4 + residual
+    for yields, sensitivity in ((capital, truth[0]), (liquid, -truth[1])):
+        earlier = 0.0
+        for quarter in range(1, 121):
+            total = quarter * yields[:, np.argmax(4 * years >= quarter)] / 4
+            leverage, earlier = leverage + sensitivity * truth[2] ** (quarter - 1) * (total - earlier), total
+    names = [
+        "leverage",
+        *(f"{kind}_{each}" for kind in ("rK", "rB") for each in years),
+        *(f"shock_{k}" for k in range(8)),
+    ]
+    values = np.column_stack([leverage, capital + 0.04, liquid + 0.01, factors])
+    return pd.DataFrame(values, pd.period_range("1800-01", periods=months, freq="M", name="date"), names)

@@ -62,7 +62,7 @@ def main(command: "list[str]") -> int:
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036 (this script runs before anything checks the version)
         sys.exit("kargar-model needs Python 3.11 or later.")
-    install_if_outdated("[empirics]" if command[0] in ("solve", "kargar") else "[test]")
+    install_if_outdated("[empirics,related]" if command[0] in ("solve", "kargar") else "[test]")
     program = shutil.which(command[0], path=PROGRAMS)
     if program is None:
         sys.exit(f"There is no command {command[0]!r} in {PROGRAMS}.")

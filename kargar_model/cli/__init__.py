@@ -21,7 +21,7 @@ def _application() -> typer.Typer:
 
 
 def kargar_application() -> typer.Typer:
-    from kargar_model.cli import data, files, questions, runs, sweep
+    from kargar_model.cli import data, files, questions, related, runs, sweep
 
     application = _application()
 
@@ -51,6 +51,10 @@ def kargar_application() -> typer.Typer:
     for each in data.COMMANDS:
         empirical.command()(each)
     application.add_typer(empirical, name="data", help="Test the model's predictions, on data or on simulated paths.")
+    models = _application()
+    for model in (related.bank_cycles, related.liquidity_policy):
+        models.command()(model)
+    application.add_typer(models, name="related", help="Solve two related models, in discrete time.")
     return application
 
 

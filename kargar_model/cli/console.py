@@ -91,7 +91,12 @@ def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
             )
         )
         return
-    labels = {"params_file": "Parameters", "out": "Result file", "params_out": "Fitted parameters"}
+    labels = {
+        "params_file": "Parameters",
+        "out": "Result file",
+        "params_out": "Fitted parameters",
+        "series_out": "Simulated series",
+    }
     facts = {labels[key]: str(path) for key, path in files.items()}
     if not isinstance(result.params, Params):
         facts["Values"] = ", ".join(f"{name} = {format_cell(value)}" for name, value in result.params.items()) or "none"

@@ -47,21 +47,27 @@ def load_model(name: Path) -> "Model":
 
 
 def read_values(
-    base: Values, source: Path, params: str | None, settings: Sequence[str], tolerance: Any
+    base: Values,
+    source: Path,
+    params: str | None,
+    settings: Sequence[str],
+    tolerance: Any,
+    sections: Sequence[str] = SECTIONS,
 ) -> ParameterFile:
     """The model's own values, then those of the file `params`, then the `NAME=VALUE` settings."""
-    sections: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
+    found: dict[str, dict[str, Any]] = {name: {} for name in SECTIONS}
     for key, content in ({} if params is None else read_document(Path(params).expanduser())).items():
-        section = canonical(key, SECTIONS) if isinstance(content, dict) else "parameters"
-        if section not in SECTIONS:
-            raise InputError(f"{params}: unknown section [{key}]. {suggestion(key, SECTIONS)}")
-        entries = content if isinstance(content, dict) else {key: content}
-        if twice := entries.keys() & sections[section].keys():
-            raise InputError(f"{params}: {min(twice)} is given twice. Keep one.")
-        sections[section] |= entries
-    if params is not None and not any(sections.values()):
+        section = canonical(key, sections) if isinstance(content, dict) else "parameters"
+        if section not in sections:
+            raise InputError(f"{params}: unknown section [{key}]. {suggestion(key, sections)}")
+        for word, value in (content if isinstance(content, dict) else {key: content}).items():
+            name = _spelt(word, base) if section == "parameters" else word
+            if name in found[section]:
+                raise InputError(f"{params}: {name} is given twice. Keep one.")
+            found[section][name] = value
+    if params is not None and not any(found.values()):
         raise InputError(f"{params} sets nothing. Leave out --params for the model's own values.")
-    changes, solver = sections.pop("parameters"), sections.pop("solver")
+    changes, solver = found.pop("parameters"), found.pop("solver")
     if unknown := solver.keys() - {"tolerance"}:
         raise InputError(f"{params}: for your own model [solver] takes only tolerance, and not {min(unknown)}.")
 
@@ -70,7 +76,14 @@ def read_values(
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: write it as NAME=VALUE.")
-        overrides[name.strip()] = value.strip().strip("\"'")
-    goal = solver.get("tolerance", base.goal) if tolerance is None else tolerance
-    values: Any = Values(base.replace(**changes | overrides), goal)
-    return ParameterFile(Path(params or source), values, sections, frozenset(overrides))
+        overrides[_spelt(name.strip(), base)] = value.strip().strip("\"'")
+    values: Any = base.replace(**changes | overrides).with_goal(
+        solver.get("tolerance", base.goal) if tolerance is None else tolerance
+    )
+    return ParameterFile(Path(params or source), values, found, frozenset(overrides))
+
+
+def _spelt(word: str, base: Values) -> str:
+    """Letter case is forgiven, unless the model has two names that differ only in it."""
+    alike = [name for name in base if name.lower() == word.lower()]
+    return alike[0] if len(alike) == 1 else word

@@ -23,6 +23,7 @@ class ModelSensitivities(DerivativeTables):
     """
 
     kind = "model_sensitivities"
+    view = "kargar_model.presentation.views.sensitivities"
 
     def __init__(self, solution: ModelSolution, fitted: Fitted | None, wrt: Any, stored: Any = None) -> None:
         self.wrt, self._solution, self._live = checked_names(solution.params, wrt), solution, fitted

@@ -31,6 +31,7 @@ from kargar_model.empirics.estimators.noise import noise
 from kargar_model.empirics.estimators.portfolios import beta_sorts, mimicking_portfolio
 from kargar_model.empirics.estimators.prediction import predict
 from kargar_model.empirics.estimators.pricing import two_pass
+from kargar_model.empirics.estimators.supply import leverage_sensitivities
 from kargar_model.empirics.estimators.versus import model_against_data
 from kargar_model.errors import DataWarning
 from kargar_model.readers.conversion import convert
@@ -51,6 +52,7 @@ __all__ = [
     "funding_index",
     "leverage",
     "leverage_cycles",
+    "leverage_sensitivities",
     "leverage_shocks",
     "liquidity_shocks",
     "mimicking_portfolio",

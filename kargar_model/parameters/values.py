@@ -1,8 +1,8 @@
-"""A user's model's parameters."""
+"""The parameters of a model other than Kargar's."""
 
 import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
 import tomli_w
@@ -13,14 +13,19 @@ from kargar_model.parameters.params import as_number, checked_number, suggestion
 TOLERANCE = 1e-5
 
 
-class Values(Mapping[str, float]):
-    """Numbers by name, which can also be read as attributes; and the `goal`, which is the tolerance."""
+class Values(Mapping[str, Any]):
+    """Numbers by name, which can also be read as attributes; and the `goal`, which is the tolerance.
 
-    def __init__(self, values: Mapping[str, Any], goal: Any = TOLERANCE) -> None:
-        self._values = {name: _number(name, value) for name, value in values.items()}
+    Those named in `words` are text instead.
+    """
+
+    def __init__(self, values: Mapping[str, Any], goal: Any = TOLERANCE, words: Collection[str] = ()) -> None:
+        self._values: dict[str, Any] = {
+            name: str(value) if name in words else _number(name, value) for name, value in values.items()
+        }
         self.goal = checked_number("tolerance", goal, 1e-12, 0.1)
 
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -29,7 +34,7 @@ class Values(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self._values)
 
-    def __getattr__(self, name: str) -> float:
+    def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_values", {}):
             raise AttributeError(name)
         return self._values[name]
@@ -45,7 +50,10 @@ class Values(Mapping[str, float]):
     def replace(self, /, **changes: Any) -> Self:
         if problems := [self.not_found(name) for name in changes if name not in self]:
             raise InputError("\n".join(problems))
-        return type(self)(self._values | changes, self.goal)
+        return type(self)(self._values | changes, self.goal, _words_in(self._values))
+
+    def with_goal(self, goal: Any) -> Self:
+        return type(self)(self._values, goal, _words_in(self._values))
 
     def not_found(self, name: Any) -> str:
         return f"The model has no parameter {name!r}. {suggestion(str(name), self) if self else ''}".strip()
@@ -59,7 +67,11 @@ class Values(Mapping[str, float]):
     @classmethod
     def from_toml(cls, text: str) -> Self:
         stored = tomllib.loads(text)
-        return cls(stored["parameters"], stored["solver"]["tolerance"])
+        return cls(stored["parameters"], stored["solver"]["tolerance"], _words_in(stored["parameters"]))
+
+
+def _words_in(values: Mapping[str, Any]) -> list[str]:
+    return [name for name, value in values.items() if isinstance(value, str)]
 
 
 def _number(name: str, value: Any) -> float:

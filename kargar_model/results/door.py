@@ -19,6 +19,8 @@ RESULT_CLASSES = {
     "sensitivities": "analysis.sensitivities:Sensitivities",
     "path": "experiments.following:Path",
     "model_sensitivities": "custom.sensitivities:ModelSensitivities",
+    "bank_cycles": "related.banks.result:BankCycles",
+    "liquidity_policy": "related.liquidity.result:LiquidityPolicy",
     "model_solution": "custom.solution:ModelSolution",
     "model_simulation": "custom.simulation:ModelSimulation",
 }
@@ -41,6 +43,8 @@ _SERVICES = {
     "model_horizons": "custom.horizons:model_horizons",
     "sweep_model": "custom.sweeping:sweep_model",
     "plot_model": "presentation.figures.models:plot_model",
+    "plot_bank_response": "related.figures:plot_bank_response",
+    "plot_policy_response": "related.figures:plot_policy_response",
     "empirical_figures": "presentation.figures.empirics",
 }
 

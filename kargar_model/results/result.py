@@ -26,6 +26,8 @@ Figures = dict[str, tuple[str, Callable[[], "Figure"]]]
 
 class Result(ABC):
     kind: ClassVar[str]
+    view: ClassVar[str | None] = None
+    """The module that shows it, if that is not the one named after its kind in `presentation.views`."""
     params: Params
     error_estimate: float
     warnings: tuple[str, ...]
@@ -74,14 +76,27 @@ def stored_params(attributes: dict[Any, Any], name: str = "params_toml") -> Para
 class DatasetResult(Result):
     """A result that is one labelled dataset."""
 
-    def __init__(self, dataset: "xr.Dataset") -> None:
-        self._data = dataset.copy(deep=True)
+    _plain: Group | None = None
+
+    def __init__(self, dataset: "xr.Dataset | Group") -> None:
+        """A `Group` becomes a dataset only when one is needed, which spares a quick command xarray's import."""
+        if isinstance(dataset, Group):
+            self._plain = dataset
+        else:
+            self._data = dataset.copy(deep=True)
         self.error_estimate = float(dataset.attrs["error_estimate"])
         self.warnings = tuple(str(dataset.attrs["warnings"]).splitlines())
 
     @cached_property
+    def _data(self) -> "xr.Dataset":
+        import xarray as xr
+
+        assert self._plain is not None
+        return xr.Dataset(self._plain.variables, attrs=self._plain.attrs)
+
+    @cached_property
     def params(self) -> Params:  # type: ignore[override]
-        return stored_params(self._data.attrs)
+        return stored_params(dict((self._plain or self._data).attrs))
 
     def to_xarray(self) -> "xr.Dataset":
         return self._data.copy(deep=True)
@@ -90,7 +105,7 @@ class DatasetResult(Result):
         return self._data[name].copy(deep=True)
 
     def _groups(self) -> dict[str, Group]:
-        return {"/": Group.of(self._data)}
+        return {"/": group_of(self)}
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
@@ -100,3 +115,8 @@ class DatasetResult(Result):
 def dataset_of(result: DatasetResult) -> "xr.Dataset":
     """The result's own dataset, not a copy, for code of ours that only reads it."""
     return result._data
+
+
+def group_of(result: DatasetResult) -> Group:
+    """The same as plain arrays."""
+    return result._plain or Group.of(result._data)

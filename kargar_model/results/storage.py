@@ -55,6 +55,13 @@ class Group(NamedTuple):
     """Dimensions, values and attributes, by name. One named after its dimension is a coordinate."""
     attrs: Mapping[str, Any]
 
+    def table(self, name: str, *place: int) -> dict[Any, dict[Any, Any]]:
+        """A variable's last two dimensions, by label and then by label, at a `place` in the others."""
+        dims, values, _ = self.variables[name]
+        outer, inner = (np.asarray(self.variables[dim][1]).tolist() for dim in dims[-2:])
+        rows = np.asarray(values)[place].tolist()
+        return {label: dict(zip(inner, row, strict=True)) for label, row in zip(outer, rows, strict=True)}
+
     @classmethod
     def of(cls, dataset: "xr.Dataset") -> "Group":
         variables = {str(name): (tuple(map(str, v.dims)), v.values, v.attrs) for name, v in dataset.variables.items()}

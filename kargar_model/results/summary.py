@@ -14,7 +14,8 @@ class Summary(NamedTuple):
     title: str
     facts: dict[str, str]
     tables: dict[str, Any]
-    """Each is a DataFrame or, where importing pandas would double a command's time, a dictionary of numbers."""
+    """Each is a DataFrame or, where importing pandas would double a command's time, a dictionary of numbers or of
+    such columns."""
     data: dict[str, Any]
     """The same content for programs, at full precision."""
 
@@ -28,15 +29,21 @@ def format_cell(value: Any) -> str:
 def as_frame(table: Any) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame({"value": table}) if isinstance(table, dict) else table
+    return pd.DataFrame(by_column(table)) if isinstance(table, dict) else table
+
+
+def by_column(table: dict[Any, Any]) -> dict[Any, dict[Any, Any]]:
+    return table if isinstance(next(iter(table.values()), None), dict) else {"value": table}
 
 
 def _rows_of(table: Any) -> list[str]:
     if not isinstance(table, dict):
         return str(table.map(format_cell).to_string(index_names=False, max_rows=60)).splitlines()
-    cells = {"": "value"} | {label: format_cell(value) for label, value in table.items()}
-    label_width, cell_width = max(map(len, cells)), max(map(len, cells.values()))
-    return [f"{label:<{label_width}}  {cell:>{cell_width}}" for label, cell in cells.items()]
+    columns = by_column(table)
+    labels = ["", *next(iter(columns.values()))]
+    cells = [[name, *map(format_cell, column.values())] for name, column in columns.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    return ["  ".join([label.ljust(max(map(len, labels))), *row]) for label, *row in zip(labels, *padded, strict=True)]
 
 
 def as_text(summary: Summary, warnings: tuple[str, ...] = ()) -> str:

@@ -14,6 +14,7 @@ COMMANDS = (
     structural.noise,
     structural.liquidity,
     structural.effects,
+    structural.supply,
     structural.dealers,
     sheets.compare,
 )

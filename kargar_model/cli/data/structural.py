@@ -1,7 +1,7 @@
 """The data commands that identify shocks to intermediaries' supply and demand."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -125,6 +125,28 @@ def effects(
     with progress() as bar:
         bar.stage("Sampling")
         return real_effects(*inputs, log=log, lags=lags, ar=ar, draws=draws, seed=seed, progress=bar.count)
+
+
+@data_command()
+def supply(
+    data: "Data",
+    leverage: Annotated[str, column("Intermediaries' leverage, in levels.")],
+    capital_yields: Annotated[str, column("Real yields on capital, such as 'rK_*'. Names end in years.", many=True)],
+    liquid_yields: Annotated[str, column("Real yields on liquid assets, such as 'rB_*'.", many=True)],
+    maturities: Annotated[str | None, typer.Option(metavar="1,5,10", help="In years, if the names lack them.")] = None,
+    instruments: Annotated[str | None, column("By default, forward rates at 1, 5, 10 and 30 years.", True)] = None,
+    detrend: Annotated[bool, typer.Option(help="Remove quadratic trends, or only means.")] = True,
+) -> "Estimates":
+    """The sensitivities of leverage to expected returns, after Chiang and Zoch."""
+    from kargar_model.empirics import leverage_sensitivities
+
+    capital, liquid, chosen = (
+        spec and data.window(data.pick(spec, "last")) for spec in (capital_yields, liquid_yields, instruments)
+    )
+    years: Any = maturities and maturities.split(",")
+    return leverage_sensitivities(
+        data.level(leverage), capital, liquid, maturities=years, instruments=chosen, detrend=detrend
+    )
 
 
 @data_command(without=("files", *SELECTING, *READING, "out", "figure"))

@@ -14,11 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-SHARED = {"model_sensitivities": "sensitivities"}
-
-
 def _view(result: Result) -> ModuleType:
-    return import_module(f"{__name__}.{SHARED.get(result.kind, result.kind)}")
+    return import_module(result.view or f"{__name__}.{result.kind}")
 
 
 def summary_of(result: Result) -> Summary:
