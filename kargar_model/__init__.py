@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from kargar_model.experiments.simulation import simulate
     from kargar_model.parameters.paramfile import load_params
     from kargar_model.parameters.params import Params
+    from kargar_model.presentation.figures.looks import figure_style
     from kargar_model.presentation.reports import report
     from kargar_model.results.files import load, plot, save
     from kargar_model.solving.solution import Solution
@@ -54,6 +55,7 @@ _HOMES = {
     "compare": "experiments.comparison",
     "crisis": "experiments.crises",
     "deleverage": "experiments.deleveraging",
+    "figure_style": "presentation.figures.looks",
     "follow": "experiments.following",
     "horizons": "analysis.horizons",
     "load": "results.files",
@@ -92,6 +94,7 @@ __all__ = [
     "compare",
     "crisis",
     "deleverage",
+    "figure_style",
     "follow",
     "horizons",
     "load",

@@ -6,11 +6,15 @@ Nothing here is needed for a right answer: any trouble with the folder costs a c
 import hashlib
 import os
 import secrets
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 MAX_CACHE_BYTES = 2**30
 """Past this, the entries that were used longest ago are deleted."""
+COMPILING = "Compiling, which only the first run has to do. It takes a few seconds"
+_WAITING: ContextVar[list[Callable[[], None]] | None] = ContextVar("waiting", default=None)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -28,8 +32,25 @@ def entry_for(*key: object) -> Path:
     return cache_folder() / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:40]}.program"
 
 
+@contextmanager
+def on_first_miss(tell: Callable[[], None]) -> Iterator[None]:
+    """Call `tell` when code is first looked for and not found, which is just before it is compiled."""
+    token = _WAITING.set([tell])
+    try:
+        yield
+    finally:
+        _WAITING.reset(token)
+
+
 def read(entry: Path) -> bytes | None:
     """None if the entry is missing or damaged, and so to be written again."""
+    content = _intact(entry)
+    if content is None and (waiting := _WAITING.get()):
+        waiting.pop()()
+    return content
+
+
+def _intact(entry: Path) -> bytes | None:
     try:
         stored = entry.read_bytes()
     except OSError:

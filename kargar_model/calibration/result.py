@@ -38,8 +38,8 @@ class Calibration(DatasetResult):
         write_bytes(path, params_file(self).encode())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Each target's relative miss, as bars."""
-        return above("plot_bars")(self.to_pandas()["miss"], "Model less target (% of target)", ax)
+        """Each target's relative miss."""
+        return above("plot_misses")(self._data, ax)
 
 
 def params_file(calibration: Calibration) -> str:

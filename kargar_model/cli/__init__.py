@@ -21,7 +21,7 @@ def _application() -> typer.Typer:
 
 
 def kargar_application() -> typer.Typer:
-    from kargar_model.cli import data, files, questions, related, runs, sweep
+    from kargar_model.cli import data, files, papers, questions, related, runs, sweep
 
     application = _application()
 
@@ -45,7 +45,7 @@ def kargar_application() -> typer.Typer:
         sweep.sweep,
         runs.calibrate,
     )
-    for command in (*commands, files.show, files.report):
+    for command in (*commands, files.show, papers.report, papers.replicate):
         application.command()(command)
     empirical = _application()
     for each in data.COMMANDS:

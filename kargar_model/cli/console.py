@@ -1,13 +1,16 @@
 """Progress and warnings on standard error; results on standard output."""
 
+import os
+import shlex
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.parameters.params import MODEL_KEYS, Params
 from kargar_model.results.summary import as_json, as_text, format_cell
+from solvers.cache import COMPILING
 
 if TYPE_CHECKING:
     from kargar_model.results.result import Result
@@ -36,7 +39,7 @@ class Progress:
         self._label, self._first = label, None
         if self._display:
             self._display.update(self._task, description=label)
-        elif self._is_due():
+        elif self._is_due() or label == COMPILING:
             note(label)
 
     def count(self, done: int, total: int) -> None:
@@ -75,6 +78,7 @@ def progress() -> Iterator[Progress]:
 
 def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
     """Print a result's summary. `files` names what was read and written, such as `params_file` and `out`."""
+    from kargar_model.presentation.economies import changes_of
     from kargar_model.presentation.views import summary_of
 
     summary = summary_of(result)
@@ -98,11 +102,20 @@ def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
         "series_out": "Simulated series",
     }
     facts = {labels[key]: str(path) for key, path in files.items()}
-    if not isinstance(result.params, Params):
-        facts["Values"] = ", ".join(f"{name} = {format_cell(value)}" for name, value in result.params.items()) or "none"
-        print(as_text(summary._replace(facts=facts | summary.facts)))
-        return
-    values, baseline = result.params.model_dump(), Params().model_dump()
-    changes = [f"{key} = {format_cell(values[key])}" for key in MODEL_KEYS if values[key] != baseline[key]]
-    facts["Changes from baseline"] = ", ".join(changes) or "none"
-    print(as_text(summary._replace(facts=facts | summary.facts | {"Units": "rates are decimals per year"})))
+    if (changes := changes_of(result)) is None:
+        facts["Values"] = _typed(result.params.model_dump())
+    else:
+        facts["Changes from baseline"] = _typed(changes)
+    print(as_text(summary._replace(facts=facts | summary.facts)))
+    if "out" in files:
+        print(f"\nFor figures, and tables in LaTeX: kargar report {_quoted(files['out'])} --export paper")
+
+
+def _typed(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {format_cell(value)}" for name, value in values.items()) or "none"
+
+
+def _quoted(path: Any) -> str:
+    """As a shell needs it."""
+    text = f"./{path}" if str(path).startswith("-") else str(path)
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)

@@ -43,3 +43,8 @@ Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with any 
 Version = Annotated[
     bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
 ]
+Columns = Annotated[int | None, typer.Option(metavar="1|2", help="The figures' width: one column, or a page's two.")]
+Grey = Annotated[bool, typer.Option("--grey", "--gray", help="Draw in black and grey.")]
+Colours = Annotated[
+    str | None, typer.Option("--colours", "--colors", metavar="LIST", help="Your own, such as navy,firebrick.")
+]

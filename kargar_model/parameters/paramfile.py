@@ -11,6 +11,7 @@ from typing import Any
 
 from kargar_model.errors import InputError, InputWarning
 from kargar_model.parameters.params import SECTION_OF, SECTIONS, Params, find_problems, suggestion
+from kargar_model.parameters.places import line_in_task, line_of
 from kargar_model.parameters.textfile import read_text
 
 MAX_FILE_BYTES = 16 * 2**20
@@ -35,13 +36,15 @@ class ParameterFile:
             raise InputError(f"Setting {', '.join(unused)} would have no effect: {reason}.")
 
 
+def shipped_folder(installed: str, in_checkout: str) -> Path:
+    """Files that are installed inside the package, and that a source checkout keeps beside it."""
+    package = Path(__file__).parents[1]
+    return package / installed if (package / installed).is_dir() else package.parent / in_checkout
+
+
 def presets() -> dict[str, Path]:
     """The shipped parameter files, by name."""
-    package = Path(__file__).parents[1]
-    folder = package / "preset_files"
-    if not folder.is_dir():  # A source checkout keeps them beside the package.
-        folder = package.parent / "params"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(shipped_folder("preset_files", "params").glob("*.toml"))}
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
@@ -94,10 +97,11 @@ def parse(
     lines = text.translate(_TYPOGRAPHY).split("\n")
     document, problems = _parse_toml(lines, source)
 
-    def place(key: str) -> str:
-        pattern = re.compile(rf"""\s*\[*\s*(\w+\.)?["']?{re.escape(key)}["']?\s*[=\]]""", re.IGNORECASE)
-        number = next((k for k, line in enumerate(lines, 1) if pattern.match(line)), None)
+    def at(number: int | None) -> str:
         return f"{source}, line {number}" if number else source
+
+    def place(key: str) -> str:
+        return at(line_of(lines, key))
 
     values, tasks, misplaced = _flatten(document)
     problems += [f"{place(key)}: {message}" for key, message in misplaced]
@@ -114,7 +118,7 @@ def parse(
     if check_tasks is not None:
         usable = {key: value for key, value in values.items() if key not in dict(bad)}
         base = Params() if find_problems(usable) else Params(**usable)
-        problems += [f"{source}: {message}" for message in check_tasks(base, tasks)]
+        problems += [f"{at(line_in_task(lines, message))}: {message}" for message in check_tasks(base, tasks)]
     if problems:
         raise InputError("\n".join(problems))
     return Params(**values), tasks

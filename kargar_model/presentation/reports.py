@@ -1,35 +1,24 @@
-"""A result as one self-contained HTML page, and its figures and tables as files for a paper."""
+"""Results as one self-contained HTML page, and their figures and tables as files for a paper."""
 
 import base64
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, PackageLoader
-
 from kargar_model._version import __version__
-from kargar_model.errors import InputError
-from kargar_model.parameters.params import SECTIONS
-from kargar_model.parameters.values import Values
+from kargar_model.presentation.pages import MAX_ROWS as MAX_ROWS
+from kargar_model.presentation.pages import TEMPLATES, laid_out
+from kargar_model.presentation.pages import tables_html as tables_html
+from kargar_model.presentation.papers import PARAMETERS, Paper, paper_on, paper_on_several
 from kargar_model.presentation.tables import table_files
-from kargar_model.presentation.views import figures_of, summary_of, tables_for_report, warnings_for_report
+from kargar_model.presentation.views import summary_of
 from kargar_model.results.atomic import PathLike, check_writable, write_bytes
+from kargar_model.results.atomic import make_folder as make_folder
 from kargar_model.results.files import as_result
-from kargar_model.results.summary import as_frame, format_cell
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from kargar_model.results.result import Result
-
-MAX_ROWS = 200
-_TEMPLATES = Environment(loader=PackageLoader("kargar_model.presentation"), autoescape=True)
-_TEMPLATES.filters["cell"] = format_cell
-_TEMPLATES.globals["max_rows"] = MAX_ROWS
-
-
-def tables_html(title: str, facts: dict[str, str], tables: "dict[str, pd.DataFrame]", warnings: tuple[str, ...]) -> str:
-    frames = {name: as_frame(table) for name, table in tables.items()}
-    return _TEMPLATES.get_template("summary.html").render(title=title, facts=facts, tables=frames, warnings=warnings)
 
 
 def summary_html(result: "Result") -> str:
@@ -37,47 +26,68 @@ def summary_html(result: "Result") -> str:
     return tables_html(summary.title, summary.facts, summary.tables, result.warnings)
 
 
-def make_folder(path: PathLike) -> Path:
-    folder = Path(path).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-    check_writable(folder / "figure.png")
-    return folder
+def report(
+    result: Any,
+    path: PathLike,
+    *,
+    export: PathLike | None = None,
+    columns: int | None = None,
+    grey: bool | None = None,
+    colours: Sequence[str] | None = None,
+) -> None:
+    """Write one HTML page that says what was solved and what was found, with tables and figures.
 
-
-def report(result: Any, path: PathLike, *, export: PathLike | None = None) -> None:
-    """Write one HTML page with a result's parameters, accuracy, tables and figures.
-
-    With `export`, that folder also receives each figure as PDF and PNG, and each table as CSV and LaTeX,
-    under names that begin with the page's. Existing files are replaced.
+    Parameters
+    ----------
+    result
+        A result or its file. A list of up to six, of one kind, is set side by side, with each labelled by what
+        differs. For labels of your own, give a dictionary.
+    export
+        A folder that also receives each figure as PDF and PNG, and each table as CSV and LaTeX, under names that
+        begin with the page's. Existing files are replaced.
+    columns, grey, colours
+        The figures' size and colours, as in `figure_style`.
     """
-    for file, content in report_files(result, Path(path), export).items():
+    from kargar_model.presentation.figures.looks import checked_looks, in_force
+
+    with in_force(checked_looks(columns, grey, colours)):
+        files = report_files(result, Path(path), export)
+    for file, content in files.items():
         write_bytes(file, content)
 
 
+def paper_for(result: Any) -> Paper:
+    from kargar_model.presentation.side_by_side import named
+
+    if not (isinstance(result, list | tuple) or (isinstance(result, Mapping) and not hasattr(result, "attrs"))):
+        return paper_on(as_result(result))
+    results = named(result)
+    return paper_on_several(results) if len(results) > 1 else paper_on(*results.values())
+
+
 def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path, bytes]:
+    check_writable(path)
+    return paper_files(paper_for(result), path, export, f"{path.stem}-")
+
+
+def paper_files(paper: Paper, path: Path, export: PathLike | None, prefix: str) -> dict[Path, bytes]:
+    """The page at `path` and, in the folder `export`, files whose names begin with `prefix`."""
+    from kargar_model.presentation.figures.looks import current, in_force
     from kargar_model.presentation.figures.style import render
 
-    result = as_result(result)
-    check_writable(path)
     folder = None if export is None else make_folder(export)
-    summary, tables, figures = summary_of(result), tables_for_report(result), []
-    exported: dict[str, bytes] = {}
-    for name, (caption, draw) in figures_of(result).items():
+    figures, exported = [], {}
+    for name, (caption, draw) in paper.figures.items():
         files = render(draw, ("png", "pdf") if folder else ("png",), 300 if folder else 200)
-        figures.append((caption, base64.b64encode(files["png"]).decode()))
-        exported |= {f"{name}.{suffix}": content for suffix, content in files.items()}
-    for title, table in tables.items() if folder else ():
-        exported |= table_files(table, title, of_model=True)
-    values = result.params.model_dump(exclude_none=True)
-    sections = {section: {key: values[key] for key in keys if key in values} for section, keys in SECTIONS.items()}
-    if isinstance(result.params, Values):
-        sections = {"parameters": values, "solver": {"tolerance": result.params.tolerance}}
-    page = _TEMPLATES.get_template("report.html").render(
-        title=summary.title, facts=summary.facts, tables=tables, warnings=warnings_for_report(result),
-        figures=figures, sections=sections, version=__version__,
-    )  # fmt: skip
-    beside = {folder / f"{path.stem}-{name}": content for name, content in exported.items()} if folder else {}
-    return {path: page.encode()} | beside
+        with in_force(current()._replace(columns=1, tallest=math.inf)):
+            for_a_phone = render(draw, ["png"], 220)["png"]
+        figures.append((caption, *(base64.b64encode(each).decode() for each in (files["png"], for_a_phone))))
+        exported |= {f"{prefix}{name}.{suffix}": content for suffix, content in files.items()}
+    for title, table in paper.tables.items() if folder else ():
+        about, warnings = ("", ()) if title == PARAMETERS else (paper.about, paper.warnings)
+        exported |= table_files(table, title, about=about, warnings=warnings, prefix=prefix)
+    tables = [laid_out(*each) for each in paper.tables.items()]
+    page = TEMPLATES.get_template("report.html").render(
+        paper=paper, tables=tables, figures=figures, is_narrow=current().columns == 1, version=__version__
+    )
+    return {path: page.encode()} | ({folder / name: content for name, content in exported.items()} if folder else {})

@@ -1,60 +1,60 @@
 """Tables as files: CSV for programs, and LaTeX for a paper."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.model.quantities import attributes
-from kargar_model.results.summary import format_cell
+from kargar_model.presentation.latex import typeset
+from kargar_model.presentation.words import labels_for
+from kargar_model.results.summary import as_frame
+from kargar_model.results.table import NOISE, Table, as_table, sheet_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ROUNDING_NOISE = 1e-15
+ROUNDING_NOISE = NOISE
+ROWS_IN_LATEX = 1000
 
 
-def as_csv(table: "pd.DataFrame") -> bytes:
-    """At full precision. A label that a spreadsheet would run as a formula gets an apostrophe in front."""
+def as_csv(table: "pd.DataFrame", warnings: Sequence[str] = ()) -> bytes:
+    """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe in front.
 
-    def inert(label: Any) -> Any:
-        return f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
+    Any `warnings` are the first row of a last column, where they disturb no program that reads the others.
+    """
 
-    return str(table.rename(index=inert, columns=inert).to_csv()).encode()
+    def inert(text: Any) -> Any:
+        return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@")) else text
+
+    table = table.rename(index=inert, columns=inert)
+    if warnings and len(table):
+        column = [" ".join(warnings), *[""] * (len(table) - 1)]
+        table.insert(table.shape[1], "warning", column, allow_duplicates=True)
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind == "O":
+            table.isetitem(place, table.iloc[:, place].map(inert))
+    return str(table.to_csv()).encode()
 
 
-def _in_words(label: Any) -> str:
-    try:
-        return attributes(label)["long_name"]
-    except (KeyError, AttributeError):
-        return format_cell(label)
-
-
-def _latex_number(value: float) -> str:
-    digits, _, power = f"{0 if abs(value) < ROUNDING_NOISE else value:.4g}".partition("e")
-    if digits == "nan":
-        return "--"
-    return "$" + digits.replace("inf", r"\infty") + (rf" \times 10^{{{int(power)}}}" if power else "") + "$"
+def _with_words(table: Any, of_model: bool) -> Table:
+    if isinstance(table, Table) or not of_model:
+        return as_table(table)
+    return Table(table, rows=labels_for(table.index), columns=labels_for(table.columns), by_column=True)
 
 
 def as_latex(table: "pd.DataFrame", note: str = "", in_words: bool = False) -> bytes:
-    """A tabular for the booktabs package, to four digits. `in_words` spells out the model's quantities."""
-    label = _in_words if in_words else format_cell
-    shown = table.rename(index=label, columns=label)
-    shown = shown.rename_axis(index=[name and re.sub(r"[\W_]", " ", name) for name in table.index.names])
-    # Rows may repeat a label, which a Styler allows only while nothing is styled.
-    style = shown.style.format(
-        lambda value: _latex_number(value) if isinstance(value, float) else str(value), escape="latex"
-    )
-    for axis in (0, 1):
-        style.format_index(escape="latex", axis=axis)
-    columns = "l" * table.index.nlevels + "r" * table.shape[1]
-    latex = style.to_latex(column_format=columns, hrules=True, sparse_index=False)
-    footer = rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {note}}} \\" + "\n" if note else ""
-    return str(latex.replace("\\bottomrule\n", "\\bottomrule\n" + footer)).encode()
+    """With no caption. `in_words` spells out the model's quantities, and puts its rates in percent."""
+    return typeset(sheet_of(replace(_with_words(table, in_words), note=note), ROWS_IN_LATEX)).encode()
 
 
-def table_files(table: "pd.DataFrame", title: str, of_model: bool = False) -> dict[str, bytes]:
-    """By file name: the table as CSV and as LaTeX. One `of_model` gets a note on its units."""
-    name, _, remark = title.partition(" (")
-    stem = re.sub(r"[^a-z0-9]+", "-", name.lower().replace("'", "").replace(".", "")).strip("-")
-    note = f"{remark.rstrip(')').capitalize()}. " * bool(remark) + "Rates are decimals per year." if of_model else ""
-    return {f"{stem}.csv": as_csv(table), f"{stem}.tex": as_latex(table, note, of_model)}
+def table_files(
+    table: Any, title: str, of_model: bool = False, *, about: str = "", warnings: Sequence[str] = (), prefix: str = ""
+) -> dict[str, bytes]:
+    """By file name: the table as CSV and as LaTeX, whose note also says what it is `about`."""
+    table = _with_words(table, of_model)
+    words = title.partition(" (")[0].lower().replace("'", "").replace(".", "")
+    stem = prefix + re.sub(r"[^a-z0-9]+", "-", words).strip("-")
+    sheet = sheet_of(table, ROWS_IN_LATEX)
+    note = " ".join(filter(None, [sheet.note, about, *(f"Warning: {message}" for message in warnings)]))
+    latex = typeset(sheet._replace(note=note), table.caption or title, stem)
+    return {f"{stem}.csv": as_csv(as_frame(table), warnings), f"{stem}.tex": latex.encode()}

@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kargar_model.presentation.figures.style import COLOURS, DASHES, axes_for, check_choice, panels, shared_legend
+from kargar_model.presentation.figures.looks import colour, dashes
+from kargar_model.presentation.figures.style import axes_for, check_choice, panels, shared_legend
+from kargar_model.related.words import ECONOMIES, POLICIES
 from kargar_model.results.result import Figures
 
-ECONOMIES = {"banks": "With banks", "before": "With banks, before the change", "frictionless": "Frictionless"}
-POLICIES = {"spending": "Spending", "purchases": "Asset purchases", "tax_cut": "Tax cut", "rate_cut": "Rate cut"}
 QUARTERS = 20
 
 
@@ -18,7 +18,7 @@ def _lines(ax: Axes | None, paths: dict[str, xr.DataArray], unit: str) -> Axes:
     ax = axes_for(ax)
     for k, (label, path) in enumerate(paths.items()):
         if path.notnull().all():
-            ax.plot(path["quarter"], path, DASHES[k], color=COLOURS[k], label=label)
+            ax.plot(path["quarter"], path, ls=dashes(k), color=colour(k), label=label)
     ax.axhline(0, color="0.4", lw=0.7)
     ax.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     ax.set(xlabel="Quarters", ylabel=unit, xmargin=0)

@@ -18,7 +18,6 @@ class Parameter(NamedTuple):
     allowed: tuple[Any, ...]
     """The lowest and highest number, or all the words."""
     symbol: str
-    """In LaTeX."""
     meaning: str
 
 

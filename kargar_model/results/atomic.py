@@ -94,3 +94,13 @@ def sync_folder_of(path: PathLike) -> None:
         # Windows cannot open a folder, and some network drives cannot sync one.
         if error.errno not in (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOTSUP):
             raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def make_folder(path: PathLike) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    check_writable(folder / "figure.png")
+    return folder

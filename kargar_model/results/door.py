@@ -29,12 +29,12 @@ _SERVICES = {
     "stationary_density": "experiments.density:stationary_density",
     "long_run_quantiles": "experiments.density:long_run_quantiles",
     "summary_of": "presentation.views:summary_of",
-    "tables_html": "presentation.reports:tables_html",
+    "tables_html": "presentation.pages:tables_html",
     "plot_quantity": "presentation.figures.states:plot_quantity",
     "plot_statistic": "presentation.figures.paths:plot_statistic",
     "plot_response": "presentation.figures.experiments:plot_response",
     "plot_changes": "presentation.figures.experiments:plot_changes",
-    "plot_bars": "presentation.figures.experiments:plot_bars",
+    "plot_misses": "presentation.figures.fits:plot_misses",
     "plot_horizons": "presentation.figures.horizons:plot_horizons",
     "plot_elasticities": "presentation.figures.experiments:plot_elasticities",
     "plot_path": "presentation.figures.paths:plot_path",
@@ -45,6 +45,7 @@ _SERVICES = {
     "plot_model": "presentation.figures.models:plot_model",
     "plot_bank_response": "related.figures:plot_bank_response",
     "plot_policy_response": "related.figures:plot_policy_response",
+    "figure_class": "presentation.figures.style:TrueTypeFigure",
     "empirical_figures": "presentation.figures.empirics",
 }
 

@@ -1,5 +1,6 @@
 """Saving, loading and plotting any kind of result."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from kargar_model.errors import InputError
@@ -30,6 +31,8 @@ def load_result(path: PathLike) -> Result:
 def as_result(result: Any) -> Result:
     if isinstance(result, Result):
         return result
+    if isinstance(result, str | os.PathLike):
+        return load_result(result)
     if (kind := getattr(result, "attrs", {}).get("kind")) not in _AS_DATASETS:
         raise InputError(f"Expected a result from kargar_model, not {type(result).__name__}.")
     return _class_of(kind)._from_groups({"/": result})

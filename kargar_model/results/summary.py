@@ -2,20 +2,27 @@
 
 import json
 import math
+import re
+import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from kargar_model.results.table import Sheet, Table, as_columns, as_table, paddings, sheet_of
+
 if TYPE_CHECKING:
     import pandas as pd
+
+ROWS_IN_TERMINAL = 60
+LINE_WIDTH = 110
+WORDS_OF_PROSE = 22
 
 
 class Summary(NamedTuple):
     title: str
     facts: dict[str, str]
     tables: dict[str, Any]
-    """Each is a DataFrame or, where importing pandas would double a command's time, a dictionary of numbers or of
-    such columns."""
+    """Each is a `Table`, or the values of one."""
     data: dict[str, Any]
     """The same content for programs, at full precision."""
 
@@ -29,28 +36,50 @@ def format_cell(value: Any) -> str:
 def as_frame(table: Any) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(by_column(table)) if isinstance(table, dict) else table
+    values = table.values if isinstance(table, Table) else table
+    return pd.DataFrame(as_columns(values)) if isinstance(values, dict) else values
 
 
-def by_column(table: dict[Any, Any]) -> dict[Any, dict[Any, Any]]:
-    return table if isinstance(next(iter(table.values()), None), dict) else {"value": table}
+def _text_column(heading: str, cells: list[str], to_left: bool) -> list[str]:
+    """A long heading is wrapped, so its lines are many."""
+    width = max(map(len, [*cells, *heading.split(), ""]))
+    glued = re.sub(r"\(%[^()]*\)", lambda unit: unit[0].replace(" ", "\0"), heading)
+    lines = textwrap.wrap(glued, max(width, 16, len(heading) // 2), break_on_hyphens=False)
+    lines = [line.replace("\0", " ") for line in lines] + cells
+    width = max(map(len, lines), default=0)
+    return [line.ljust(width) if to_left else line.rjust(width) for line in lines]
 
 
-def _rows_of(table: Any) -> list[str]:
-    if not isinstance(table, dict):
-        return str(table.map(format_cell).to_string(index_names=False, max_rows=60)).splitlines()
-    columns = by_column(table)
-    labels = ["", *next(iter(columns.values()))]
-    cells = [[name, *map(format_cell, column.values())] for name, column in columns.items()]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    return ["  ".join([label.ljust(max(map(len, labels))), *row]) for label, *row in zip(labels, *padded, strict=True)]
+def _lines_of(sheet: Sheet) -> list[str]:
+    columns = [_text_column(name, [row[k] for row in sheet.labels], True) for k, name in enumerate(sheet.stub)]
+    for k, heading in enumerate(sheet.header):
+        cells = [row[k] for row in sheet.cells]
+        texts = [cell.text + " " * len(padding) for cell, padding in zip(cells, paddings(cells), strict=True)]
+        columns.append(_text_column(heading, texts, False))
+    height = max(map(len, columns))
+    columns = [[" " * max(map(len, column), default=0)] * (height - len(column)) + column for column in columns]
+    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    for k in reversed(range(len(sheet.groups))):
+        if sheet.groups[k] and (k == 0 or sheet.groups[k] != sheet.groups[k - 1]):
+            lines.insert(height - len(sheet.groups) + k, f"{sheet.groups[k]}:")
+    return lines + textwrap.wrap(sheet.note, LINE_WIDTH)
+
+
+def _fact(label: str, text: str) -> str:
+    """Prose is wrapped. A path, or a list of values, stays on one line."""
+    if text.count(" ") < WORDS_OF_PROSE or "=" in text:
+        return label + text
+    return textwrap.fill(text, LINE_WIDTH + 2, initial_indent=label, subsequent_indent=" " * len(label))
 
 
 def as_text(summary: Summary, warnings: tuple[str, ...] = ()) -> str:
     width = max(map(len, summary.facts), default=0)
-    parts = ["\n".join([summary.title, *(f"  {label:<{width}}  {text}" for label, text in summary.facts.items())])]
-    for title, table in summary.tables.items():
-        parts.append("\n".join([title, *(f"  {row}" for row in _rows_of(table))]))
+    facts = [_fact(f"  {label:<{width}}  ", text) for label, text in summary.facts.items()]
+    parts = ["\n".join([summary.title, *facts])]
+    for title, values in summary.tables.items():
+        table = as_table(values)
+        lines = _lines_of(sheet_of(table, ROWS_IN_TERMINAL))
+        parts.append("\n".join([table.caption or title, *(f"  {line}" for line in lines)]))
     return "\n\n".join([*parts, *(f"Warning: {message}" for message in warnings)])
 
 

@@ -15,7 +15,7 @@ from kargar_model.results.result import warned
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solution import Solution
 from solvers.backend import quiet_numerics
-from solvers.compiled import compiled_for
+from solvers.cache import COMPILING, on_first_miss
 from solvers.deciding import methods
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import Problem
@@ -92,9 +92,12 @@ def find_outcome(
 ) -> Outcome:
     """Solve by the method in `params`, starting from the solution of `near`by parameters if given."""
     problem = Problem(economy_of(params), progress, on_device=device != "cpu")
-    if progress is not None and not compiled_for(problem.model).kernel.is_compiled:
-        progress("Solving (the very first run also compiles, for a few seconds)")
-    with quiet_numerics():
+
+    def tell() -> None:
+        if progress is not None:
+            progress(COMPILING)
+
+    with quiet_numerics(), on_first_miss(tell):
         if device == "cpu":
             return methods.solve(problem, params, near)
         import jax

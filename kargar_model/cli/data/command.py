@@ -11,7 +11,7 @@ import typer
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note
 from kargar_model.errors import DataWarning, InputError
-from kargar_model.results.atomic import check_ending, check_writable, write_bytes
+from kargar_model.results.atomic import check_ending, check_writable, make_folder, write_bytes
 from kargar_model.results.summary import as_json, as_text
 
 if TYPE_CHECKING:
@@ -60,6 +60,9 @@ def _shared(
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the dated series.")] = None,
     figure: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Write the figure: PNG, PDF or SVG.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the tables as CSV and LaTeX.")] = None,
+    figure_columns: o.Columns = None,
+    grey: o.Grey = False,
+    colours: o.Colours = None,
     json: o.Json = False,
     force: Annotated[bool, typer.Option("--force", help="Replace existing outputs.")] = False,
     debug: o.Debug = False,
@@ -124,9 +127,13 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from error
     from kargar_model.empirics.estimators.estimates import summary_of
-    from kargar_model.presentation.reports import make_folder
     from kargar_model.presentation.tables import table_files
 
+    looks: Any = common["figure_columns"], common["grey"], common["colours"]
+    if "figure" in paths:
+        from kargar_model.presentation.figures.looks import checked_looks
+
+        looks = checked_looks(*looks)
     folder = common["export"] and make_folder(common["export"])
     reading = {name: common[name] for name in READING} | {"missing": common["missing"] or ()}
     data = Data(files, reading, **{name: common[name] for name in SELECTING})
@@ -139,9 +146,11 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
             for message in messages:
                 note(f"Warning: {message}")
 
-    contents = data.written | _outputs(result, paths)
-    for title, table in result.tables.items() if folder else ():
-        for name, content in table_files(table, title).items():
+    contents = data.written | _outputs(result, paths, looks)
+    summary = summary_of(result)
+    about = " ".join(f"{name}: {text}." for name, text in summary.facts.items() if name != "Parameters")
+    for title, table in summary.tables.items() if folder else ():
+        for name, content in table_files(table, title, about=about, warnings=messages).items():
             guard(folder / name, files, common["force"])
             contents[folder / name] = content
     for path, content in contents.items():
@@ -150,7 +159,7 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
         print(as_json(result.to_dict() | {"facts": data.facts() | result.facts, "warnings": messages}))
         return
     written = {"Wrote": ", ".join(map(str, contents))} if contents else {}
-    print(as_text(summary_of(result)._replace(facts=data.facts() | result.facts | written)))
+    print(as_text(summary._replace(facts=data.facts() | result.facts | written)))
 
 
 def series_csv(series: Any) -> bytes:
@@ -160,7 +169,7 @@ def series_csv(series: Any) -> bytes:
     return as_csv(series.rename(index=label).rename_axis("date"))
 
 
-def _outputs(result: "Estimates", paths: dict[str, Path]) -> dict[Path, bytes]:
+def _outputs(result: "Estimates", paths: dict[str, Path], looks: Any) -> dict[Path, bytes]:
     from kargar_model.empirics.estimators.estimates import series_of
 
     contents = {}
@@ -169,9 +178,12 @@ def _outputs(result: "Estimates", paths: dict[str, Path]) -> dict[Path, bytes]:
     if "figure" in paths:
         from matplotlib.figure import Figure
 
-        from kargar_model.presentation.figures.style import WIDTH, render
+        from kargar_model.presentation.figures.looks import WIDTH, in_force
+        from kargar_model.presentation.figures.style import render
 
         kind = paths["figure"].suffix[1:].lower()
-        files = render(lambda: result.plot(Figure((WIDTH, 0.7 * WIDTH), layout="constrained")), [kind], 300)
+        size = looks.width, 0.7 * WIDTH if looks.columns == 2 else 1.1 * looks.width
+        with in_force(looks):
+            files = render(lambda: result.plot(Figure(size, layout="constrained")), [kind], 300)
         contents[paths["figure"]] = files[kind]
     return contents

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from kargar_model.empirics.estimators.wording import worded
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.readers.dates import label
 from kargar_model.results.door import above
@@ -101,7 +102,7 @@ class Estimates:
         if figure is None:
             import matplotlib.pyplot as plt
 
-            figure = plt.figure(figsize=(8, 5), layout="constrained")
+            figure = plt.figure(figsize=(8, 5), layout="constrained", FigureClass=above("figure_class"))
         self._draw(figure)
         return figure
 
@@ -109,11 +110,13 @@ class Estimates:
         return as_text(summary_of(self), self.warnings)
 
     def _repr_html_(self) -> str:
-        return str(above("tables_html")(self._title, self._facts, self.tables, self.warnings))
+        return str(above("tables_html")(self._title, self._facts, summary_of(self).tables, self.warnings))
 
 
 def summary_of(result: Estimates) -> Summary:
-    return Summary(result._title, result.facts, result.tables, {})
+    return Summary(
+        result._title, result.facts, {title: worded(title, each) for title, each in result.tables.items()}, {}
+    )
 
 
 def series_of(result: Estimates) -> pd.DataFrame | None:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from kargar_model.presentation.notation import in_figure
 from kargar_model.readers.series import UNITS
+from kargar_model.results.labels import in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,15 +15,16 @@ if TYPE_CHECKING:
 
 def _text(name: object) -> str:
     """A user's name, safe from being read as mathematics or hidden from a legend."""
-    return str(name).replace("$", r"\$").replace("_", " ")
+    return in_figure(in_words(name).replace("gdp", "GDP").replace("vix", "VIX"))
 
 
 def _axes(figure: "Figure", rows: int = 1, columns: int = 1, **options: Any) -> Any:
-    from kargar_model.presentation.figures.style import COLOURS, DASHES, axes_for
+    from kargar_model.presentation.figures.looks import colour, dashes
+    from kargar_model.presentation.figures.style import axes_for
 
     grid = figure.subplots(rows, columns, squeeze=False, **options)
     for ax in grid.flat:
-        axes_for(ax).set_prop_cycle(color=COLOURS, linestyle=(2 * DASHES)[: len(COLOURS)])
+        axes_for(ax).set_prop_cycle(color=list(map(colour, range(6))), linestyle=list(map(dashes, range(6))))
     return grid
 
 
@@ -63,10 +66,10 @@ def pricing(means: pd.Series, fitted: pd.Series, figure: "Figure") -> None:
 
 
 def sorts(table: pd.DataFrame, figure: "Figure") -> None:
-    from kargar_model.presentation.figures.style import COLOURS
+    from kargar_model.presentation.figures.looks import colour
 
     ax = _axes(figure)[0, 0]
-    ax.bar(table.index, table["mean"], yerr=1.96 * table["mean_se"], color=COLOURS[-1], capsize=3)
+    ax.bar(table.index, table["mean"], yerr=1.96 * table["mean_se"], color=(colour(0), 0.5), capsize=3)
     ax.axhline(0, color="0.3", lw=0.7)
     ax.set(xlabel="Group, from the lowest beta", ylabel="Mean excess return a year, with 95% interval")
 
@@ -88,7 +91,7 @@ def responses(middle: pd.DataFrame, bands: list[pd.DataFrame], frequency: str, f
     for (row, column), ax in np.ndenumerate(grid):
         key = shocks[column], variables[row]
         _band(ax, middle[key], [band[key] for band in bands])
-        ax.set(title="" if row else f"{_text(key[0]).capitalize()} shock", ylabel="" if column else _text(key[1]))
+        ax.set(title="" if row else f"{_text(key[0])} shock", ylabel="" if column else _text(key[1]))
     figure.supxlabel(f"{_after(frequency)}, of one standard deviation", fontsize="medium")
 
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kargar_model.model.quantities import QUANTITIES, VARIABLES
+from kargar_model.parameters.meanings import MEANINGS
+from kargar_model.presentation.figures.looks import colour, current, dashes
 from kargar_model.presentation.figures.style import (
-    COLOURS,
-    DASHES,
     axes_for,
     check_choice,
     display,
@@ -16,8 +16,11 @@ from kargar_model.presentation.figures.style import (
     shared_legend,
     symbol,
     titled,
+    wrapped,
 )
 from kargar_model.presentation.margins import CHANCES_IN_WORDS, moving_chances
+from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import own_name
 from kargar_model.results.result import Figures
 
 
@@ -28,13 +31,13 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
         scale, label = display(data[quantity].attrs)
         rows = dict(zip(data["statistic"].values, scale * data[quantity].values, strict=True))
         for low, high, alpha, name in (("p05", "p95", 0.15, "90% of paths"), ("p16", "p84", 0.3, "68% of paths")):
-            ax.fill_between(quarters, rows[low], rows[high], color=COLOURS[0], alpha=alpha, lw=0, label=name)
-        ax.plot(quarters, rows["mean"], color=COLOURS[0], label="Mean")
+            ax.fill_between(quarters, rows[low], rows[high], color=colour(0), alpha=alpha, lw=0, label=name)
+        ax.plot(quarters, rows["mean"], color=colour(0), label="Mean")
         ax.axhline(0, color="0.4", lw=0.7)
         ax.set_ylabel(f"Change: {label[0].lower()}{label[1:]}")
     else:
         for k, scenario in enumerate(data["scenario"].values):
-            ax.plot(quarters, 100 * data[quantity][k], DASHES[k], color=COLOURS[k], label=scenario.capitalize())
+            ax.plot(quarters, 100 * data[quantity][k], ls=dashes(k), color=colour(k), label=scenario.capitalize())
         ax.set_ylabel("% of paths")
         ax.set(title=CHANCES_IN_WORDS[quantity], ylim=(0, None))
     ax.set(xlabel="Quarters", xlim=(0, int(quarters[-1])))
@@ -59,7 +62,7 @@ def crisis_figures(data: xr.Dataset) -> Figures:
         figure, axes = panels(len(names), 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
             titled(plot_response(data, name, ax), data[name].attrs)
-            ax.set_ylabel({"": "Change", "%": "Change, %"}.get(ax.get_ylabel(), "Change, % points a year"))
+            ax.set_ylabel({"": "Change", "%": "Change, %"}.get(ax.get_ylabel(), "Change, % points"))
         shared_legend(figure, axes[0])
         return figure
 
@@ -78,10 +81,21 @@ def crisis_figures(data: xr.Dataset) -> Figures:
 
 def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
     ax = axes_for(ax)
-    bars = ax.barh(list(changes.index), 100 * changes.fillna(0), color=[COLOURS[int(value < 0)] for value in changes])
-    ax.bar_label(bars, ["undefined" if pd.isna(value) else f"{100 * value:+.1f}" for value in changes], padding=2)
+    names = [wrapped(in_figure(name), 0.4 * current().width) for name in changes.index]
+    bars = ax.barh(
+        range(len(names)),
+        100 * changes.fillna(0),
+        tick_label=names,
+        color=[colour(int(value < 0)) for value in changes],
+    )
+    ax.bar_label(
+        bars,
+        ["undefined" if pd.isna(value) else f"{100 * value:+.1f}".replace("-", "−") for value in changes],
+        padding=2,
+    )
     ax.axvline(0, color="0.4", lw=0.7)
-    ax.margins(x=0.15)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.22)
     if changes.abs().max() < 0.005:  # Rounding errors must not fill the axis.
         ax.set_xlim(-1, 1)
     ax.yaxis.set_inverted(True)
@@ -97,13 +111,14 @@ def plot_changes(data: xr.Dataset, ax: Axes | None) -> Axes:
 
 def plot_elasticities(data: xr.Dataset, quantity: str, statistic: str, ax: Axes | None) -> Axes:
     ax, values = axes_for(ax), data["elasticity"].sel(quantity=quantity, statistic=statistic).to_series()
-    colours = [COLOURS[int(value < 0)] for value in values]
-    ax.barh([symbol(name) for name in values.index], values.fillna(0), color=colours)
+    colours = [colour(int(value < 0)) for value in values]
+    names = [in_figure(name if "model" in data.attrs else MEANINGS[name].symbol) for name in values.index]
+    ax.barh(range(len(names)), values.fillna(0), tick_label=names, color=colours)
     ax.axvline(0, color="0.4", lw=0.7)
     if not values.abs().max() > 0.005:  # Rounding errors must not fill the axis.
         ax.set_xlim(-1, 1)
     ax.yaxis.set_inverted(True)
-    name = quantity if "model" in data.attrs else VARIABLES[quantity][0]
+    name = in_figure(own_name(quantity) if "model" in data.attrs else VARIABLES[quantity][0])
     ax.set(xlabel="Elasticity", title=name + {"mean": ", mean", "sd": ", s.d."}.get(statistic, ""))
     return ax
 
@@ -120,5 +135,8 @@ def elasticity_figures(data: xr.Dataset, quantities: list[str]) -> Figures:
         return figure
 
     where = "at the steady state" if statistic == "steady_state" else "in the long-run mean"
-    caption = f"The percentage change {where} when a parameter rises by 1%. Those with no effect are left out."
+    caption = (
+        f"The percentage change {where} when a parameter rises by 1%. Those with no effect are left out, and the "
+        "table of parameters explains the symbols."
+    )
     return {"elasticities": (caption, draw)}

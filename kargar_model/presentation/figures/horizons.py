@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kargar_model.analysis.study import SERIES
+from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.style import (
-    COLOURS,
-    DASHES,
     axes_for,
     check_choice,
     display,
@@ -19,14 +18,9 @@ from kargar_model.presentation.figures.style import (
     single,
     titled,
 )
+from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import CASH_FLOWS
 from kargar_model.results.result import Figures
-
-CASH_FLOWS = {
-    "dividends": "Dividends",
-    "consumption_A": "Dealers' consumption",
-    "consumption_B": "Banks' consumption",
-    "consumption_C": "Households' consumption",
-}
 
 
 def plot_horizons(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
@@ -38,8 +32,8 @@ def plot_horizons(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
         values, drawn = series.sel(dict(zip(others, keys, strict=True))), len(ax.lines)
         name = ", ".join(f"shock {key}" if isinstance(key, int) else CASH_FLOWS.get(key, key) for key in keys)
         if values.notnull().any():
-            style = DASHES[drawn % 4] + ("o" if values.size < 8 else "")
-            ax.plot(values["years"], scale * values, style, color=COLOURS[drawn % 6], ms=3, label=name or None)
+            style = {"ls": dashes(drawn), "color": colour(drawn), "marker": "o" if values.size < 8 else ""}
+            ax.plot(values["years"], scale * values, ms=3, label=in_figure(name) or None, **style)
     ax.set(xlabel="Horizon in years", ylabel=label, xlim=(0, None))
     if others:
         ax.legend(frameon=False)

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kargar_model.model.quantities import VARIABLES
+from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.style import (
-    COLOURS,
-    DASHES,
     axes_for,
     check_choice,
     display,
@@ -17,6 +17,7 @@ from kargar_model.presentation.figures.style import (
     single,
     titled,
 )
+from kargar_model.presentation.notation import in_figure
 from kargar_model.results.result import Figures
 
 
@@ -35,8 +36,8 @@ def plot_statistic(data: xr.Dataset, statistic: str, ax: Axes | None) -> Axes:
     edges = np.linspace(values.min(), values.min() + spread, int(np.clip(np.sqrt(data.sizes["path"]), 5, 70)))
     for k, (name, model) in enumerate(_by_model(data).items()):
         heights = np.histogram(scale * model[statistic].values, edges)[0] * 100 / data.sizes["path"]
-        ax.stairs(heights, edges, fill=True, color=COLOURS[k], alpha=0.25, lw=0)
-        ax.stairs(heights, edges, color=COLOURS[k], ls=DASHES[k], lw=1.2, label=name or None)
+        ax.stairs(heights, edges, fill=True, color=colour(k), alpha=0.25, lw=0)
+        ax.stairs(heights, edges, color=colour(k), ls=dashes(k), lw=1.2, label=name or None)
     ax.set(xlabel=label, ylabel="Share of paths (%)")
     if "model" in data.dims:
         ax.set_ylim(top=1.2 * ax.get_ylim()[1])
@@ -50,7 +51,9 @@ def simulation_figures(data: xr.Dataset) -> Figures:
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
             plot_statistic(data, name, ax)
-        axes[-1].set_xlabel("Share of time that the dealers' margin binds")
+            ax.set(title=in_figure(VARIABLES[name.removesuffix("_mean")][0]))
+            unit = "% of time" if name.startswith("binding") else display(data[name].attrs, short=True)[1]
+            ax.set_xlabel("Mean along a path" + (f" ({unit})" if unit else ""))
         shared_legend(figure, axes[0])
         return figure
 
@@ -58,17 +61,18 @@ def simulation_figures(data: xr.Dataset) -> Figures:
         names = ("x", "risk_premium", "leverage_A", "leverage_B")
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
-            scale, label = display(data[name].attrs)
+            scale = display(data[name].attrs)[0]
             for k, (model, values) in enumerate(_by_model(data.isel(kept_path=0, quarter=slice(4000))).items()):
                 axes_for(ax).plot(
                     values["quarter"] / 4,
                     scale * values[name],
-                    DASHES[k],
-                    color=COLOURS[k],
+                    ls=dashes(k),
+                    color=colour(k),
                     lw=0.7,
                     label=model or None,
                 )
-            ax.set(xlabel="Years", ylabel=label)
+            ax.set(xlabel="Years", xmargin=0)
+            titled(ax, data[name].attrs)
         shared_legend(figure, axes[0])
         return figure
 
@@ -92,11 +96,11 @@ def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
         time = year + (time + quarter - 1) / 4
     scale, label = display(data[quantity].attrs)
     if quantity == "shock":
-        ax.stairs(data["shock"][:-1], time, fill=True, color=COLOURS[0])
+        ax.stairs(data["shock"][:-1], time, fill=True, color=colour(0))
     else:
-        ax.plot(time, scale * data[quantity], color=COLOURS[0])
+        ax.plot(time, scale * data[quantity], color=colour(0))
     shade_binding(ax, time, data)
-    ax.locator_params("x", integer=True)
+    ax.locator_params("x", integer=True, nbins=5)
     ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
     return ax
 

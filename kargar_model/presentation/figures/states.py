@@ -10,15 +10,17 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from kargar_model.errors import InputError, SolveError
 from kargar_model.model.quantities import QUANTITIES, attributes
 from kargar_model.parameters.params import checked_number
+from kargar_model.presentation.figures import looks
 from kargar_model.presentation.figures.style import (
-    COLOURS,
-    DASHES,
+    ROUND_STEPS,
     axes_for,
     check_choice,
+    colour_bar,
     display,
     panels,
     shade_binding,
@@ -27,12 +29,15 @@ from kargar_model.presentation.figures.style import (
     titled,
 )
 from kargar_model.presentation.margins import binding_side
+from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import STATES
 from kargar_model.results.result import Figures
 from kargar_model.solving.solution import Solution, solved_of
 from solvers.backend import Array
 
 SHOWN = ("risk_premium", "volatility", "interest_rate", "sharpe_ratio", "leverage_A", "leverage_B")
 AXIS = np.linspace(0, 1, 151)
+FINE = np.linspace(0, 1, 401)
 
 
 def _label_states(ax: Axes, short: bool) -> None:
@@ -46,32 +51,37 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
     from scipy.ndimage import gaussian_filter
 
     edge = [withStroke(linewidth=2.2, foreground="black" if colour == "white" else "white")]
-    for name, who, dashes in (("A", "Dealers'", "-"), ("B", "Banks'", "--")):
+    for name, who, pattern in (("A", "Dealers'", "-"), ("B", "Banks'", "--")):
         side = binding_side(solution, name)
         label = f"{who} margin " + (f"binds to the {side}" if side else "starts to bind")
         for number, curve in enumerate(solved_of(solution).curves[name]):
             ax.plot(
                 *curve,
-                dashes,
+                pattern,
                 color=colour,
                 lw=1.1,
                 path_effects=edge,
                 label=None if number else label,
             )
     if density is not None:
-        accent = COLOURS[1] if colour == "white" else COLOURS[0]
+        accent = "black" if looks.current().grey else looks.colour(int(colour == "white"))
         smooth = gaussian_filter(density.values, 1.0)
         ranked = np.sort(smooth.ravel())
         level = ranked[np.searchsorted(ranked.cumsum(), 0.1 * ranked.sum())]
-        ax.contour(density["x"], density["y"], smooth.T, [level], colors=accent, linewidths=1.1)
-        ax.plot([], [], color=accent, lw=1.1, label="90% of the stationary density")
-    ax.plot(*solution.steady_state, "o", color="white", mec="black", ms=4, label="Steady state")
+        halo = [withStroke(linewidth=2, foreground="white")]
+        ring = ax.contour(density["x"], density["y"], smooth.T, [level], colors=accent, linewidths=1.1, linestyles=":")
+        ring.set(path_effects=halo)
+        ax.plot([], [], color=accent, lw=1.1, ls=":", label="90% of the stationary density")
+    ax.plot(*solution.steady_state, "o", color="white", mec="black", ms=4, label="Steady state", zorder=5)
 
 
 def draw_map(ax: Axes, values: Array, label: str, cmap: str = "viridis", norm: Any = None) -> None:
-    filled = ax.contourf(AXIS, AXIS, np.ma.masked_invalid(values.T.astype(float)), 16, cmap=cmap, norm=norm)
+    shown = np.ma.masked_invalid(values.T.astype(float))
+    middle, half = (shown.max() + shown.min()) / 2, max(np.ptp(shown.compressed()) / 2, 1e-4 * abs(shown).max(), 1e-6)
+    levels = MaxNLocator(24, steps=ROUND_STEPS).tick_values(middle - half, middle + half)
+    filled = ax.contourf(AXIS, AXIS, shown, levels, cmap=looks.colour_map(cmap), norm=norm)
     filled.set_edgecolor("face")  # No hairlines between the bands in a PDF.
-    ax.figure.colorbar(filled, ax=ax, label=label)
+    colour_bar(ax, filled, label)
     ax.set(xlim=(0, 1), ylim=(0, 1))
 
 
@@ -79,7 +89,7 @@ def draw_slice(
     ax: Axes, solution: Solution, quantity: str, x: float | None, y: float | None, shade: bool = True, **line: Any
 ) -> None:
     """Along x at the given `y`, or along y at the given `x`."""
-    axis = np.linspace(0, 1, 401)
+    axis = FINE
     values = solution.at(axis if x is None else x, axis if y is None else y)
     scale, label = display(attributes(quantity))
     ax.plot(axis, scale * values[quantity], **line)
@@ -112,7 +122,7 @@ def plot_quantity(
     else:
         drawn = len(ax.lines)
         label = f"$y$ = {y:.3g}" if x is None else f"$x$ = {x:.3g}"
-        style = {"color": COLOURS[drawn % 6], "linestyle": DASHES[drawn % 4], "label": label}
+        style = {"color": looks.colour(drawn), "linestyle": looks.dashes(drawn), "label": label}
         for shading in [each for each in ax.collections if each.get_gid() == "binding"]:
             shading.remove()  # It would be true of the first slice only.
         draw_slice(ax, solution, quantity, x, y, not drawn, **style | normalize_kwargs(line, Line2D))
@@ -122,13 +132,19 @@ def plot_quantity(
 
 def slices(economies: dict[str, Solution], along: str) -> Figure:
     """The main quantities against one state, with the other at the first economy's steady state."""
-    rest = next(iter(economies.values())).steady_state
+    first, leading = next(iter(economies.items()))
+    rest, whose = leading.steady_state, f" ({in_figure(first)})" if len(economies) > 1 else ""
+    x, y = (None, rest.y) if along == "x" else (rest.x, None)
+    binding = leading.at(FINE if x is None else x, FINE if y is None else y)
     figure, axes = panels(len(SHOWN), 3, 2.1)
     for ax, quantity in zip(axes, SHOWN, strict=True):
         for k, (name, solution) in enumerate(economies.items()):
-            x, y = (None, rest.y) if along == "x" else (rest.x, None)
-            draw_slice(axes_for(ax), solution, quantity, x, y, not k, color=COLOURS[k], ls=DASHES[k], label=name)
-        ax.axvline(getattr(rest, along), color="0.4", lw=0.7, ls=":", label="Steady state")
+            label = in_figure(name) if len(economies) > 1 else None
+            draw_slice(
+                axes_for(ax), solution, quantity, x, y, False, color=looks.colour(k), ls=looks.dashes(k), label=label
+            )
+        shade_binding(ax, FINE, binding, whose)
+        ax.axvline(getattr(rest, along), color="0.4", lw=0.7, ls=":", label=f"Steady state{whose}")
         titled(ax, attributes(quantity))
         ax.set_xlabel(f"$x$, at $y$ = {rest.y:.3f}" if along == "x" else f"$y$, at $x$ = {rest.x:.3f}")
     shared_legend(figure, axes[0])
@@ -142,7 +158,7 @@ def solution_figures(solution: Solution) -> Figures:
             return solution.stationary_density()
 
     def maps() -> Figure:
-        figure, axes = panels(len(SHOWN), 3, 2.1)
+        figure, axes = panels(len(SHOWN), 2, 2.4)
         values = solution.at(AXIS[:, None], AXIS)
         for ax, quantity in zip(axes, SHOWN, strict=True):
             scale, unit = display(attributes(quantity), short=True)
@@ -170,8 +186,8 @@ def solution_figures(solution: Solution) -> Figures:
 
     def draw_density(ax: Axes) -> None:
         values = density()
-        mesh = ax.pcolormesh(values["x"], values["y"], values.T, cmap="Blues", rasterized=True)
-        ax.figure.colorbar(mesh, ax=ax, label="Stationary density")
+        mesh = ax.pcolormesh(values["x"], values["y"], values.T, cmap=looks.colour_map("Blues"), rasterized=True)
+        colour_bar(ax, mesh, "Stationary density")
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         overlay(ax, solution, colour="black")
         ax.set(**limits)
@@ -181,9 +197,15 @@ def solution_figures(solution: Solution) -> Figures:
         ax.legend(frameon=False)
 
     figures: Figures = {
-        "maps": ("Prices and leverages over the state space.", maps),
-        "against-x": ("Against x, with y at its steady state.", lambda: slices({"Equilibrium": solution}, "x")),
-        "against-y": ("Against y, with x at its steady state.", lambda: slices({"Equilibrium": solution}, "y")),
+        "maps": (f"Prices and leverages at every state. {STATES}", maps),
+        "against-x": (
+            "Prices and leverages against x, with y at its steady state.",
+            lambda: slices({"Equilibrium": solution}, "x"),
+        ),
+        "against-y": (
+            "Prices and leverages against y, with x at its steady state.",
+            lambda: slices({"Equilibrium": solution}, "y"),
+        ),
         "cyclicality": (
             "How leverage moves with a good shock: procyclical where positive.",
             cyclicality,

@@ -1,6 +1,8 @@
-"""Colours, labels and canvases shared by all figures."""
+"""Labels and canvases shared by all figures."""
 
 import io
+import re
+import string
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -8,37 +10,32 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from kargar_model.errors import InputError
+from kargar_model.parameters.meanings import short_name
 from kargar_model.parameters.params import suggestion
+from kargar_model.presentation.figures.looks import COLOURS as COLOURS
+from kargar_model.presentation.figures.looks import DASHES as DASHES
+from kargar_model.presentation.figures.looks import TRUE_TYPE, current, in_force, single_size
+from kargar_model.presentation.figures.looks import WIDTH as WIDTH
+from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import label_from, unit_of
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
-DASHES = ("-", "--", "-.", ":")
-"""So that lines differ in greyscale too."""
-WIDTH = 7.0
-"""Inches: a journal's text block."""
-_PERCENT = {"1/year": "% a year", "1/sqrt(year)": "% a year", "probability": "%", "relative": "%"}
-_GREEK = ("gamma", "psi", "rho", "mu", "sigma", "kappa", "alpha")
+ROUND_STEPS = [1, 2, 5, 10]
+LOWEST_PANEL = 1.35
+"""Inches."""
+LETTERS_AN_INCH = 15
 
 
 def display(attrs: Mapping[Any, Any], short: bool = False) -> tuple[float, str]:
     """The factor that puts a variable in the units shown, and its axis label or, if `short`, just the unit."""
-    name, unit = (
-        str(attrs["long_name"]),
-        None if "Sharpe" in attrs["long_name"] else _PERCENT.get(attrs.get("units", "")),
-    )
-    name = (
-        name.replace(" x", " $x$").replace(" y,", " $y$,").replace("wealth y", "wealth $y$").replace("of y", "of $y$")
-    )
-    if unit is None:
-        return 1.0, "" if short else name
-    return 100.0, unit if short else f"{name} ({unit})"
+    label = label_from(attrs)
+    return label.scale or 1.0, (unit_of(attrs) or "") if short else in_figure(label.words)
 
 
 def symbol(parameter: str) -> str:
-    base, _, index = parameter.partition("_")
-    return rf"$\{base}{'_' * bool(index)}{index}$" if base in _GREEK else parameter
+    return in_figure(short_name(parameter))
 
 
 def check_choice(name: str, choices: Iterable[Any]) -> None:
@@ -47,42 +44,62 @@ def check_choice(name: str, choices: Iterable[Any]) -> None:
         raise InputError(f"There is no {name!r} to plot. {suggestion(str(name), names)}")
 
 
+class TrueTypeFigure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context(TRUE_TYPE):
+            super().savefig(*arguments, **options)
+
+
 def axes_for(ax: Axes | None) -> Axes:
     """The user's Axes, or those of a new pyplot figure, which a notebook shows."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(layout="constrained")[1]
+        ax = plt.figure(layout="constrained", FigureClass=TrueTypeFigure).subplots()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def panels(count: int, columns: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
+    """In one column of a page they are stacked, or in pairs if a stack would be too tall."""
+    looks = current()
+    if looks.columns == 1:
+        columns, height = (1, min(height, 2.6)) if count * LOWEST_PANEL <= looks.tallest else (2, min(height, 1.7))
+    columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.2), layout="constrained")
+    figure = Figure(figsize=(looks.width, min(rows * height + 0.3, looks.tallest)), layout="constrained")
     axes = list(np.ravel(figure.subplots(rows, columns)))
     for unused in axes[count:]:
         unused.remove()
-    return figure, axes[:count]
+    return figure, [axes_for(ax) for ax in axes[:count]]
 
 
 def single(draw: Callable[[Axes], object]) -> Figure:
-    figure = Figure(figsize=(0.8 * WIDTH, 3.6), layout="constrained")
-    draw(figure.subplots())
+    figure = Figure(figsize=single_size(), layout="constrained")
+    ax = figure.subplots()
+    draw(ax)
+    shared_legend(figure, ax)
     return figure
+
+
+def colour_bar(ax: Axes, drawn: Any, label: str) -> None:
+    low, high = (drawn.levels[0], drawn.levels[-1]) if hasattr(drawn, "levels") else drawn.get_clim()
+    ticks = MaxNLocator(6, steps=ROUND_STEPS).tick_values(low, high)
+    slack = 1e-9 * (high - low)
+    ax.figure.colorbar(drawn, ax=ax, label=label, ticks=[tick for tick in ticks if low - slack <= tick <= high + slack])
 
 
 def titled(ax: Axes, attrs: Mapping[Any, Any]) -> None:
     """For a small panel: the name moves to the title, and the unit alone stays on the axis."""
-    ax.set_title(display({"long_name": attrs["long_name"]})[1])
+    ax.set_title(in_figure(attrs["long_name"]))
     ax.set_ylabel(display(attrs, short=True)[1])
 
 
-def shade_binding(ax: Axes, along: Any, values: Any) -> None:
+def shade_binding(ax: Axes, along: Any, values: Any, whose: str = "") -> None:
     """Grey where the dealers' margin binds, and hatched where the banks' does."""
     looks: dict[str, dict[str, Any]] = {
-        "A": {"label": "Dealers' margin binds", "facecolor": "0.9"},
-        "B": {"label": "Banks' margin binds", "facecolor": "none", "edgecolor": "0.7", "hatch": "///"},
+        "A": {"label": f"Dealers' margin binds{whose}", "facecolor": "0.9"},
+        "B": {"label": f"Banks' margin binds{whose}", "facecolor": "none", "edgecolor": "0.7", "hatch": "///"},
     }
     for name, look in looks.items():
         if (binds := np.asarray(values[f"binding_{name}"], bool)).any():
@@ -90,23 +107,62 @@ def shade_binding(ax: Axes, along: Any, values: Any) -> None:
             ax.fill_between(along, 0, 1, binds.tolist(), transform=place, lw=0, zorder=0, gid="binding", **look)
 
 
+def _length(text: str) -> int:
+    return len(re.sub(r"\\[A-Za-z]+", "a", text).translate(dict.fromkeys(map(ord, "${}_"))))
+
+
+def wrapped(text: str, inches: float) -> str:
+    lines: list[str] = []
+    for word in text.split(" "):
+        if lines and _length(f"{lines[-1]} {word}") <= LETTERS_AN_INCH * inches:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return "\n".join(lines)
+
+
 def shared_legend(figure: Figure, ax: Axes) -> None:
-    """One legend below all panels, with the entries of `ax`."""
-    for each in figure.axes:
+    """One legend below all panels, where it can lie on no data. The entries of `ax` come first."""
+    entries: dict[str, Any] = {}
+    for each in [ax, *figure.axes]:
         if (legend := each.get_legend()) is not None:
             legend.remove()
-    handles, labels = ax.get_legend_handles_labels()
-    if handles:
-        columns = 2 if len(labels) > 3 and sum(map(len, labels[:4])) > 70 else min(len(labels), 4)
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        for handle, label in zip(*each.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if not entries:
+        return
+    width = figure.get_figwidth()
+    labels = [wrapped(label, width - 0.6) for label in entries]
+    widest = max(map(_length, labels)) / (LETTERS_AN_INCH + 2) + 0.6
+    rows = -(-len(labels) // max(int(width / widest), 1))
+    figure.legend(entries.values(), labels, loc="outside lower center", ncols=-(-len(labels) // rows), frameon=False)
+
+
+def _finish(figure: Figure) -> None:
+    """Letter the panels, wrap their labels to fit, and put ticks at round numbers."""
+    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    for letter, ax in zip(string.ascii_lowercase, axes, strict=False):
+        place = ax.get_subplotspec()
+        rows, columns = place.get_topmost_subplotspec().get_gridspec().get_geometry() if place else (1, 1)
+        width, height = figure.get_figwidth() / columns, figure.get_figheight() / rows
+        has_names = any(_length(tick.get_text()) > 9 for tick in ax.get_yticklabels())
+        room = (0.55 if has_names else 0.85) * width - 0.1
+        if len(axes) > 1:
+            title = f"({letter}) {ax.get_title()}".strip()
+            ax.set_title("")
+            ax.set_title(wrapped(title, room), loc="left")
+        ax.set(xlabel=wrapped(ax.get_xlabel(), room + 0.2), ylabel=wrapped(ax.get_ylabel(), 0.85 * height))
+        for axis in (ax.xaxis, ax.yaxis):
+            if type(locator := axis.get_major_locator()) is AutoLocator:
+                locator.set_params(steps=ROUND_STEPS, min_n_ticks=3)
 
 
 def render(draw: Callable[[], Figure], formats: Iterable[str], dpi: int = 200) -> dict[str, bytes]:
     """A figure's file in each format, with journal-sized type and fonts that publishers accept."""
-    settings: Any = {"font.size": 8.5, "axes.titlesize": 9, "pdf.fonttype": 42, "axes.formatter.useoffset": False}
     files = {}
-    with mpl.rc_context(settings):
+    with in_force(current()):
         figure = draw()
+        _finish(figure)
         for name in formats:
             buffer = io.BytesIO()
             # With no date in it, the same figure is the same file.

@@ -3,22 +3,25 @@
 from functools import partial
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kargar_model.errors import InputError
+from kargar_model.parameters.meanings import short_name
+from kargar_model.presentation.figures.looks import colour, colour_map, dashes
 from kargar_model.presentation.figures.style import (
-    DASHES,
     axes_for,
     check_choice,
-    display,
+    colour_bar,
     panels,
     shared_legend,
     symbol,
+    wrapped,
 )
+from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import listed, setting, settings, sweep_label
 from kargar_model.results.result import Figures
 from kargar_model.sweeps.result import leading_statistics
 from kargar_model.sweeps.selection import matching
@@ -42,7 +45,8 @@ def _on_axis(data: xr.Dataset, name: str, value: Any) -> Any:
 
 def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[str, Any], ax: Axes | None) -> Axes:
     check_choice(variable, [name for name, values in data.data_vars.items() if values.dtype.kind == "f"])
-    scale, label = display(data[variable].attrs)
+    words = sweep_label(data, variable)
+    scale, label = words.scale or 1.0, in_figure(words.words)
     try:
         held = {name: _on_axis(data, name, value) for name, value in fixed.items()}
         values = scale * data.set_coords("status")[variable].sel(held)
@@ -66,9 +70,9 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
     ax.set_xlabel(symbol(dims[0]))
     if kind == "heatmap":
         mesh = ax.pcolormesh(
-            across, _positions(values[dims[1]]), values.T, cmap="viridis", shading="nearest", rasterized=True
+            across, _positions(values[dims[1]]), values.T, cmap=colour_map(), shading="nearest", rasterized=True
         )
-        ax.figure.colorbar(mesh, ax=ax, label=label)
+        colour_bar(ax, mesh, label)
         ax.set_ylabel(symbol(dims[1]))
         for axis, name in zip((ax.xaxis, ax.yaxis), dims, strict=True):
             if values.sizes[name] <= MAX_TICKS and isinstance(ticks := _positions(values[name]), np.ndarray):
@@ -76,15 +80,13 @@ def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[st
         return ax
     rows = values.values.reshape(len(across), -1).T
     shown = np.unique(np.linspace(0, len(rows) - 1, MAX_LINES).round().astype(int))
-    for k, (row, colour) in enumerate(
-        zip(shown, mpl.colormaps["viridis"](np.linspace(0.05, 0.85, len(shown))), strict=True)
-    ):
-        entry = f"{symbol(dims[1])} = {values[dims[1]].values[row]}".removesuffix(".0") if len(dims) == 2 else None
+    for k, row in enumerate(shown):
+        entry = in_figure(setting(dims[1], values[dims[1]].values[row])) if len(dims) == 2 else None
         ax.plot(
             across,
             rows[row],
-            color=colour,
-            ls="none" if dims[0] == "point" else DASHES[k % 4],
+            color=colour(k),
+            ls="none" if dims[0] == "point" else dashes(k),
             marker="o",
             ms=2.5,
             label=entry,
@@ -111,7 +113,7 @@ def sweep_figures(data: xr.Dataset) -> Figures:
         name: data[name].values[sizes[name] // 2].item() if name != "entry" else data[name].values[0]
         for name in dims[2:]
     }
-    held = "".join(f", {name} = {value}" for name, value in fixed.items())
+    held = f", with {settings(fixed)} held fixed" if fixed else ""
     names = ["risk_premium_mean", "risk_premium_sd", "volatility_mean", "interest_rate_mean", "binding_A_mean"]
     names.append("heterogeneity_variance" if "heterogeneity_variance" in data else "x_mean")
     if "model" in data.attrs:
@@ -121,15 +123,20 @@ def sweep_figures(data: xr.Dataset) -> Figures:
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
             plot_sweep(data, name, kind, fixed, ax)
-            ax.set_title(display({"long_name": data[name].attrs["long_name"]})[1])
-            (ax if kind == "lines" else figure.axes[-1]).set_ylabel(display(data[name].attrs, short=True)[1])
+            title, _, unit = sweep_label(data, name).words.partition(" (%")
+            ax.set_title(in_figure(title))
+            (ax if kind == "lines" else figure.axes[-1]).set_ylabel(unit and f"%{unit[:-1]}")
+        if fixed:
+            figure.suptitle(
+                wrapped(in_figure(f"With {settings(fixed)} held fixed"), figure.get_figwidth()), size="medium"
+            )
         shared_legend(figure, axes[0])
         return figure
 
     figures: Figures = {"lines": (f"Long-run statistics across the sweep{held}.", partial(grid, "lines"))}
     if len(dims) > 1 and sizes[dims[1]] > 1:
         figures["heat-maps"] = (
-            f"Long-run statistics over {dims[0]} and {dims[1]}{held}. Blank cells have no solution.",
+            f"Long-run statistics over {listed(map(short_name, dims[:2]))}{held}. Any blank cell has no solution.",
             partial(grid, "heatmap"),
         )
     return figures

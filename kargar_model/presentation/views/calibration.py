@@ -1,9 +1,45 @@
 """How a calibration is shown."""
 
+from typing import Any
+
 from kargar_model.calibration.result import Calibration
-from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.parameters.meanings import short_name
+from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
+from kargar_model.presentation.words import listed, setting, target_labels
+from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
+
+COLUMNS = {
+    "start": Label("Start", style="exact"),
+    "fitted": Label("Fitted"),
+    "lowest": Label("Lower bound", style="exact"),
+    "highest": Label("Upper bound", style="exact"),
+    "at_bound": Label("At a bound"),
+    "identified": Label("Identified"),
+}
+
+
+def _targets(result: Calibration) -> Table:
+    frame = result.to_pandas()
+    columns = {
+        "value": Label("Target"),
+        "model": Label("Model"),
+        "miss": Label("Miss (%)", PERCENT, decimals=1),
+        "weight": Label("Weight", 1, "exact"),
+    }
+    errors = {"model": frame["model"].abs(), "miss": (1 + frame["miss"]).abs(), "value": 0, "weight": 0}
+    return Table(
+        frame,
+        f"The miss is the model's value less the target, in percent of the target. {SUPPORTED}",
+        target_labels(dataset_of(result)),
+        columns,
+        result.error_estimate * frame.assign(**errors).to_numpy(),
+        decimals=3,
+        caption="Calibration targets",
+        stub=[""],
+    )
 
 
 def summarise(result: Calibration) -> Summary:
@@ -14,7 +50,16 @@ def summarise(result: Calibration) -> Summary:
         "Trials": f"{attrs['trials']}, of which {attrs['failed_trials']} had no solution",
         "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
     }
-    tables = {"Target against model (miss is relative)": result.to_pandas(), "Parameters": parameters}
+    fitted = Table(
+        parameters,
+        "A parameter is not identified if other values of it fit the targets equally well.",
+        {name: short_name(name) for name in parameters.index},
+        COLUMNS,
+        relative_error=result.error_estimate,
+        digits=4,
+        caption="Calibrated parameters",
+    )
+    tables = {"Target against model (miss is relative)": _targets(result), "Parameters": fitted}
     data = {"cost": attrs["cost"], "trials": attrs["trials"], "targets": result.to_pandas().to_dict("index")}
     return Summary(
         "Calibration",
@@ -24,7 +69,18 @@ def summarise(result: Calibration) -> Summary:
     )
 
 
-def figures(result: Calibration) -> Figures:
-    from kargar_model.presentation.figures.style import single
+def finding(result: Calibration) -> str:
+    fitted = listed(setting(name, float(f"{value:.4g}")) for name, value in result["fitted"].to_series().items())
+    worst = result.to_pandas()["miss"].abs().max()
+    miss = "every target is met to 0.1%" if worst < 0.001 else f"the largest miss is {percent(worst)} of its target"
+    return f"The best fit has {fitted}, and {miss}."
 
-    return {"misses": ("How far the fitted model is from each target.", lambda: single(lambda ax: result.plot(ax=ax)))}
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column in ("model", "miss", "fitted")
+
+
+def figures(result: Calibration) -> Figures:
+    from kargar_model.presentation.figures.fits import calibration_figures
+
+    return calibration_figures(dataset_of(result))

@@ -1,13 +1,20 @@
 """How a comparison with the representative intermediary is shown."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.comparison import HELD, MODELS, Comparison
 from kargar_model.experiments.pooling import POOLED
 from kargar_model.experiments.simulation import standard_error
-from kargar_model.presentation.views.facts import run_facts
+from kargar_model.presentation.views.facts import SAMPLED, percent, run_facts, sample_in_words
+from kargar_model.presentation.words import labels_for, settings
+from kargar_model.results.digits import error_for_sampling
+from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
 
 AGAINST_POOLING = (
     "the first share is what the premium's variation loses in another economy, where dealers and banks are that one "
@@ -24,6 +31,31 @@ NEGATIVE = (
 )
 
 
+SHARES = {"variance": Label("Of its variance (%)", PERCENT), "sd": Label("Of its standard deviation (%)", PERCENT)}
+
+
+def _shares(result: Comparison, shares: pd.DataFrame, other: str) -> Table:
+    note = (
+        f"The share of the risk premium's variation along a path that is lost {other}, on the same shocks. "
+        f"It is negative if the premium varies more there. {SAMPLED}"
+    )
+    # The share is one less a ratio, so the solution's error is relative to that ratio.
+    errors = np.fmax(error_for_sampling(shares["standard_error"]), 2 * result.error_estimate * (1 - shares["share"]))
+    columns = {"share": "Share", "standard_error": "Standard error"}
+    return Table(shares, note, SHARES, columns, errors.to_numpy()[:, None], decimals=1)
+
+
+def _averages(result: Comparison, means: pd.DataFrame) -> Table:
+    dataset, p = dataset_of(result), result.params
+    names = list(means.index[:-1])  # The last row is a standard error, which the digits shown convey.
+    errors = error_for_sampling(np.array([[standard_error(row) for row in dataset[name].values] for name in names]))
+    note = (
+        f"Statistics along each of {sample_in_words(p.paths, p.quarters)}, averaged over the paths. In the "
+        f"representative economy, dealers and banks are pooled into one intermediary. {SAMPLED}"
+    )
+    return Table(means, note, labels_for(names), {}, errors, result.error_estimate, decimals=3, part=means.loc[names])
+
+
 def summarise(result: Comparison) -> Summary:
     dataset = dataset_of(result)
     names = (
@@ -38,21 +70,47 @@ def summarise(result: Comparison) -> Summary:
     means.loc["risk_premium_sd, standard error"] = [standard_error(row) for row in dataset["risk_premium_sd"].values]
     pooled = {f"{name}_R": float(dataset.attrs[f"{name}_R"]) for name in POOLED}
     facts = run_facts(result) | {
-        "Pooled intermediary": ", ".join(f"{name} = {value:.6g}" for name, value in pooled.items()),
+        "Pooled intermediary": settings(pooled),
         "Against pooling": AGAINST_POOLING,
     }
     tables = {
-        "Averages over paths": means,
-        "Share of the risk premium's variation due to heterogeneity": result.shares,
+        "Averages over paths": _averages(result, means),
+        "Share of the risk premium's variation due to heterogeneity": _shares(
+            result, result.shares, "when dealers and banks are pooled into one intermediary"
+        ),
     }
     data = {"representative": pooled, "means": means.to_dict(), "shares": result.shares.to_dict("index")}
     if HELD in dataset:
         facts["With y held"] = WITH_Y_HELD
-        tables["Share of the risk premium's variation due to movement in y"] = result.shares_y_held
+        tables["Share of the risk premium's variation due to movement in y"] = _shares(
+            result,
+            result.shares_y_held,
+            "when y, the dealers' share of intermediary wealth, is held at its steady state",
+        )
         data |= {"shares_y_held": result.shares_y_held.to_dict("index"), HELD: float(dataset[HELD].mean())}
     if min(result.shares["share"].min(), result.shares_y_held["share"].fillna(0).min()) < 0:
         facts["A negative share"] = NEGATIVE
     return Summary("Heterogeneous against representative intermediaries", facts, tables, data)
+
+
+def finding(result: Comparison) -> str:
+    def share(table: pd.DataFrame) -> str:
+        return percent(table.loc["variance", "share"], result.error_estimate, table.loc["variance", "standard_error"])
+
+    if np.isnan(result.shares.loc["variance", "share"]):
+        return "The risk premium does not vary in this economy, so no share of its variance is due to heterogeneity."
+    text = (
+        f"Against one pooled intermediary, heterogeneity accounts for {share(result.shares)} of the premium's variance."
+    )
+    if result.shares.loc["variance", "share"] < 0:
+        text += f" That is negative because {NEGATIVE}."
+    if HELD in dataset_of(result):
+        text += f" With no pooling, movement in y accounts for {share(result.shares_y_held)} of it."
+    return text
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column in ("heterogeneous", "share")
 
 
 def figures(result: Comparison) -> Figures:

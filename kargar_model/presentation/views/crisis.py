@@ -1,30 +1,79 @@
 """How a crisis experiment is shown."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.crises import SCENARIOS, Crisis
 from kargar_model.presentation.margins import CHANCES_IN_WORDS
-from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.presentation.views.facts import SAMPLED, accuracy_fact, percent
+from kargar_model.presentation.words import label_from
+from kargar_model.results.digits import error_for_sampling
+from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
+
+OF_A_DIFFERENCE = 10
+"""A response is a difference between near states. Like a derivative, it has about ten times the solution's error."""
+COMPARED = ("price", "risk_premium", "volatility", "leverage_A", "leverage_B")
+
+
+def _experiment(result: Crisis) -> str:
+    attrs = dataset_of(result).attrs
+    move = np.expm1(attrs["shock"] * result.params.sigma_D)
+    return "a shock that moves the endowment by {:.1%}, from x = {:.3f} and y = {:.3f}".format(move, *attrs["state"])
+
+
+def _responses(result: Crisis, quarters: list[int]) -> Table:
+    frame, p = result.to_pandas(), result.params
+    means, low, high = (frame.xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
+    note = (
+        f"The economy after {_experiment(result)}, less the same economy without it, averaged over {p.paths:,} paths "
+        f"of later shocks. Columns are quarters since the shock. The price's response is relative, and the others "
+        f"are differences. {SAMPLED}"
+    )
+    return Table(
+        means,
+        note,
+        {name: label_from(dataset_of(result)[name].attrs) for name in means.index},
+        errors=error_for_sampling((high - low).to_numpy() / 2 / np.sqrt(p.paths)),
+        relative_error=OF_A_DIFFERENCE * result.error_estimate,
+        decimals=3,
+        column_name="Quarter",
+    )
+
+
+def _chances(result: Crisis, quarters: list[int]) -> Table:
+    data = dataset_of(result).sel(quarter=quarters)
+    keys = {f"{name}, {each}": (name, each) for name in CHANCES_IN_WORDS if name in data for each in SCENARIOS}
+    chances = pd.DataFrame(
+        {key: data[name].sel(scenario=each).values for key, (name, each) in keys.items()}, quarters
+    ).T
+    errors = np.array([data[f"{name}_se"].sel(scenario=each).values for name, each in keys.values()])
+    note = (
+        f"The share of {result.params.paths:,} paths on which this has happened by each quarter, with and without "
+        f"{_experiment(result)}. {SAMPLED}"
+    )
+    rows = {key: Label(f"{CHANCES_IN_WORDS[name]}, {each} (%)", PERCENT) for key, (name, each) in keys.items()}
+    return Table(
+        chances,
+        note,
+        rows,
+        errors=error_for_sampling(errors),
+        relative_error=result.error_estimate,
+        decimals=1,
+        caption="Chance that a margin has bound or been slack, by quarter",
+        column_name="Quarter",
+    )
 
 
 def summarise(result: Crisis) -> Summary:
     dataset = dataset_of(result)
     p, attrs = result.params, dataset.attrs
     quarters = sorted({q for q in (0, 1, 4, 12, 20, 40) if q < p.quarters} | {p.quarters})
-    responses = result.to_pandas().xs("mean").loc[quarters].T
     chances = dataset.drop_dims("statistic").sel(quarter=quarters)
-    reach = pd.DataFrame(
-        {
-            f"{name}, {scenario}": chances[name].sel(scenario=scenario).values
-            for name in CHANCES_IN_WORDS
-            if name in chances
-            for scenario in SCENARIOS
-        },
-        quarters,
-    ).T
     facts = {
         "Shock": (
             f"{attrs['shock']:g} annual s.d.: the endowment moves by {np.expm1(attrs['shock'] * p.sigma_D):+.1%}"
@@ -42,7 +91,10 @@ def summarise(result: Crisis) -> Summary:
         facts["Note"] = (
             "the dealers' margin binds from the start, so the chance to read is that of its having been slack"
         )
-    tables = {"Mean response, by quarter": responses, "Chance that a margin has bound, by quarter": reach}
+    tables = {
+        "Mean response, by quarter": _responses(result, quarters),
+        "Chance that a margin has bound, by quarter": _chances(result, quarters),
+    }
     data = {name: attrs[name] for name in ("shock", "state", "state_after_shock")}
     return Summary(
         "Crisis experiment",
@@ -50,6 +102,17 @@ def summarise(result: Crisis) -> Summary:
         tables,
         data | {str(name): array.values for name, array in dataset.variables.items()},
     )
+
+
+def finding(result: Crisis) -> str:
+    impact, error = dataset_of(result).sel(statistic="mean", quarter=0), OF_A_DIFFERENCE * result.error_estimate
+    text = f"On impact, {_experiment(result)}, changes the risk premium by "
+    text += f"{percent(float(impact['risk_premium']), error).removesuffix('%')} percentage points a year"
+    return text + (f", and the price by {percent(float(impact['price']), error)}." if "price" in impact else ".")
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return row in COMPARED and column in (0, 4, 20)
 
 
 def figures(result: Crisis) -> Figures:

@@ -1,10 +1,16 @@
 """How term structures, shock elasticities and first passage are shown."""
 
+from typing import Any
+
 import numpy as np
 
 from kargar_model.analysis.horizons import Horizons
+from kargar_model.presentation.views.facts import SUPPORTED, percent
+from kargar_model.presentation.words import CASH_FLOWS, label_from
+from kargar_model.results.labels import Label, in_words
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
 
 TABLES = {
     "Bonds and dividend strips": ("bond_", "strip_"),
@@ -12,6 +18,47 @@ TABLES = {
     "Shock-price elasticities": ("price_", "terminal_"),
     "First passage": ("passage_",),
 }
+NOTES = {
+    "Bonds and dividend strips": "A bond pays one unit of goods at the horizon, and a strip that date's dividends.",
+    "Shock-exposure elasticities": (
+        "The change in the logarithm of a cash flow's expected size at the horizon, with a shock now of one annual "
+        "standard deviation."
+    ),
+    "Shock-price elasticities": "The expected return that is asked for each unit of exposure to the shock.",
+}
+COMPARED = ("bond_yield", "strip_premium", "price_elasticity_dividends", "passage_probability")
+
+
+def _series(dataset: Any, column: str) -> str:
+    """A column is named after its series, then any cash flow, then any shock."""
+    return str(next(name for name in dataset.data_vars if f"{column}_".startswith(f"{name}_")))
+
+
+def _label(dataset: Any, column: str) -> Label:
+    name = _series(dataset, column)
+    label, rest = label_from(dataset[name].attrs), column.removeprefix(name)
+    shock = ""
+    if "shock" in dataset[name].dims:
+        rest, _, number = rest.rpartition("_")
+        shock = f", shock {number}"
+    flow = rest.removeprefix("_")
+    return label._replace(words=(CASH_FLOWS.get(flow, in_words(flow)) if flow else label.words) + shock)
+
+
+def _table(result: Horizons, title: str, names: list[str], state: str) -> Table:
+    dataset, frame = dataset_of(result), result.to_pandas()
+    series = [_series(dataset, name) for name in names]
+    errors = frame[[name.replace(each, f"{each}_error", 1) for name, each in zip(names, series, strict=True)]]
+    about = NOTES.get(title) or f"Here {passage_in_words(result)}."
+    return Table(
+        frame[names],
+        f"{about} The state is {state}. {SUPPORTED}",
+        columns={name: _label(dataset, name) for name in names},
+        errors=errors.to_numpy(),
+        by_column=True,
+        digits=4 if title.startswith("Bonds") else 3,
+        stub=["Horizon in years"],
+    )
 
 
 def passage_in_words(result: Horizons) -> str:
@@ -33,7 +80,7 @@ def summarise(result: Horizons) -> Summary:
     attrs = dataset.attrs
     states = zip(attrs.get("states", "x, y").split(", "), np.atleast_1d(attrs["state"]), strict=True)
     facts = {
-        "State": ", ".join(f"{name} = {value:.6g}" for name, value in states),
+        "State": ", ".join(f"{name} = {value:.4g}" for name, value in states),
         "Error estimate": f"{result.error_estimate:.1e}",
     }
     if "passage" in attrs:
@@ -42,7 +89,7 @@ def summarise(result: Horizons) -> Summary:
     for title, stems in TABLES.items():
         names = [name for name in frame if name.startswith(stems) and "_error" not in name]
         if names and (title != "First passage" or attrs["passage"] in ("enter", "leave")):
-            tables[title] = frame[names]
+            tables[title] = _table(result, title, names, facts["State"])
     data = {str(name): values.values for name, values in dataset.variables.items()}
     return Summary(
         "Prices and risks by horizon",
@@ -50,6 +97,26 @@ def summarise(result: Horizons) -> Summary:
         tables,
         data | {name: attrs.get(name) for name in ("state", "margin", "passage")},
     )
+
+
+def finding(result: Horizons) -> str:
+    dataset, sentences = dataset_of(result).sortby("years"), []
+    if "bond_yield" in dataset:
+        ends = [dataset.isel(years=k) for k in sorted({0, dataset.sizes["years"] - 1})]
+        yields = [
+            f"{percent(float(end['bond_yield']), error=float(end['bond_yield_error']))} at a horizon of "
+            f"{float(end['years']):g} years"
+            for end in ends
+        ]
+        sentences.append(f"The real yield is {', and '.join(yields)}.")
+    if "passage" in dataset.attrs:
+        words = passage_in_words(result)
+        sentences.append(f"{words[0].upper()}{words[1:]}.")
+    return " ".join(sentences)
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column in COMPARED
 
 
 def figures(result: Horizons) -> Figures:

@@ -1,12 +1,20 @@
 """How the simulation of a user's model is shown."""
 
 import tomllib
+from dataclasses import replace
 
 import pandas as pd
 
 from kargar_model.custom.simulation import ModelSimulation
 from kargar_model.experiments.simulation import standard_error
-from kargar_model.presentation.views.facts import PATHS, accuracy_fact
+from kargar_model.presentation.views.facts import (
+    PATH_STATISTICS,
+    PATHS,
+    accuracy_fact,
+    path_statistics,
+    sample_in_words,
+)
+from kargar_model.presentation.words import OWN_DIGITS, own_name
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 
@@ -29,8 +37,14 @@ def summarise(result: ModelSimulation) -> Summary:
     if "stopped" in dataset:
         data["stopped"] = float(dataset["stopped"].mean())
         facts["Reached the free edge"] = f"{data['stopped']:.2%} of paths"
-    title = "Each path's mean and s.d., averaged over paths (se: standard error)"
-    return Summary(f"Simulation of {task['model']}", facts, {title: pd.DataFrame.from_dict(rows, orient="index")}, data)
+    table = path_statistics(
+        pd.DataFrame.from_dict(rows, orient="index"),
+        {name: own_name(name) for name in rows},
+        sample_in_words(task["paths"], task["quarters"]),
+        result.error_estimate,
+    )
+    table = replace(table, decimals=None, digits=OWN_DIGITS, by_column=True)
+    return Summary(f"Simulation of {task['model']}", facts, {PATH_STATISTICS: table}, data)
 
 
 def figures(result: ModelSimulation) -> Figures:

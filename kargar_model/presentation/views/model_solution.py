@@ -3,11 +3,42 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from kargar_model.custom.solution import ModelSolution, facts_of, long_run_warnings
 from kargar_model.errors import SolveError
-from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact
+from kargar_model.presentation.words import OWN_DIGITS, own_name
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
+
+UNITS = "Quantities are in the model's own units."
+
+
+def _steady_state(solution: ModelSolution, values: dict[str, Any]) -> Table:
+    axes = np.meshgrid(*(np.linspace(low, high, 9) for low, high in solution.region.values()))
+    sizes = {name: np.abs(1.0 * each[np.isfinite(each)]).max(initial=0) for name, each in solution.at(*axes).items()}
+    return Table(
+        values,
+        f"The steady state is where no state has a drift. {UNITS} {SUPPORTED}",
+        {name: own_name(name) for name in values},
+        errors=[[solution.error_estimate * sizes[name]] for name in values],
+        digits=OWN_DIGITS,
+    )
+
+
+def _long_run(solution: ModelSolution) -> Table:
+    frame = solution.long_run()
+    return Table(
+        frame,
+        f"Moments of the stationary distribution, with no sampling error. {UNITS} {SUPPORTED}",
+        {name: own_name(name) for name in frame.index},
+        MOMENTS,
+        frame[["mean_error", "sd_error"]].to_numpy(),
+        digits=OWN_DIGITS,
+        part=frame[list(MOMENTS)],
+    )
 
 
 def summarise(solution: ModelSolution) -> Summary:
@@ -32,14 +63,15 @@ def summarise(solution: ModelSolution) -> Summary:
         ((name, ends),) = solution.edges.items()
         facts["Free edge"] = f"{name} = {ends[stored['ends'].index('Free')]:.9g}"
     with suppress(SolveError):
-        tables["At the steady state"] = data["steady_state"] = solution.at(**solution.steady_state)
+        data["steady_state"] = solution.at(**solution.steady_state)
+        tables["At the steady state"] = _steady_state(solution, data["steady_state"])
     return Summary(f"Solution of {data['model']}", facts, tables, data)
 
 
 def report_tables(solution: ModelSolution) -> dict[str, Any]:
     tables = summarise(solution).tables
     with suppress(SolveError):
-        tables["Long-run moments"] = solution.long_run()
+        tables["Long-run moments"] = _long_run(solution)
     return tables
 
 

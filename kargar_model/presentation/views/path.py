@@ -1,11 +1,21 @@
 """How a path under the user's own shocks is shown."""
 
+from typing import Any
+
 from kargar_model.experiments.following import Path
-from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
+from kargar_model.presentation.words import label_from
+from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
 
 SHOWN = ["shock", "x", "price", "risk_premium", "volatility", "leverage_A", "leverage_B", "binding_A"]
+
+
+def _error(result: Path) -> float:
+    dataset = dataset_of(result)
+    return max(result.error_estimate, dataset.attrs["step_error"] / max(float(dataset["x"].max()), 0.01))
 
 
 def summarise(result: Path) -> Summary:
@@ -18,10 +28,35 @@ def summarise(result: Path) -> Summary:
         "Time step's error": f"{attrs['step_error']:.1e} in x and y, at {result.params.steps_per_quarter} a quarter",
     }
     data = {str(name): values.values for name, values in dataset.variables.items()}
-    tables = {"At the start of each quarter": frame[SHOWN]}
+    columns = {name: label_from(dataset[name].attrs) for name in SHOWN}
+    columns |= {
+        "shock": Label("Shock (s.d.)"),
+        "x": Label("x", decimals=3),
+        "price": Label("Price (%)", PERCENT, decimals=1),
+    }
+    note = (
+        "The shock is that of the quarter that follows, in quarterly standard deviations. The price is measured "
+        f"against its start, and x is the intermediaries' share of wealth. {SUPPORTED}"
+    )
+    table = Table(frame[SHOWN], note, columns=columns, relative_error=_error(result), decimals=2)
+    tables = {"At the start of each quarter": table}
     return Summary(
         "Path under given shocks", facts, tables, data | {name: attrs[name] for name in ("state", "step_error")}
     )
+
+
+def finding(result: Path) -> str:
+    dataset, error = dataset_of(result), _error(result)
+    premium, price = dataset["risk_premium"].values, dataset["price"].values
+    return (
+        f"The risk premium starts at {percent(premium[0], error)} a year, and ranges from "
+        f"{percent(premium.min(), error)} to {percent(premium.max(), error)}. "
+        f"Against its start, the price ranges from {percent(price.min(), error)} to {percent(price.max(), error)}."
+    )
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column in ("price", "risk_premium")
 
 
 def figures(result: Path) -> Figures:

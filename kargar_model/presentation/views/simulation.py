@@ -4,7 +4,8 @@ import pandas as pd
 
 from kargar_model.experiments.simulation import STATISTICS, Simulation, standard_error
 from kargar_model.model.quantities import BINDING
-from kargar_model.presentation.views.facts import run_facts
+from kargar_model.presentation.views.facts import PATH_STATISTICS, path_statistics, percent, run_facts, sample_in_words
+from kargar_model.presentation.words import labels_for
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 
@@ -19,14 +20,12 @@ def summarise(result: Simulation) -> Summary:
     pulled_back, attrs = int(dataset["pulled_back"].sum()), dataset.attrs
     facts = run_facts(result) | {
         "Start": "x = {:.6f}, y = {:.6f}".format(*attrs["start"]),
-        "Table's error": f"{attrs['table_error']:.3%} of the risk premium's s.d.",
+        "Interpolation error": f"{attrs['table_error']:.3%} of the risk premium's s.d.",
         "Steps pulled back": f"{pulled_back:,}",
     }
-    tables = {
-        "Each path's mean and s.d., averaged over paths (se: standard error)": pd.DataFrame.from_dict(
-            rows, orient="index"
-        )
-    }
+    sample = sample_in_words(result.params.paths, result.params.quarters)
+    frame = pd.DataFrame.from_dict(rows, orient="index")
+    tables = {PATH_STATISTICS: path_statistics(frame, labels_for(rows), sample, result.error_estimate)}
     data = {
         "statistics": rows,
         "start": attrs["start"],
@@ -34,6 +33,17 @@ def summarise(result: Simulation) -> Summary:
         "pulled_back": pulled_back,
     }
     return Summary("Simulation", facts, tables, data)
+
+
+def finding(result: Simulation) -> str:
+    def average(name: str) -> str:
+        values = dataset_of(result)[name].values
+        return percent(values.mean(), result.error_estimate, standard_error(values))
+
+    return (
+        f"Along a path the risk premium averages {average('risk_premium_mean')} a year, with a standard deviation of "
+        f"{average('risk_premium_sd')}. The dealers' margin binds {average('binding_A_mean')} of the time."
+    )
 
 
 def figures(result: Simulation) -> Figures:

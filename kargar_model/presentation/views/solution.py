@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import HEADLINE
+from kargar_model.model.quantities import BINDING, CYCLICALITIES, DERIVED, HEADLINE, NAMES, QUANTITIES
 from kargar_model.presentation.margins import binding_side
-from kargar_model.presentation.views.facts import accuracy_fact
+from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact, percent
+from kargar_model.presentation.words import LEVERAGE, STEADY_STATE, labels_for
+from kargar_model.results.digits import supported
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
+from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from solvers.cut.layout import CutLayout
+
+IN_THE_LONG_RUN = ["x", "y", *HEADLINE, *DERIVED, *BINDING]
+CYCLICALITY = "Cyclicality is the change in a leverage, in percent, with a good shock of one annual standard deviation."
 
 
 def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
@@ -23,6 +30,13 @@ def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
     where = binding_side(solution, name)
     side = f"binds {where} of the curve" if where else f"changes regime across the curve{'s' * (len(curves) > 1)}"
     return f"{side} from (x, y) = {ends}; {'binding' if binds_at_rest else 'slack'} at the steady state"
+
+
+def _errors(solution: Solution) -> dict[str, float]:
+    """Absolute. The estimate is relative to each quantity's largest size."""
+    axis = np.linspace(0, 1, 9)
+    values = solution.at(axis[:, None], axis)
+    return {name: solution.error_estimate * float(np.abs(values[name]).max()) for name in HEADLINE}
 
 
 def summarise(solution: Solution) -> Summary:
@@ -60,15 +74,55 @@ def summarise(solution: Solution) -> Summary:
             for name, curves in solved.curves.items()
         },
     }
-    table = {name: there[name] for name in HEADLINE}
+    table = Table(
+        {name: there[name] for name in HEADLINE},
+        f"{STEADY_STATE} {LEVERAGE} {SUPPORTED}",
+        labels_for(HEADLINE),
+        errors=[[error] for error in _errors(solution).values()],
+        decimals=3,
+    )
     return Summary("Equilibrium", facts, {"At the steady state": table}, data)
+
+
+def _long_run(solution: Solution) -> Table:
+    frame = solution.long_run()
+    part = frame.loc[IN_THE_LONG_RUN].copy()
+    part.loc[list(BINDING), "sd"] = np.nan
+    errors = moment_table(solved_of(solution)).errors.T[[NAMES.index(name) for name in IN_THE_LONG_RUN]]
+    errors[-len(BINDING) :] = frame.attrs["probability_error"] * (frame.loc[list(BINDING), ["mean"]] > 0)
+    note = f"Moments of the stationary distribution, with no sampling error. {LEVERAGE} {CYCLICALITY} {SUPPORTED}"
+    labels = labels_for(NAMES)
+    for name in CYCLICALITIES:
+        labels[name] = labels[name]._replace(words=f"{QUANTITIES[name][0]} (%)")
+    return Table(frame, note, labels, MOMENTS, errors, decimals=3, part=part)
+
+
+def finding(solution: Solution) -> str:
+    there, errors = solution.at(*solution.steady_state), _errors(solution)
+    premium, volatility = (percent(there[name], error=errors[name]) for name in ("risk_premium", "volatility"))
+    dealers, banks = (supported(there[name], errors[name]) for name in ("leverage_A", "leverage_B"))
+    text = (
+        f"At the steady state the risk premium is {premium} a year, and returns have a volatility of {volatility}. "
+        f"Dealers have a leverage of {dealers}, and banks of {banks}."
+    )
+    with suppress(SolveError):
+        solved = solved_of(solution)
+        means, error = moment_table(solved).moments[0], solved.long_run_errors[1]
+        chances = [means[NAMES.index(name)] for name in BINDING]
+        dealers, banks = (f"binds {percent(p, error=error)} of the time" if p else "never binds" for p in chances)
+        text += f" In the long run the dealers' margin {dealers}, and the banks' {banks}."
+    return text
 
 
 def report_tables(solution: Solution) -> dict[str, Any]:
     tables = summarise(solution).tables
     with suppress(SolveError):
-        tables["Long-run moments"] = solution.long_run()
+        tables["Long-run moments"] = _long_run(solution)
     return tables
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column != "sd" or row in ("x", "risk_premium", "volatility", "leverage_A", "leverage_B")
 
 
 def report_warnings(solution: Solution) -> tuple[str, ...]:

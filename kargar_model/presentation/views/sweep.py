@@ -1,11 +1,19 @@
 """How a sweep is shown."""
 
 from collections import Counter
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from kargar_model.parameters.meanings import short_name
+from kargar_model.presentation.views.facts import SUPPORTED, percent
+from kargar_model.presentation.words import OWN_DIGITS, sweep_label
+from kargar_model.results.digits import error_for_sampling
+from kargar_model.results.labels import Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
 from kargar_model.sweeps.result import Sweep, leading_statistics, swept_names
 
 RANGED = (
@@ -22,10 +30,60 @@ DOUBTS = ("status", "cause", "error_estimate", "long_run_error")
 SUMMARY_NEEDS = RANGED + DOUBTS
 
 
-def _doubtful(result: Sweep) -> pd.DataFrame:
+COLUMNS = {
+    "min": "Lowest",
+    "median": "Median",
+    "max": "Highest",
+    "status": "Status",
+    "cause": "Cause",
+    "error_estimate": Label("Error of the solution", style="error"),
+    "long_run_error": Label("Error of the moments", style="error"),
+}
+LONG_RUN = "Means and standard deviations are those of the long run."
+
+
+def _ranged(result: Sweep) -> list[str]:
     data = dataset_of(result)
-    table = data[list(DOUBTS)].to_dataframe(list(data["status"].dims)).query("status != 'solved'")
-    return table[[*(swept_names(result) if "point" in data.dims else []), *DOUBTS]]
+    return [name for name in (leading_statistics(data) if "model" in data.attrs else RANGED) if name in data]
+
+
+def _errors(result: Sweep, names: list[str]) -> np.ndarray:
+    """Absolute, by point and statistic."""
+    data = dataset_of(result)
+    errors = np.fmax(data["error_estimate"].values.ravel(), data["long_run_error"].values.ravel())
+    columns = []
+    for name in names:
+        error = errors if name.startswith("binding_") else errors * np.abs(data[name].values.ravel())
+        if f"{name}_se" in data:
+            error = np.fmax(error, error_for_sampling(data[f"{name}_se"].values.ravel()))
+        columns.append(error)
+    return np.nan_to_num(np.reshape(columns, (len(names), len(errors)))).T
+
+
+def _by_point(result: Sweep, frame: pd.DataFrame, shown: list[str], note: str, errors: Any = 0.0) -> Table:
+    data = dataset_of(result)
+    name = str if "model" in data.attrs else short_name
+    columns = COLUMNS | {each: sweep_label(data, each) for each in _ranged(result)}
+    listed = swept_names(result) if "point" in data.dims else []
+    columns |= {each: Label(name(each), style="exact") for each in listed}
+    return Table(
+        frame,
+        note,
+        columns=columns,
+        errors=np.hstack([np.zeros((len(frame), len(listed))), np.broadcast_to(errors, (len(frame), len(shown)))]),
+        digits=OWN_DIGITS if "model" in data.attrs else 3,
+        by_column=True,
+        stub=["Point"] if listed else [name(each) for each in frame.index.names],
+        part=frame[[*listed, *shown]].replace("_", " ", regex=True),
+    )
+
+
+def _doubtful(result: Sweep) -> Table:
+    data = dataset_of(result)
+    frame = data[list(DOUBTS)].to_dataframe(list(data["status"].dims)).query("status != 'solved'")
+    frame = frame[[*(swept_names(result) if "point" in data.dims else []), *DOUBTS]]
+    note = "An inaccurate point is short of the tolerance, and a failed one has no solution. Errors are relative."
+    return _by_point(result, frame, list(DOUBTS), note)
 
 
 def summarise(result: Sweep) -> Summary:
@@ -42,8 +100,7 @@ def summarise(result: Sweep) -> Summary:
     }
     if causes:
         facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
-    ranged = leading_statistics(data) if is_own else RANGED
-    columns = {name: pd.Series(data[name].values.ravel()) for name in ranged if name in data}
+    columns = {name: pd.Series(data[name].values.ravel()) for name in _ranged(result)}
     ranges = pd.DataFrame({name: column.agg(["min", "median", "max"]) for name, column in columns.items()}).T
     content = {
         "points": data["status"].size,
@@ -51,14 +108,36 @@ def summarise(result: Sweep) -> Summary:
         "status": statuses,
         "causes": causes,
     }
-    tables = {"Range over the points": ranges}
+    table = Table(
+        ranges,
+        f"Over the points that have a solution. {LONG_RUN} {SUPPORTED}",
+        {name: sweep_label(data, name) for name in columns},
+        COLUMNS,
+        _errors(result, list(columns)).max(axis=0)[:, None],
+        decimals=None if is_own else 3,
+        digits=OWN_DIGITS,
+    )
+    tables = {"Range over the points": table}
     if statuses["solved"] < data["status"].size:
         tables["Points not fully solved"] = _doubtful(result)
     return Summary("Sweep", facts, tables, content | {"ranges": ranges.to_dict("index")})
 
 
-def report_tables(result: Sweep) -> dict[str, pd.DataFrame]:
-    return summarise(result).tables | {"Every point": result.to_pandas().drop(columns="message")}
+def report_tables(result: Sweep) -> dict[str, Table]:
+    frame, names = result.to_pandas().drop(columns="message"), _ranged(result)
+    note = f"{LONG_RUN} A dash marks a point with no such result. {SUPPORTED}"
+    return summarise(result).tables | {"Every point": _by_point(result, frame, names, note, _errors(result, names))}
+
+
+def finding(result: Sweep) -> str:
+    data = dataset_of(result)
+    solved = int((data["status"] != "failed").sum())
+    text = f"Of {data['status'].size:,} economies, {solved:,} have a solution."
+    if "model" not in data.attrs and data["risk_premium_mean"].notnull().any():
+        error = _errors(result, ["risk_premium_mean"]).max()
+        low, high = (percent(end(data["risk_premium_mean"].values), error=error) for end in (np.nanmin, np.nanmax))
+        text += f" Among them the risk premium's long-run mean runs from {low} to {high} a year."
+    return text
 
 
 def figures(result: Sweep) -> Figures:

@@ -1,10 +1,36 @@
 """How the model of bank leverage cycles is shown."""
 
 import tomllib
+from typing import Any
 
-from kargar_model.related.banks.result import SHOWN, BankCycles, moments_by_case
+from kargar_model.related.banks.parameters import PARAMETERS as PARAMETERS
+from kargar_model.related.banks.result import PAIRS, SHOWN, BankCycles, moments_by_case
+from kargar_model.related.words import ECONOMIES, FIRST_ORDER
+from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of, group_of
 from kargar_model.results.summary import Summary
+from kargar_model.results.table import Table
+
+SOURCE = "G. Nuño and C. Thomas, “Bank Leverage Cycles”, ECB Working Paper 1524, 2013"
+ABOUT = (
+    "This is Nuño and Thomas's model of bank leverage cycles. Banks have limited liability, so their creditors cap "
+    "their leverage, and the cap tightens when the dispersion of returns rises. A period is a quarter."
+)
+CASES = {"both": "Both shocks", "productivity": "Productivity shocks", "dispersion": "Dispersion shocks"}
+MOMENTS = {f"sd_{name}": Label(f"S.d. of {name} (%)") for name in SHOWN}
+MOMENTS |= {f"corr_{a}_{b}": Label(f"Correlation of {a} with {b}") for a, b in PAIRS}
+LEVELS = {
+    "debt_face_value": Label("Face value of debt, per unit of assets"),
+    "default_rate": Label("Default rate (% a quarter)", PERCENT),
+    "value_of_equity": Label("Value of a unit of equity"),
+    "incentive_multiplier": Label("Multiplier on the incentive constraint"),
+    "Z": Label("Productivity, Z"),
+    "sigma": Label("Dispersion of returns, sigma"),
+    "eta": Label("Bad portfolio's relative variance, eta"),
+    "tau": Label("New banks' equity over assets, tau"),
+}
+VOLATILITIES = {f"sd_{name}": Label(f"S.d. of {name} (%)") for name in SHOWN}
+VOLATILITIES |= {f"level_sd_{name}": Label(f"S.d. of the level of {name}") for name in SHOWN}
 
 
 def summarise(result: BankCycles) -> Summary:
@@ -22,10 +48,14 @@ def summarise(result: BankCycles) -> Summary:
         "Solution": "first order around the steady state; the error of that approximation is not estimated",
         "Moments": "exact, for logarithms after Baxter and King's filter of 6 to 32 quarters",
     }
-    tables = {"Business-cycle moments": moments, "Steady state": levels}
+    filtered = f"Moments of logarithms after Baxter and King's filter of 6 to 32 quarters. {FIRST_ORDER}"
+    tables = {
+        "Business-cycle moments": Table(moments, filtered, MOMENTS, CASES, decimals=2),
+        "Steady state": Table(levels, "Flows are per quarter.", LEVELS, ECONOMIES, decimals=4),
+    }
     if change:
         facts["Changed after calibrating"] = ", ".join(f"{name} = {value:g}" for name, value in change.items())
-        tables["Unfiltered volatility, before and after the change"] = {
+        volatilities = {
             economy: {
                 f"{kind}_{name}": each[economy][name]
                 for kind, each in (("sd", spreads), ("level_sd", in_levels))
@@ -33,6 +63,13 @@ def summarise(result: BankCycles) -> Summary:
             }
             for economy in ("before", "banks")
         }
+        tables["Unfiltered volatility, before and after the change"] = Table(
+            volatilities,
+            f"The change sets {facts['Changed after calibrating']}. {FIRST_ORDER}",
+            VOLATILITIES,
+            {"before": "Before", "banks": "After"},
+            decimals=3,
+        )
     data = {
         "moments": result.moments,
         "moments_by_case": moments,
@@ -43,6 +80,18 @@ def summarise(result: BankCycles) -> Summary:
         "change": change,
     }
     return Summary("Bank leverage cycles", facts, tables, data)
+
+
+def finding(result: BankCycles) -> str:
+    moments = result.moments
+    return (
+        f"Over the business cycle, bank leverage has a standard deviation of {moments['sd_leverage']:.3g}%, against "
+        f"{moments['sd_output']:.3g}% for output. Their correlation is {moments['corr_leverage_output']:.2f}."
+    )
+
+
+def is_compared(table: str, row: Any, column: Any) -> bool:
+    return column in ("both", "banks")
 
 
 def figures(result: BankCycles) -> Figures:

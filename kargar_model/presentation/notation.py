@@ -1,0 +1,97 @@
+"""Plain text, with its symbols and numbers set for LaTeX, for a page or for a figure. All else stays text."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from markupsafe import Markup, escape
+
+from kargar_model.results.labels import GREEK, SYMBOL, without_underscores
+
+_POWER = r"(?<![\w.])(?P<digits>-?\d+(?:\.\d+)?)e(?P<power>[-+]\d+)(?!\w)"
+_MINUS = r"(?<![\w.)%-])(?P<minus>-)(?=\d|inf\b)"
+_PIECES = re.compile(rf"{SYMBOL.pattern}|{_POWER}|{_MINUS}|(?P<infinity>\binf\b)")
+
+_IN_LATEX = {
+    "\\": r"\textbackslash{}", "{": r"\{", "}": r"\}", "$": r"\$", "&": r"\&", "#": r"\#", "%": r"\%", "_": r"\_",
+    "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "]": "{]}",
+    "*": "{*}", "`": "", '"': "''", "“": "``", "”": "''", "‘": "`", "’": "'", "–": "--", "—": "---", "−": "$-$",
+    "×": r"$\times$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "≤": r"$\leq$", "≥": r"$\geq$", "·": r"$\cdot$",
+    "√": r"$\surd$", "′": "$'$", "″": "$''$",
+} | {letter: f"$\\{name}$" for name, letter in GREEK.items()}  # fmt: skip
+_KNOWN_TO_LATEX = "ßæÆøØœŒłŁ£€§°àáâãäåçèéêëìíîïñòóôõöùúûüýÿćčďěğńňőřśşšťůűźżž"
+"""What pdflatex sets with no package."""
+LONGEST_WORD = 14
+"""A longer run of characters may be broken across lines."""
+
+
+def _set(text: str, plain: Callable[[str], str], piece: Callable[[re.Match[str]], str]) -> str:
+    parts, end = [], 0
+    for match in _PIECES.finditer(text):
+        parts += [plain(text[end : match.start()]), piece(match)]
+        end = match.end()
+    return "".join([*parts, plain(text[end:])])
+
+
+def _mathematics(match: re.Match[str]) -> str:
+    def letter(name: str) -> str:
+        return f"\\{name}" if name in GREEK else name
+
+    if match["minus"]:
+        return "$-$"
+    if match["infinity"]:
+        return r"$\infty$"
+    if match["power"]:
+        return rf"${match['digits']}{{\times}}10^{{{int(match['power'])}}}$"
+    index = f"_{{{letter(match['index'])}}}" if match["index"] else ""
+    return f"${letter(match['base'])}{index}$"
+
+
+def _latex_character(character: str) -> str:
+    if character in _IN_LATEX:
+        return _IN_LATEX[character]
+    if character.isspace():
+        return " "
+    if " " < character <= "~" or character in _KNOWN_TO_LATEX + _KNOWN_TO_LATEX.upper():
+        return character
+    return f"(U+{ord(character):04X})"
+
+
+def _latex_text(text: str) -> str:
+    parts, run = [], 0
+    text = re.sub(r'(^|(?<=[\s(]))"', "“", unicodedata.normalize("NFC", text))
+    for character in text:
+        written = _latex_character(character)
+        run = 0 if character.isspace() else run + (len(written) if written.startswith("(U+") else 1)
+        if run > LONGEST_WORD:
+            parts.append(r"\allowbreak{}")
+            run = len(written) if written.startswith("(U+") else 1
+        parts.append(written)
+    # After an abbreviation, TeX would leave the space that ends a sentence.
+    return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", "".join(parts), flags=re.IGNORECASE)
+
+
+def in_latex(text: str) -> str:
+    if re.fullmatch("[a-z]", text):
+        return f"${text}$"
+    return _set(without_underscores(text), _latex_text, _mathematics)
+
+
+def _html_piece(match: re.Match[str]) -> str:
+    if match["minus"]:
+        return "−"
+    if match["infinity"]:
+        return "∞"
+    if match["power"]:
+        return f"{match['digits']}×10<sup>{int(match['power'])}</sup>".replace("-", "−")
+    index = f"<sub>{GREEK.get(match['index'], match['index'])}</sub>" if match["index"] else ""
+    return f"<i>{GREEK.get(match['base'], match['base'])}</i>{index}"
+
+
+def in_html(text: str) -> Markup:
+    return Markup(_set(str(text), lambda plain: str(escape(plain)), _html_piece))
+
+
+def in_figure(text: str) -> str:
+    """For matplotlib, which reads mathematics between dollar signs and hides a legend's entry that starts with _."""
+    return _set(without_underscores(str(text)), lambda plain: plain.replace("$", r"\$"), _mathematics)
