@@ -7,10 +7,13 @@ import re
 from typing import NamedTuple
 
 from kargar_model.presentation.notation import LONGEST_WORD, in_latex
+from kargar_model.results.labels import SYMBOL
 from kargar_model.results.table import Cell, Sheet, paddings
 
 PAGE = 41.0
 """In ems of the table's type: the narrowest usual page, which is A4 at 12 points with margins of an inch."""
+PAGE_AT_NINE_POINTS = 48.0
+"""The same page, for a table that smaller type keeps in fewer parts."""
 GAP = 1.0
 NARROWEST_LABELS = 13.0
 """Longer labels are wrapped, if that keeps the columns together."""
@@ -36,13 +39,14 @@ def _width(text: str) -> float:
             return 1.03 if character in "MW@" else 0.84
         return 5.0 if in_latex(character).startswith("(U+") else 1.0
 
+    text = SYMBOL.sub(lambda symbol: "m" if symbol["index"] is None else "ma", text)
     # A power of ten gains a multiplication sign and a 10.
     return sum(map(of, text)) + (1.0 if re.search(r"\de[-+]\d", text) else 0.0)
 
 
 def _wrapped(text: str, width: float) -> list[str]:
     lines: list[str] = []
-    for word in re.findall(rf"\(%[^()]{{0,12}}\),?|\S{{1,{LONGEST_WORD + 4}}}", text):
+    for word in re.findall(rf"\S{{1,9}} = \S{{1,9}}(?!\S)|\(%[^()]{{0,12}}\),?|\S{{1,{LONGEST_WORD + 4}}}", text):
         if lines and _width(f"{lines[-1]} {word}") <= width:
             lines[-1] += f" {word}"
         else:
@@ -108,20 +112,20 @@ def _stubs(sheet: Sheet) -> list[_Column] | None:
     return stubs if sum(each.width + GAP for each in stubs) < PAGE / 2 else None
 
 
-def _grids(sheet: Sheet) -> list[list[_Column]]:
+def _grids(sheet: Sheet, page: float) -> list[list[_Column]]:
     """Each part's columns, the labels included."""
     columns = [_column(name, [row[k] for row in sheet.cells]) for k, name in enumerate(sheet.header)]
     if stubs := _stubs(sheet):
-        return [stubs + part for part in _parts(columns, PAGE - sum(each.width + GAP for each in stubs))]
+        return [stubs + part for part in _parts(columns, page - sum(each.width + GAP for each in stubs))]
     heading, *labels = [", ".join(filter(None, row)) for row in [sheet.stub, *sheet.labels]]
     natural, grids = max(map(_width, [heading, *labels])), []
-    for part in _parts(columns, PAGE - min(natural, NARROWEST_LABELS)):
+    for part in _parts(columns, page - min(natural, NARROWEST_LABELS)):
         taken = sum(each.width + GAP for each in part)
-        if natural + taken <= PAGE:
+        if natural + taken <= page:
             stub = _Column("l", natural, in_latex(heading), [in_latex(label) for label in labels])
         else:
             rest = rf"\dimexpr\linewidth-{taken:.1f}em\relax"
-            stub = _Column("l", PAGE - taken, _box(heading, rest, "b"), [_box(label, rest) for label in labels])
+            stub = _Column("l", page - taken, _box(heading, rest, "b"), [_box(label, rest) for label in labels])
         grids.append([stub, *part])
     return grids
 
@@ -149,7 +153,7 @@ def _layout(grid: list[_Column]) -> str:
     return r"@{\extracolsep{\fill}}" + "".join(column.alignment for column in grid) + "@{}"
 
 
-def _on_one_page(grids: list[list[_Column]], groups: list[str], caption: str, note: str) -> list[str]:
+def _on_one_page(grids: list[list[_Column]], groups: list[str], caption: str, note: str, size: str) -> list[str]:
     lines = [r"\par\addvspace{\medskipamount}\noindent\begin{minipage}{\linewidth}"]
     if caption:
         lines += [
@@ -157,16 +161,16 @@ def _on_one_page(grids: list[list[_Column]], groups: list[str], caption: str, no
             rf"\expandafter\def\csname @captype\endcsname{{table}}{caption}\smallskip",
             r"\fi",
         ]
-    lines.append(r"\small\setlength{\tabcolsep}{0.5em}")
+    lines.append(size + r"\setlength{\tabcolsep}{0.5em}")
     for grid in grids:
         lines.append(rf"\noindent\begin{{tabular*}}{{\linewidth}}{{{_layout(grid)}}}")
         lines += [*_head(grid), *_body(grid, groups, False), r"\bottomrule", r"\end{tabular*}\par\smallskip"]
     return [*lines, note, r"\end{minipage}\par\medskip"]
 
 
-def _over_pages(grids: list[list[_Column]], groups: list[str], caption: str, note: str) -> list[str]:
+def _over_pages(grids: list[list[_Column]], groups: list[str], caption: str, note: str, size: str) -> list[str]:
     lines = [
-        r"\par\begingroup\small\setlength{\tabcolsep}{0.5em}\setlength{\LTcapwidth}{\linewidth}",
+        r"\par\begingroup" + size + r"\setlength{\tabcolsep}{0.5em}\setlength{\LTcapwidth}{\linewidth}",
         r"\setlength{\LTleft}{0pt}\setlength{\LTright}{0pt}\setlength{\LTpost}{\smallskipamount}",
         r"\setcounter{LTchunksize}{200}",
     ]
@@ -183,10 +187,12 @@ def _over_pages(grids: list[list[_Column]], groups: list[str], caption: str, not
 
 def typeset(sheet: Sheet, title: str = "", label: str = "") -> str:
     """`label` is the name by which the text can refer to it, after "tab:"."""
-    grids = _grids(sheet)
+    grids, size = _grids(sheet, PAGE), r"\small"
+    if len(tighter := _grids(sheet, PAGE_AT_NINE_POINTS)) < len(grids):
+        grids, size = tighter, r"\fontsize{9}{11}\selectfont"
     key = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")
     caption = rf"\caption{{{in_latex(title)}}}" + (rf"\label{{tab:{key}}}" if key else "") if title else ""
     note = rf"{{\footnotesize\sloppy\noindent {in_latex(sheet.note)}\par}}" if sheet.note else ""
     rows = len(grids) * (len(sheet.labels) + len(set(sheet.groups)) + 2)
-    lines = (_on_one_page if rows <= ROWS_ON_A_PAGE else _over_pages)(grids, sheet.groups, caption, note)
+    lines = (_on_one_page if rows <= ROWS_ON_A_PAGE else _over_pages)(grids, sheet.groups, caption, note, size)
     return "\n".join(filter(None, lines)) + "\n"

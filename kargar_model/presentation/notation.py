@@ -68,7 +68,7 @@ def _latex_text(text: str) -> str:
             run = len(written) if written.startswith("(U+") else 1
         parts.append(written)
     # After an abbreviation, TeX would leave the space that ends a sentence.
-    return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", "".join(parts), flags=re.IGNORECASE)
+    return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", "".join(parts), flags=re.IGNORECASE).replace(" = ", "~=~")
 
 
 def in_latex(text: str) -> str:
@@ -89,7 +89,13 @@ def _html_piece(match: re.Match[str]) -> str:
 
 
 def in_html(text: str) -> Markup:
-    return Markup(_set(str(text), lambda plain: str(escape(plain)), _html_piece))
+    return Markup(
+        _set(
+            str(text),
+            lambda plain: str(escape(plain)).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"),
+            _html_piece,
+        )
+    )
 
 
 def in_figure(text: str) -> str:

@@ -24,6 +24,7 @@ from kargar_model.results.table import Table
 
 TITLE = "Published against computed"
 UNITS = (" (% a year)", " (%)", "", "", " (%)", " (%)")
+DECIMALS = (3, 1, 2, 2, 1, 1)
 SIMULATED = 2
 """The first rows come from paths."""
 
@@ -34,8 +35,8 @@ def published_table(found: Replication) -> Table:
     part = pd.concat({"figure": frame[["published", *names]].astype(object), "verdict": pd.DataFrame(verdicts)})
     part.loc["verdict", "published"] = ""
     rows = {}
-    for row, unit in zip(PUBLISHED, UNITS, strict=True):
-        rows["figure", row] = Label(row + unit, PERCENT if unit else 1)
+    for row, unit, decimals in zip(PUBLISHED, UNITS, DECIMALS, strict=True):
+        rows["figure", row] = Label(row + unit, PERCENT if unit else 1, decimals=decimals)
         rows["verdict", row] = Label(row, group=f"Within {CLOSE:.0%} of the published figure")
     errors = np.zeros(part.shape)
     errors[: len(frame), 1:] = found.errors
@@ -49,7 +50,7 @@ def published_table(found: Replication) -> Table:
         f"deleveraging; here gamma_A rises until dealer leverage falls by {DELEVERAGING:.0%}."
     )
     columns = {"published": Label("Published", style="exact")}
-    return Table(frame, note, rows, columns, errors, digits=3, by_row=True, stub=[""], part=part)
+    return Table(frame, note, rows, columns, errors, stub=[""], part=part)
 
 
 def _leverage_ratios(found: Replication, ax: Axes) -> None:

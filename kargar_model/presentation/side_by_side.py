@@ -1,5 +1,6 @@
 """Several economies in one table, each named by what sets it apart."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from kargar_model.presentation.words import settings
 from kargar_model.results.files import as_result
 from kargar_model.results.labels import Label, lower_first
 from kargar_model.results.result import Result
-from kargar_model.results.table import Entry, Table, contents_of, entries_of, heading_of, label_of
+from kargar_model.results.table import Entry, Table, contents_of, entries_of, label_of
 
 MOST = 6
 """More could not be told apart in a figure."""
@@ -37,7 +38,7 @@ def _names(results: list[Result]) -> list[str]:
     for level in zip(*map(_inputs, results), strict=True):
         inputs = [ours | more for ours, more in zip(inputs, level, strict=True)]
         keys = _differing(inputs)
-        names = [settings({key: each[key] for key in keys if key in each}) or "default" for each in inputs]
+        names = [settings({key: each[key] for key in keys if key in each}) or "Default" for each in inputs]
         if len(keys) > DIFFERENCES_IN_A_NAME or (
             len(keys) > 1 and all(changes_of(each) is not None for each in results)
         ):
@@ -75,9 +76,9 @@ class Line(NamedTuple):
     shown: Entry
 
 
-def _lines(result: Result) -> dict[tuple[str, str, str], Line]:
+def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str], Line]:
     lines = {}
-    for title, table in tables_for_report(result).items():
+    for title, table in tables.items():
         contents = contents_of(table)
         entries = entries_of(table, contents)
         for j, column in enumerate(contents.columns):
@@ -86,7 +87,7 @@ def _lines(result: Result) -> dict[tuple[str, str, str], Line]:
                 continue
             group = table.caption or title
             if len(contents.columns) > 1 or column != "value":
-                group += f": {lower_first(heading_of(table, column))}"
+                group += f": {lower_first(f'{table.column_name} {heading.words}'.strip())}"
             for row, values, shown in zip(contents.index, contents.values, entries, strict=True):
                 if not is_compared(result, title, row, column):
                     continue
@@ -100,8 +101,17 @@ def _lines(result: Result) -> dict[tuple[str, str, str], Line]:
     return lines
 
 
+def _shared_notes(tables: list[dict[str, Table]], titles: set[str]) -> str:
+    """The sentences of those tables' notes that are true of every economy. The one on digits comes last."""
+    notes = [" ".join(table.note for title, table in each.items() if title in titles) for each in tables]
+    sentences = dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", notes[0]))
+    shared = [each for each in sentences if all(each in note for note in notes)]
+    return " ".join(sorted(shared, key=lambda sentence: "digit" in sentence.lower()))
+
+
 def joined(results: dict[str, Result]) -> Table:
-    lines = [_lines(each) for each in results.values()]
+    tables = [tables_for_report(each) for each in results.values()]
+    lines = [_lines(*each) for each in zip(results.values(), tables, strict=True)]
     labels = {key: line.label for each in lines for key, line in each.items()}
     groups = list(dict.fromkeys(label.group for label in labels.values()))
     has_value = {key for each in lines for key, line in each.items() if not pd.isna(line.stored)}
@@ -115,7 +125,7 @@ def joined(results: dict[str, Result]) -> Table:
     index = pd.MultiIndex.from_tuples(keys, names=["table", "statistic", "quantity"])
     return Table(
         pd.DataFrame(values, index, list(results)),
-        "Each column is an economy. Digits that its error estimate does not support are left out.",
+        f"Each column is an economy. {_shared_notes(tables, {title for title, _, _ in keys})}",
         labels,
         {name: name for name in results},
         errors,

@@ -36,7 +36,8 @@ def unit_of(attrs: Mapping[Any, Any]) -> str | None:
     name = str(attrs["long_name"])
     if "Sharpe" in name:
         return None
-    return "%" if name.endswith("margin binds, mean") else _IN_PERCENT.get(attrs.get("units", ""))
+    is_share = name.endswith("margin binds, mean") or name.startswith("Cyclicality")
+    return "%" if is_share else _IN_PERCENT.get(attrs.get("units", ""))
 
 
 def label_from(attrs: Mapping[Any, Any]) -> Label:

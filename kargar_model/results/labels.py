@@ -26,7 +26,7 @@ class Label(NamedTuple):
     style: Literal["rounded", "exact", "error", "p-value"] | None = None
     """An input is "exact", and keeps its digits. An "error" is shown by its size alone."""
     decimals: int | None = None
-    """Of a column that differs from the rest of its table."""
+    """Of a row or a column that differs from the rest of its table."""
     group: str = ""
     """A heading that a run of rows shares."""
 
@@ -38,7 +38,7 @@ def in_words(name: Any) -> str:
         return text
     text = without_underscores(text)
     first = re.split(r"[ ,:]", text)[0]
-    is_word = len(first) > 3 and first.islower() and not SYMBOL.fullmatch(first)
+    is_word = len(first) > (2 if " " in text else 3) and first.islower() and not SYMBOL.fullmatch(first)
     return text[:1].upper() + text[1:] if is_word else text
 
 

@@ -30,7 +30,6 @@ class Table:
     digits: int = 3
     by_column: bool = False
     """Whether each column has decimals of its own, because the columns hold different things."""
-    by_row: bool = False
     caption: str = ""
     """If it is not the title, which also names the table's files."""
     stub: Sequence[str] | None = None
@@ -107,10 +106,6 @@ def label_of(key: Any, labels: Mapping[Any, Label | str]) -> Label:
     return Label(found) if isinstance(found, str) else found
 
 
-def heading_of(table: Table, key: Any) -> str:
-    return f"{table.column_name} {label_of(key, table.columns).words}".strip()
-
-
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
@@ -155,7 +150,9 @@ def _cell(entry: Entry, decimals: int, is_fixed: bool, noise: float) -> Cell:
     return Cell(rounded(0.0 if abs(value) <= noise else value, entry.error, decimals, is_fixed), True)
 
 
-def cells_of(table: Table, entries: list[list[Entry]], columns: Sequence[Label]) -> list[list[Cell]]:
+def cells_of(
+    table: Table, entries: list[list[Entry]], rows: Sequence[Label], columns: Sequence[Label]
+) -> list[list[Cell]]:
     everything = [entry for row in entries for entry in row]
     noise = NOISE * min(max([1.0, *_sizes(everything)]), 1e3)
 
@@ -168,8 +165,8 @@ def cells_of(table: Table, entries: list[list[Entry]], columns: Sequence[Label])
     places = [decimals(column) if table.by_column else shared for column in zip(*entries, strict=True)]
     places = [most if label.decimals is None else label.decimals for most, label in zip(places, columns, strict=False)]
     is_fixed, cells = table.decimals is not None, []
-    for row in entries:
-        along = [decimals(row)] * len(row) if table.by_row else places
+    for row, label in zip(entries, rows, strict=True):
+        along = places if label.decimals is None else [label.decimals] * len(row)
         cells.append([_cell(entry, most, is_fixed, noise) for entry, most in zip(row, along, strict=True)])
     return cells
 
@@ -179,13 +176,15 @@ def sheet_of(table: Table, max_rows: int | None = None) -> Sheet:
     if len(contents.index) < length_of(table):
         note += f" These are the first {len(contents.index):,} of {length_of(table):,} rows; the CSV file has all."
     rows = [label_of(key, table.rows) for key in contents.index]
-    stub = list(table.stub or [in_words(name or "") for name in contents.index_names])
+    stub = list(table.stub or [table.column_name or in_words(name or "") for name in contents.index_names])
     if len(stub) > 1:
         labels = [[label_of(part, table.rows).words for part in key] for key in contents.index]
     else:
         labels = [[row.words] for row in rows]
-    header = [heading_of(table, key) for key in contents.columns]
-    cells = cells_of(table, entries_of(table, contents), [label_of(key, table.columns) for key in contents.columns])
+    header = [label_of(key, table.columns).words for key in contents.columns]
+    cells = cells_of(
+        table, entries_of(table, contents), rows, [label_of(key, table.columns) for key in contents.columns]
+    )
     return Sheet(stub, header, [row.group for row in rows], labels, cells, note.strip())
 
 

@@ -8,11 +8,13 @@ from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.table import Table
 
 _P_VALUE = {"p-value": Label("p-value", style="p-value")}
-_SERIES = {
-    "aem_factor": "Leverage factor (Adrian, Etula and Muir)",
-    "hkm_factor": "Capital factor (He, Kelly and Manela)",
+SERIES = {
+    "aem_factor": "Adrian-Etula-Muir factor",
+    "hkm_factor": "He-Kelly-Manela factor",
     "hifac": "Heterogeneity factor",
     "gdp": "GDP",
+    "vix": "VIX",
+    "high-low": "High less low",
 }
 _SHOCKS = {
     "a_d": "Rise in funding tightness with demand, a_d",
@@ -29,13 +31,12 @@ _ESTIMATE = {
     "Newey-West s.e.": "Newey-West standard error",
 }
 _WORDS: dict[str, dict[str, Any]] = {
-    "Series": {"rows": _SERIES, "columns": {"sd": "Standard deviation", "values": "Observations"}},
-    "Standard deviations": {"rows": _SERIES, "columns": {"sd": "Standard deviation (%)"}, "decimals": 2},
+    "Series": {"columns": {"sd": "Standard deviation", "values": "Observations"}},
+    "Standard deviations": {"columns": {"sd": "Standard deviation (%)"}, "decimals": 2},
     "Correlations": {"columns": _P_VALUE, "decimals": 2},
     "Prices of risk": {"columns": _ESTIMATE},
     "Coefficients": {"columns": _ESTIMATE | _P_VALUE},
     "Portfolios": {
-        "rows": {"high-low": "High less low"},
         "columns": {
             "mean_se": "Standard error",
             "sorting_beta": "Beta when sorted",
@@ -67,9 +68,8 @@ _WORDS: dict[str, dict[str, Any]] = {
         | {"25%": "First quartile", "75%": "Third quartile"},
         "columns": {"noise": Label("Noise (basis points)", decimals=2), "bonds": Label("Bonds", decimals=1)},
     },
-    "Mean response": {"rows": {"vix": "VIX"}, "by_column": False},
+    "Mean response": {"by_column": False},
     "Variance shares": {
-        "rows": {"vix": "VIX"},
         "columns": {name: Label(f"{name.capitalize()} (%)", PERCENT) for name in ("supply", "demand", "other")},
         "decimals": 1,
     },
@@ -80,7 +80,7 @@ _WORDS: dict[str, dict[str, Any]] = {
 """By the start of a table's title."""
 
 
-def _statistic(name: str) -> str:
+def statistic_in_words(name: str) -> str:
     """Such as "dealer: corr(leverage, gdp)" or "leverage with gdp"."""
     if "corr(" in name:
         name = name.replace("corr(", "correlation of ").replace(", ", " with ").removesuffix(")")
@@ -91,6 +91,6 @@ def _statistic(name: str) -> str:
 def worded(title: str, frame: pd.DataFrame) -> Table:
     choices = next((each for start, each in _WORDS.items() if title.startswith(start)), {})
     if title.startswith(("Statistics", "Correlations")):
-        choices = choices | {"rows": {name: _statistic(str(name)) for name in frame.index}}
-    defaults: dict[str, Any] = {"by_column": True}
+        choices = choices | {"rows": {name: statistic_in_words(str(name)) for name in frame.index}}
+    defaults: dict[str, Any] = {"by_column": True, "rows": SERIES}
     return Table(frame, **defaults | choices)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from kargar_model.empirics.estimators.wording import SERIES, statistic_in_words
 from kargar_model.presentation.notation import in_figure
 from kargar_model.readers.series import UNITS
 from kargar_model.results.labels import in_words
@@ -12,10 +13,13 @@ from kargar_model.results.labels import in_words
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FEW = 3
+"""So few points would make no visible line."""
+
 
 def _text(name: object) -> str:
     """A user's name, safe from being read as mathematics or hidden from a legend."""
-    return in_figure(in_words(name).replace("gdp", "GDP").replace("vix", "VIX"))
+    return in_figure(SERIES.get(str(name)) or in_words(name))
 
 
 def _axes(figure: "Figure", rows: int = 1, columns: int = 1, **options: Any) -> Any:
@@ -28,6 +32,12 @@ def _axes(figure: "Figure", rows: int = 1, columns: int = 1, **options: Any) -> 
     return grid
 
 
+def _legend(figure: "Figure", ax: Any) -> None:
+    from kargar_model.presentation.figures.style import shared_legend
+
+    shared_legend(figure, ax)
+
+
 def _years(index: pd.Index) -> np.ndarray:
     if not isinstance(index, pd.PeriodIndex):
         return np.asarray(index)
@@ -38,10 +48,12 @@ def _years(index: pd.Index) -> np.ndarray:
 def time_series(frame: pd.DataFrame, label: str, figure: "Figure") -> None:
     ax = _axes(figure)[0, 0]
     for name, values in frame.items():
-        ax.plot(_years(frame.index), values, lw=1.1, label=_text(name))
+        ax.plot(_years(frame.index), values, lw=1.1, marker="o" if values.count() < FEW else "", label=_text(name))
     ax.set(xlabel="Year" if isinstance(frame.index, pd.PeriodIndex) else "Period", ylabel=_text(label))
+    if len(frame) == 1:
+        ax.set_xlim(_years(frame.index)[0] + np.array([-1, 1]))
     if frame.shape[1] > 1:
-        figure.legend(loc="outside lower center", ncols=min(frame.shape[1], 4), frameon=False)
+        _legend(figure, ax)
 
 
 def each_series(frame: pd.DataFrame, figure: "Figure") -> None:
@@ -50,7 +62,7 @@ def each_series(frame: pd.DataFrame, figure: "Figure") -> None:
     columns = int(np.ceil(np.sqrt(shown.shape[1])))
     axes = list(_axes(figure, -(-shown.shape[1] // columns), columns).flat)
     for ax, (name, values) in zip(axes, shown.items(), strict=False):
-        ax.plot(_years(frame.index), values, lw=0.9)
+        ax.plot(_years(frame.index), values, lw=0.9, marker="o" if values.count() < FEW else "")
         ax.set_title(_text(name))
     for ax in axes[shown.shape[1] :]:
         ax.remove()
@@ -69,13 +81,16 @@ def sorts(table: pd.DataFrame, figure: "Figure") -> None:
     from kargar_model.presentation.figures.looks import colour
 
     ax = _axes(figure)[0, 0]
-    ax.bar(table.index, table["mean"], yerr=1.96 * table["mean_se"], color=(colour(0), 0.5), capsize=3)
+    ax.bar(
+        list(map(_text, table.index)), table["mean"], yerr=1.96 * table["mean_se"], color=(colour(0), 0.5), capsize=3
+    )
     ax.axhline(0, color="0.3", lw=0.7)
     ax.set(xlabel="Group, from the lowest beta", ylabel="Mean excess return a year, with 95% interval")
 
 
 def _band(ax: Any, middle: pd.Series, bands: list[pd.Series]) -> None:
     ax.axhline(0, color="0.3", lw=0.6)
+    ax.locator_params("x", integer=True)
     (line,) = ax.plot(middle.index, middle)
     if bands:
         ax.fill_between(middle.index, *bands, color=line.get_color(), alpha=0.2, lw=0)
@@ -111,5 +126,6 @@ def against_data(table: pd.DataFrame, figure: "Figure") -> None:
         ax.hlines(rows, group["5%"], group["95%"], color=dots.get_color())
         ax.plot(group["data"], rows, "D", ls="", ms=4, label="Data" if table["data"].notna().any() else None)
         names = [name.replace("s.d. of ", "").removesuffix(" (%)").replace("slope of ", "") for name in group.index]
+        names = [statistic_in_words(name).replace("correlation of ", "") for name in names]
         ax.set(yticks=rows, yticklabels=names, xlabel=label, ylim=(len(group) - 0.4, -0.6))
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    _legend(figure, ax)

@@ -20,6 +20,7 @@ from kargar_model.presentation.figures.style import (
 )
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import CASH_FLOWS
+from kargar_model.results.labels import in_words
 from kargar_model.results.result import Figures
 
 
@@ -30,7 +31,7 @@ def plot_horizons(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     others = [dim for dim in series.dims if dim != "years"]
     for keys in product(*(series[dim].values.tolist() for dim in others)):
         values, drawn = series.sel(dict(zip(others, keys, strict=True))), len(ax.lines)
-        name = ", ".join(f"shock {key}" if isinstance(key, int) else CASH_FLOWS.get(key, key) for key in keys)
+        name = ", ".join(f"shock {key}" if isinstance(key, int) else CASH_FLOWS.get(key, in_words(key)) for key in keys)
         if values.notnull().any():
             style = {"ls": dashes(drawn), "color": colour(drawn), "marker": "o" if values.size < 8 else ""}
             ax.plot(values["years"], scale * values, ms=3, label=in_figure(name) or None, **style)

@@ -12,7 +12,7 @@ from kargar_model.custom.solution import ModelSolution, source_of
 from kargar_model.errors import InputError
 from kargar_model.presentation.figures.looks import colour, colour_map
 from kargar_model.presentation.figures.paths import plot_statistic
-from kargar_model.presentation.figures.style import axes_for, check_choice, colour_bar, panels
+from kargar_model.presentation.figures.style import axes_for, check_choice, colour_bar, panels, without_noise
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import own_name
 from kargar_model.results.result import Figures
@@ -32,6 +32,7 @@ def plot_model(solution: ModelSolution, quantity: str, ax: Axes | None, options:
         values = solution.at(**fixed, **{free[0]: grid[free[0]].values})[quantity]
         style.setdefault("color", colour(len(ax.lines)))
         ax.plot(grid[free[0]], values, **style)
+        ax.set_ylim(without_noise(*ax.get_ylim()), auto=None)
         ax.set_ylabel(in_figure(own_name(quantity)))
     else:
         values = solution.at(grid[free[0]].values, grid[free[1]].values[:, None])[quantity]

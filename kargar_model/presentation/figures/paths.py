@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from kargar_model.model.quantities import VARIABLES
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.style import (
+    ROUND_STEPS,
     axes_for,
     check_choice,
     display,
@@ -16,6 +18,7 @@ from kargar_model.presentation.figures.style import (
     shared_legend,
     single,
     titled,
+    without_noise,
 )
 from kargar_model.presentation.notation import in_figure
 from kargar_model.results.result import Figures
@@ -32,8 +35,8 @@ def plot_statistic(data: xr.Dataset, statistic: str, ax: Axes | None) -> Axes:
     ax = axes_for(ax)
     scale, label = display(data[statistic].attrs)
     values = scale * data[statistic].values
-    spread = max(np.ptp(values), 1e-6 * np.abs(values).max(), 1e-12)
-    edges = np.linspace(values.min(), values.min() + spread, int(np.clip(np.sqrt(data.sizes["path"]), 5, 70)))
+    low, high = without_noise(values.min(), values.max())
+    edges = np.linspace(low, high if high - low > 1e-12 else low + 1, int(np.clip(np.sqrt(data.sizes["path"]), 5, 70)))
     for k, (name, model) in enumerate(_by_model(data).items()):
         heights = np.histogram(scale * model[statistic].values, edges)[0] * 100 / data.sizes["path"]
         ax.stairs(heights, edges, fill=True, color=colour(k), alpha=0.25, lw=0)
@@ -100,7 +103,8 @@ def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     else:
         ax.plot(time, scale * data[quantity], color=colour(0))
     shade_binding(ax, time, data)
-    ax.locator_params("x", integer=True, nbins=5)
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=ROUND_STEPS))
+    ax.ticklabel_format(axis="x", useOffset=False)
     ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
     return ax
 

@@ -31,6 +31,7 @@ from kargar_model.presentation.figures.style import (
 from kargar_model.presentation.margins import binding_side
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import STATES
+from kargar_model.results.labels import lower_first
 from kargar_model.results.result import Figures
 from kargar_model.solving.solution import Solution, solved_of
 from solvers.backend import Array
@@ -133,7 +134,7 @@ def plot_quantity(
 def slices(economies: dict[str, Solution], along: str) -> Figure:
     """The main quantities against one state, with the other at the first economy's steady state."""
     first, leading = next(iter(economies.items()))
-    rest, whose = leading.steady_state, f" ({in_figure(first)})" if len(economies) > 1 else ""
+    rest, whose = leading.steady_state, f", {in_figure(lower_first(first))}" if len(economies) > 1 else ""
     x, y = (None, rest.y) if along == "x" else (rest.x, None)
     binding = leading.at(FINE if x is None else x, FINE if y is None else y)
     figure, axes = panels(len(SHOWN), 3, 2.1)

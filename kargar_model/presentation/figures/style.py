@@ -26,6 +26,7 @@ ROUND_STEPS = [1, 2, 5, 10]
 LOWEST_PANEL = 1.35
 """Inches."""
 LETTERS_AN_INCH = 15
+FLAT = 1e-7
 
 
 def display(attrs: Mapping[Any, Any], short: bool = False) -> tuple[float, str]:
@@ -82,7 +83,15 @@ def single(draw: Callable[[Axes], object]) -> Figure:
     return figure
 
 
+def without_noise(low: float, high: float) -> tuple[float, float]:
+    """Limits for an axis. A constant's rounding errors must not fill it."""
+    size = max(abs(low), abs(high))
+    return (low - 0.05 * size, high + 0.05 * size) if abs(high - low) < FLAT * size else (low, high)
+
+
 def colour_bar(ax: Axes, drawn: Any, label: str) -> None:
+    if not hasattr(drawn, "levels"):
+        drawn.set_clim(without_noise(*drawn.get_clim()))
     low, high = (drawn.levels[0], drawn.levels[-1]) if hasattr(drawn, "levels") else drawn.get_clim()
     ticks = MaxNLocator(6, steps=ROUND_STEPS).tick_values(low, high)
     slack = 1e-9 * (high - low)
@@ -113,7 +122,7 @@ def _length(text: str) -> int:
 
 def wrapped(text: str, inches: float) -> str:
     lines: list[str] = []
-    for word in text.split(" "):
+    for word in text.replace("'", "’").split(" "):
         if lines and _length(f"{lines[-1]} {word}") <= LETTERS_AN_INCH * inches:
             lines[-1] += f" {word}"
         else:
@@ -131,7 +140,7 @@ def shared_legend(figure: Figure, ax: Axes) -> None:
             entries.setdefault(label, handle)
     if not entries:
         return
-    width = figure.get_figwidth()
+    width = figure.bbox.width / figure.dpi  # A SubFigure has no size of its own.
     labels = [wrapped(label, width - 0.6) for label in entries]
     widest = max(map(_length, labels)) / (LETTERS_AN_INCH + 2) + 0.6
     rows = -(-len(labels) // max(int(width / widest), 1))
@@ -146,12 +155,15 @@ def _finish(figure: Figure) -> None:
         rows, columns = place.get_topmost_subplotspec().get_gridspec().get_geometry() if place else (1, 1)
         width, height = figure.get_figwidth() / columns, figure.get_figheight() / rows
         has_names = any(_length(tick.get_text()) > 9 for tick in ax.get_yticklabels())
-        room = (0.55 if has_names else 0.85) * width - 0.1
+        room = (0.55 if has_names else 0.9) * width - 0.1
         if len(axes) > 1:
             title = f"({letter}) {ax.get_title()}".strip()
             ax.set_title("")
             ax.set_title(wrapped(title, room), loc="left")
+        else:
+            ax.set_title(wrapped(ax.get_title(), room))
         ax.set(xlabel=wrapped(ax.get_xlabel(), room + 0.2), ylabel=wrapped(ax.get_ylabel(), 0.85 * height))
+        ax.set_ylim(without_noise(*ax.get_ylim()))
         for axis in (ax.xaxis, ax.yaxis):
             if type(locator := axis.get_major_locator()) is AutoLocator:
                 locator.set_params(steps=ROUND_STEPS, min_n_ticks=3)

@@ -12,7 +12,7 @@ from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices
 from kargar_model.presentation.figures.style import display, panels, shared_legend, single, titled, wrapped
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import own_name
+from kargar_model.presentation.words import own_name, own_statistic
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.table import Table, contents_of, entries_of, label_of
 from kargar_model.solving.solution import solved_of
@@ -49,12 +49,23 @@ def _horizons(result: Any) -> dict[str, Curve]:
     return _along(data, names or ["passage_probability"], "years", "Horizon in years")
 
 
+def _percentiles(values: Any, attrs: Any) -> Curve:
+    levels = np.arange(1, 100)
+    return Curve(attrs, "Percentile of the paths", levels, np.nanpercentile(values, levels))
+
+
 def _distributions(result: Any) -> dict[str, Curve]:
     data = dataset_of(result)
     data = data.sel(model="heterogeneous") if "model" in data.dims else data
-    shares, curves = np.linspace(0.01, 0.99, 99), {}
-    for name in ("risk_premium_mean", "risk_premium_sd", "x_mean", "binding_A_mean"):
-        curves[name] = Curve(data[name].attrs, "Percentile of the paths", 100 * shares, np.quantile(data[name], shares))
+    names = ("risk_premium_mean", "risk_premium_sd", "x_mean", "binding_A_mean")
+    return {name: _percentiles(data[name], data[name].attrs) for name in names}
+
+
+def _own_distributions(result: Any) -> dict[str, Curve]:
+    data, curves = dataset_of(result), {}
+    for name in map(str, data.data_vars):
+        if name.endswith("_mean") and not name.startswith(("drift_", "diffusion_")) and data[name].notnull().any():
+            curves[name] = _percentiles(data[name], {"long_name": own_statistic(name)})
     return curves
 
 
@@ -95,6 +106,7 @@ _CURVES: dict[str, tuple[str, Callable[[Any], dict[str, Curve]]]] = {
     "horizons": ("Each economy by horizon, from its own starting state.", _horizons),
     "simulation": ("The distribution over paths of each statistic along a path.", _distributions),
     "comparison": ("The distribution over paths of each statistic, with heterogeneous intermediaries.", _distributions),
+    "model_simulation": ("The distribution over paths of each mean along a path.", _own_distributions),
     "model_solution": ("Along the first state. Any second state is at the middle of its region.", _own_solution),
     "bank_cycles": ("Responses to shocks of one standard deviation.", _bank_responses),
     "liquidity_policy": ("The response of output to each policy, under the given supply.", _policy_responses),
@@ -103,8 +115,8 @@ _CURVES: dict[str, tuple[str, Callable[[Any], dict[str, Curve]]]] = {
 
 def _lines(curves: dict[str, dict[str, Curve]]) -> Figure:
     names = list(dict.fromkeys(name for each in curves.values() for name in each))[:PANELS]
-    figure, axes = panels(len(names), 2)
-    for ax, name in zip(axes, names, strict=True):
+    figure, axes = panels(max(len(names), 1), 2)
+    for ax, name in zip(axes, names, strict=False):
         for k, (economy, each) in enumerate(curves.items()):
             if curve := each.get(name):
                 values = display(curve.attrs)[0] * np.asarray(curve.y)

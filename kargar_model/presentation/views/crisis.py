@@ -31,7 +31,7 @@ def _responses(result: Crisis, quarters: list[int]) -> Table:
     means, low, high = (frame.xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
     note = (
         f"The economy after {_experiment(result)}, less the same economy without it, averaged over {p.paths:,} paths "
-        f"of later shocks. Columns are quarters since the shock. The price's response is relative, and the others "
+        f"of later shocks. The price's response is relative, and the others "
         f"are differences. {SAMPLED}"
     )
     return Table(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import BINDING, CYCLICALITIES, DERIVED, HEADLINE, NAMES, QUANTITIES
+from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES
 from kargar_model.presentation.margins import binding_side
 from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact, percent
 from kargar_model.presentation.words import LEVERAGE, STEADY_STATE, labels_for
@@ -91,10 +91,7 @@ def _long_run(solution: Solution) -> Table:
     errors = moment_table(solved_of(solution)).errors.T[[NAMES.index(name) for name in IN_THE_LONG_RUN]]
     errors[-len(BINDING) :] = frame.attrs["probability_error"] * (frame.loc[list(BINDING), ["mean"]] > 0)
     note = f"Moments of the stationary distribution, with no sampling error. {LEVERAGE} {CYCLICALITY} {SUPPORTED}"
-    labels = labels_for(NAMES)
-    for name in CYCLICALITIES:
-        labels[name] = labels[name]._replace(words=f"{QUANTITIES[name][0]} (%)")
-    return Table(frame, note, labels, MOMENTS, errors, decimals=3, part=part)
+    return Table(frame, note, labels_for(NAMES), MOMENTS, errors, decimals=3, part=part)
 
 
 def finding(solution: Solution) -> str:
