@@ -76,7 +76,8 @@ def paper_files(paper: Paper, path: Path, export: PathLike | None, prefix: str) 
     from kargar_model.presentation.figures.style import render
 
     folder = None if export is None else make_folder(export)
-    figures, exported = [], {}
+    figures = []
+    exported: dict[str, bytes] = {}
     for name, (caption, draw) in paper.figures.items():
         files = render(draw, ("png", "pdf") if folder else ("png",), 300 if folder else 200)
         with in_force(current()._replace(columns=1, tallest=math.inf)):

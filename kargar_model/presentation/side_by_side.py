@@ -88,7 +88,7 @@ def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str
             group = table.caption or title
             if len(contents.columns) > 1 or column != "value":
                 group += f": {lower_first(f'{table.column_name} {heading.words}'.strip())}"
-            for row, values, shown in zip(contents.index, contents.values, entries, strict=True):
+            for row, values, shown in zip(contents.rows, contents.values, entries, strict=True):
                 if not is_compared(result, title, row, column):
                     continue
                 label = label_of(row, table.rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 MAX_DECIMALS = 6
 """A number that needs more is written with a power of ten, as is one above `LARGEST`."""
@@ -58,6 +59,6 @@ def supported(value: float, error: float, digits: int = 3) -> str:
     return rounded(value, error, max(digits - 1 - _power(abs(value)), 0))
 
 
-def error_for_sampling(standard_error: float) -> float:
+def error_for_sampling(standard_error: Any) -> Any:
     """The error with which an estimate is shown down to the first digit of its standard error, as is usual."""
     return standard_error * LAST_DIGIT / 10

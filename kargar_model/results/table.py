@@ -64,7 +64,7 @@ class Sheet(NamedTuple):
 
 
 class Contents(NamedTuple):
-    index: list[Any]
+    rows: list[Any]
     index_names: list[Any]
     columns: list[Any]
     values: list[list[Any]]
@@ -115,7 +115,7 @@ def entries_of(table: Table, contents: Contents) -> list[list[Entry]]:
     errors = np.broadcast_to(np.nan_to_num(np.asarray(table.errors, float)), (length_of(table), len(columns)))
     relative = 0.0 if math.isnan(table.relative_error) else table.relative_error
     entries = []
-    for key, values, row_errors in zip(contents.index, contents.values, errors, strict=False):
+    for key, values, row_errors in zip(contents.rows, contents.values, errors, strict=False):
         row, line = label_of(key, table.rows), []
         for column, value, error in zip(columns, values, row_errors, strict=True):
             if not _is_number(value):
@@ -173,12 +173,12 @@ def cells_of(
 
 def sheet_of(table: Table, max_rows: int | None = None) -> Sheet:
     contents, note = contents_of(table, max_rows), table.note
-    if len(contents.index) < length_of(table):
-        note += f" These are the first {len(contents.index):,} of {length_of(table):,} rows; the CSV file has all."
-    rows = [label_of(key, table.rows) for key in contents.index]
+    if len(contents.rows) < length_of(table):
+        note += f" These are the first {len(contents.rows):,} of {length_of(table):,} rows; the CSV file has all."
+    rows = [label_of(key, table.rows) for key in contents.rows]
     stub = list(table.stub or [table.column_name or in_words(name or "") for name in contents.index_names])
     if len(stub) > 1:
-        labels = [[label_of(part, table.rows).words for part in key] for key in contents.index]
+        labels = [[label_of(part, table.rows).words for part in key] for key in contents.rows]
     else:
         labels = [[row.words] for row in rows]
     header = [label_of(key, table.columns).words for key in contents.columns]

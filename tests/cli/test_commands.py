@@ -159,11 +159,14 @@ def test_two_commands_at_once_share_a_new_cache_which_a_third_then_hits(tmp_path
             command, cwd=tmp_path, env=environment | more, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
 
+    logs = ""
     for process in [start(9), start(10)]:
         output, log = process.communicate()
-        assert process.returncode == 0 and "Steady state" in output and "first run" in log and "Warning" not in log
+        assert process.returncode == 0 and "Steady state" in output and "Warning" not in log
+        logs += log
     imports = start(11, PYTHONPROFILEIMPORTTIME="1").communicate()[1]
-    assert "llvmlite" in imports and " jax" not in imports
+    assert "llvmlite" in imports and " jax" not in imports and " pandas" not in imports
+    assert "first run" in logs and "first run" not in imports
 
 
 def test_the_wheel_runs_from_an_empty_folder_with_nowhere_to_cache(tmp_path):
@@ -205,6 +208,10 @@ def test_the_wheel_runs_from_an_empty_folder_with_nowhere_to_cache(tmp_path):
         ("solve --params baseline.toml", str(packages)),
         ("kargar compare --params baseline.toml --paths 500", "due to heterogeneity"),
         ("kargar report baseline-compare.h5", "Wrote"),
+        ("kargar init --notebooks", "1-solve-and-explore.ipynb"),
+        ("kargar init --model default", "default.py"),
+        ("solve --model default.py", "Free edge"),
+        ("kargar replicate --paths 200", "Published against computed"),
     ):
         program, *arguments = command.split()
         result = subprocess.run(

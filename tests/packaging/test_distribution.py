@@ -13,7 +13,7 @@ import kargar_model as km
 
 ROOT = Path(__file__).parents[2]
 FOLDERS = (".ci", "docs", "kargar_model", "params", "scripts", "solvers", "tests")
-FILES = ("MANIFEST.in", "README.md", "pyproject.toml", "setup.cfg")
+FILES = ("CITATION.cff", "MANIFEST.in", "README.md", "mkdocs.yml", "pyproject.toml", "setup.cfg")
 LEFTOVERS = ("__pycache__", ".ipynb_checkpoints", ".DS_Store")
 
 

@@ -147,3 +147,27 @@ def test_no_text_gives_anything_but_parameters_or_an_input_error(lines):
         assert isinstance(parse("\n".join(lines), "text")[0], km.Params)
     except km.InputError as error:
         assert all(line.startswith("text") for line in str(error).splitlines())
+
+
+def test_problems_of_sweeps_and_calibrations_have_their_lines(kargar, tmp_path):
+    lines = [
+        "[margin]",
+        "alpha_A = 12",
+        "[sweep]",
+        "gamma_B = [5, 5]",
+        "alpha_A = [-1, 2]",
+        "gama_C = [3]",
+        "[calibrate.free]",
+        "rho = [0, 0.1]",
+        "alpha_A = [9, 2]",
+        "[[calibrate.targets]]",
+        'quantity = "x"\nstatistic = "mean"\nvalue = 0.4',
+        "[[calibrate.targets]]",
+        'quantity = "x"',
+    ]
+    (tmp_path / "mine.toml").write_text("\n".join(lines))
+    swept, fitted = (kargar(command, "--params", "mine.toml").stderr for command in ("sweep", "calibrate"))
+    assert all(
+        text in swept for text in ("line 4: [sweep] gamma_B", "line 5: [sweep] alpha_A", "line 6: [sweep] 'gama")
+    )
+    assert "line 9: [calibrate] free parameter alpha_A" in fitted and "line 14: [calibrate] target 2" in fitted

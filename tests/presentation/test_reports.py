@@ -1,4 +1,5 @@
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib
@@ -8,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import kargar_model as km
-from kargar_model.presentation.tables import as_latex
+from kargar_model.presentation.reports import paper_for
 from kargar_model.results.files import load_result
 
 STORED = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
@@ -20,10 +21,17 @@ def test_every_kind_of_result_has_a_self_contained_report(kargar, path):
     assert kargar("report", path, "--out", "page.html", "--export", "paper").returncode == 0
     page, files = Path("page.html").read_text(encoding="utf-8"), list(Path("paper").iterdir())
     by_type = {suffix: [file for file in files if file.suffix == suffix] for suffix in (".png", ".pdf", ".csv", ".tex")}
-    assert page.count('src="data:image/png') == len(by_type[".png"]) == len(by_type[".pdf"]) > 0
+    assert (
+        page.count('src="data:image/png')
+        == page.count('srcset="data:image/png')
+        == len(by_type[".png"])
+        == len(by_type[".pdf"])
+        > 0
+    )
     assert not re.search(r'href=|<script|src="(?!data:)', page) and "gamma_A" in page and "rror" in page
-    assert len(by_type[".csv"]) == len(by_type[".tex"]) == page.count("<h4>") - 1
-    assert all(not re.search(r"(?<!\\)[_%]", file.read_text()) for file in by_type[".tex"])
+    assert len(by_type[".csv"]) == len(by_type[".tex"]) == page.count("<h4>")
+    order = ["Dealers (A), banks (B) and households (C)", "a reconstruction", "Main finding", "Table 1.", "Figure 1."]
+    assert (places := [page.index(words) for words in order]) == sorted(places)
     assert dict(matplotlib.rcParams) == settings
 
 
@@ -66,6 +74,7 @@ def test_exported_tables_keep_full_precision_and_text_stays_text(baseline, tmp_p
         and "<script" not in marked._repr_html_()
     )
     table = pd.read_csv(tmp_path / "page-long-run-moments.csv", index_col=0)
+    assert table.pop("warning").dropna().tolist() == ["<script>alert(1)</script>"]
     pd.testing.assert_frame_equal(table, baseline.long_run(), rtol=1e-14, atol=1e-18)
 
 
@@ -79,19 +88,33 @@ def test_exports_are_named_after_the_page_and_edits_are_kept(kargar):
     command = ("report", stored, "--out", "cut.html", "--export", "paper")
     assert kargar(*command).returncode == 0 and "cut-changes.pdf" in kargar(*command).stdout
     table = Path("paper/cut-before-and-after.tex")
-    assert "Risk premium &" in table.read_text() and "Change is relative. Rates are" in table.read_text()
+    assert r"Risk premium (\% a year) &" in table.read_text() and "The change is relative." in table.read_text()
     table.write_text("edited")
     assert "--force" in kargar(*command).stderr and table.read_text() == "edited"
     assert kargar(*command, "--force").returncode == 0 and table.read_text() != "edited"
     assert "ending in .html" in kargar("report", stored, "--out", "paper.pdf").stderr
 
 
-def test_latex_numbers():
-    table = pd.DataFrame({"a_b": [-0.123456, 1.7e-17, 2.5e-6, np.nan, np.inf], "c": "5%"}, [9.0] * 5)
-    rows = as_latex(table).decode().splitlines()
-    assert rows[2] == r" & a\_b & c \\"
-    numbers = ["$-0.1235$", "$0$", r"$2.5 \times 10^{-6}$", "--", r"$\infty$"]
-    assert rows[4:9] == [rf"9 & {number} & 5\% \\" for number in numbers]
+def test_a_report_names_its_economy(solved):
+    paper = paper_for(solved("tight_margin"))
+    assert paper.title == "Equilibrium: alpha_A = 15" and "except for alpha_A = 15" in paper.introduction[1]
+    there = solved("tight_margin").at(*solved("tight_margin").steady_state)
+    assert f"risk premium is {100 * there['risk_premium']:.2f}% a year" in paper.findings[""]
+    assert paper.tables["Model parameters"].values.loc["alpha_A", "value"] == 15
+
+
+def test_a_run_suggests_a_report_that_works(kargar):
+    last = kargar("deleverage", "--params", "baseline", "--share", 0.1, "--out", "my cut.h5").stdout.splitlines()[-1]
+    assert kargar(*shlex.split(last.partition(": kargar ")[2])).returncode == 0 and Path("my cut.html").exists()
+
+
+def test_the_notebooks_are_copied_and_edits_are_kept(kargar):
+    assert kargar("init", "--notebooks").returncode == 0
+    copies = sorted(Path("notebooks").iterdir())
+    originals = sorted((Path(__file__).parents[2] / "scripts" / "notebooks").glob("*.ipynb"))
+    assert [each.read_bytes() for each in copies] == [each.read_bytes() for each in originals]
+    copies[-1].write_text("mine")
+    assert kargar("init", "--notebooks").returncode == 2 and copies[-1].read_text() == "mine"
 
 
 def test_a_second_slice_removes_the_first_ones_shading(baseline, solved):

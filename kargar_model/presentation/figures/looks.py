@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_hex
+from matplotlib.rcsetup import cycler
 
 from kargar_model.errors import InputError
 
@@ -80,7 +81,7 @@ def checked_looks(columns: Any = None, grey: Any = None, colours: Any = None) ->
 def in_force(looks: Looks) -> Iterator[None]:
     token = _CURRENT.set(looks)
     try:
-        own = {"figure.figsize": single_size(), "axes.prop_cycle": mpl.cycler(color=palette())}
+        own = {"figure.figsize": single_size(), "axes.prop_cycle": cycler(color=palette())}
         with mpl.rc_context(TRUE_TYPE | _TYPE | own | {"figure.constrained_layout.use": True}):
             yield
     finally:

@@ -141,7 +141,7 @@ def _boundaries(solutions: dict[str, Any], ax: Any) -> None:
 def _dots(table: Table) -> Figure:
     """The table's first group of rows."""
     contents = contents_of(table)
-    labels = [label_of(key, table.rows) for key in contents.index]
+    labels = [label_of(key, table.rows) for key in contents.rows]
     rows = [k for k, label in enumerate(labels) if label.group == labels[0].group][:20]
     entries = entries_of(table, contents)
     figure, (ax,) = panels(1, 1, 1.0 + 0.3 * len(rows))

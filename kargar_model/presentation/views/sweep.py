@@ -30,7 +30,7 @@ DOUBTS = ("status", "cause", "error_estimate", "long_run_error")
 SUMMARY_NEEDS = RANGED + DOUBTS
 
 
-COLUMNS = {
+COLUMNS: dict[str, Label | str] = {
     "min": "Lowest",
     "median": "Median",
     "max": "Highest",

@@ -1,0 +1,123 @@
+"""What a table shows, and that LaTeX sets it within the page."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from promises.outputs import LINES, write_inputs
+
+import kargar_model as km
+from kargar_model.model.quantities import HEADLINE
+from kargar_model.presentation.reports import paper_for
+from kargar_model.presentation.tables import table_files
+from kargar_model.results.digits import rounded
+from kargar_model.results.door import RESULT_CLASSES
+from kargar_model.results.table import Table, paddings, sheet_of
+
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+CODE = re.compile(r"\\_|\b(True|False|None|nan|inf|sd|se|std|corr|gdp|mpc|hifac)\b|\de[-+]\d")
+
+
+def assert_fits(tables, folder, wrapper="%s"):
+    for options in ("10pt,letterpaper", "12pt,a4paper"):
+        head = (
+            rf"\documentclass[{options}]{{article}}\usepackage[margin=1in]{{geometry}}\usepackage{{booktabs,longtable}}"
+        )
+        body = "\n".join(wrapper % table for table in tables)
+        (folder / "paper.tex").write_text(f"{head}\n\\begin{{document}}\n{body}\n\\end{{document}}", encoding="utf-8")
+        command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0 and not re.findall("Overfull.*|Missing character.*", done.stdout), done.stdout[
+            -3000:
+        ]
+
+
+def latex_of(paper):
+    files = [
+        table_files(each, title, about=paper.about, warnings=paper.warnings) for title, each in paper.tables.items()
+    ]
+    return [content.decode() for each in files for name, content in each.items() if name.endswith(".tex")]
+
+
+@pytest.fixture(scope="module")
+def exported(every_kind):
+    assert {each.kind for each in every_kind.values()} == set(RESULT_CLASSES)
+    papers = [paper_for(each) for each in every_kind.values()]
+    papers += [paper_for([each] * 6) for each in every_kind.values() if each.kind != "sweep"]
+    return [table for paper in papers for table in latex_of(paper)]
+
+
+@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+def test_every_kind_of_table_has_words_for_labels_and_fits_the_page(exported, tmp_path):
+    assert [found[0] for table in exported if (found := CODE.search(re.sub(r"\\label\{.*?\}", "", table)))] == []
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    assert_fits(exported, tmp_path)
+    in_a_float = r"\begin{table}[h]\caption{Mine}%s\end{table}\clearpage"
+    assert_fits([table for table in exported if "longtable" not in table][:5], tmp_path, in_a_float)
+
+
+@needs_latex
+def test_the_empirical_tables_fit_the_page(kargar, tmp_path):
+    write_inputs(tmp_path)
+    for number, line in enumerate(line for line in LINES if line.startswith("kargar data")):
+        assert kargar(*line.split()[1:], "--export", f"tables-{number}").returncode == 0
+    tables = [path.read_text(encoding="utf-8") for path in sorted(Path().glob("tables-*/*.tex"))]
+    rows = [row for table in tables for row in table.splitlines() if " & " in row]
+    assert len(tables) > 15 and [row for row in rows if CODE.search(row)] == []
+    assert_fits(tables, tmp_path)
+
+
+@needs_latex
+def test_any_names_and_sizes_compile_and_stay_text(tmp_path):
+    rng, tables = np.random.default_rng(0), []
+    pieces = [*'\\{}$&#%_~^<>|[]*"`é中γ ', r"\input{x}", "W" * 30, "gamma_A", "a long phrase of words ", "-1e-07"]
+
+    def names(count):
+        return ["".join(rng.choice(pieces, rng.integers(1, 5))) + str(k) for k in range(count)]
+
+    for _ in range(25):
+        shape = rng.integers(1, 45), rng.integers(1, 14)
+        values = rng.normal(size=shape) * 10.0 ** rng.integers(-9, 10, shape[1])
+        frame = pd.DataFrame(values, names(shape[0]), names(shape[1]))
+        table = Table(frame, " ".join(names(5)), by_column=True, caption=names(1)[0])
+        tables.append(table_files(table, "Mine")["mine.tex"].decode())
+    assert not any(r"\input" in table for table in tables)
+    assert_fits(tables, tmp_path)
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-6, 100), st.integers(0, 6))
+def test_the_last_digit_is_never_far_below_the_error(value, error, decimals):
+    text = rounded(value, error, decimals)
+    unit = 10.0 ** -len(text.partition(".")[2])
+    assert "." not in text or error <= 2.001 * unit
+    assert abs(float(text) - value) <= max(0.501 * unit, 2.5 * error) and not re.fullmatch(r"-0\.?0*", text)
+
+
+def test_numbers_line_up_and_rounding_noise_is_zero():
+    frame = pd.DataFrame({"a_b": [-12.3456, 1.249e-13, 0.5, np.nan], "flag": [True, False, True, True]})
+    sheet = sheet_of(Table(frame, errors=[[0.1, 0], [0, 0], [0, 0], [0, 0]], decimals=3))
+    column = [row[0] for row in sheet.cells]
+    assert [cell.text for cell in column] == ["-12.3", "0.000", "0.500", "-"]
+    assert paddings(column) == ["00", "", "", ".000"] and [row[1].text for row in sheet.cells[:2]] == ["Yes", "No"]
+
+
+def test_a_global_solution_shows_only_digits_that_are_right_and_says_why(solved, baseline):
+    paper = paper_for(solved(method="global"))
+    truth = baseline.at(*baseline.steady_state)
+    for name, (cell,) in zip(HEADLINE, sheet_of(paper.tables["At the steady state"]).cells, strict=True):
+        places, scale = len(cell.text.partition(".")[2]), 1 if name.startswith(("leverage", "sharpe")) else 100
+        assert places <= 2 and abs(float(cell.text) - scale * truth[name]) <= 2 * 10.0**-places
+    assert all("above the tolerance" in table for table in latex_of(paper)[:2])
+
+
+def test_the_terminal_shows_words_and_percent(baseline):
+    there = baseline.at(*baseline.steady_state)
+    assert re.search(rf"Risk premium \(% a year\) +{100 * there['risk_premium']:.3f}\n", repr(baseline))
+    assert "risk_premium" not in repr(baseline) + baseline._repr_html_() + repr(km.deleverage(baseline, 0.1))
