@@ -6,7 +6,7 @@ Columns that would not fit go on in a further part below, and a table with many 
 import re
 from typing import NamedTuple
 
-from kargar_model.presentation.notation import LONGEST_WORD, in_latex
+from kargar_model.presentation.notation import ems_of, in_latex
 from kargar_model.results.labels import SYMBOL
 from kargar_model.results.table import Cell, Sheet, paddings
 
@@ -25,28 +25,14 @@ MAX_STUBS = 3
 
 def _width(text: str) -> float:
     """In ems of Computer Modern, and never too little."""
-
-    def of(character: str) -> float:
-        if character in " .,:;'!iljf[]":
-            return 0.34
-        if character in "trs()I":
-            return 0.4
-        if character.isdigit() or character in "acegovxyz":
-            return 0.53
-        if character.islower() and character.isascii() and character not in "mw":
-            return 0.56
-        if character.isascii() or character.isalpha() and ord(character) < 0x400:
-            return 1.03 if character in "MW@" else 0.84
-        return 5.0 if in_latex(character).startswith("(U+") else 1.0
-
     text = SYMBOL.sub(lambda symbol: "m" if symbol["index"] is None else "ma", text)
     # A power of ten gains a multiplication sign and a 10.
-    return sum(map(of, text)) + (1.0 if re.search(r"\de[-+]\d", text) else 0.0)
+    return sum(map(ems_of, text)) + (1.0 if re.search(r"\de[-+]\d", text) else 0.0)
 
 
 def _wrapped(text: str, width: float) -> list[str]:
     lines: list[str] = []
-    for word in re.findall(rf"\S{{1,9}} = \S{{1,9}}(?!\S)|\(%[^()]{{0,12}}\),?|\S{{1,{LONGEST_WORD + 4}}}", text):
+    for word in re.findall(r"\S{1,9} = \S{1,9}(?!\S)|\(%[^()]{0,12}\),?|\S{1,18}", text):
         if lines and _width(f"{lines[-1]} {word}") <= width:
             lines[-1] += f" {word}"
         else:

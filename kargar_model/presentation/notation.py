@@ -21,8 +21,8 @@ _IN_LATEX = {
 } | {letter: f"$\\{name}$" for name, letter in GREEK.items()}  # fmt: skip
 _KNOWN_TO_LATEX = "ßæÆøØœŒłŁ£€§°àáâãäåçèéêëìíîïñòóôõöùúûüýÿćčďěğńňőřśşšťůűźżž"
 """What pdflatex sets with no package."""
-LONGEST_WORD = 14
-"""A longer run of characters may be broken across lines."""
+WIDEST_RUN = 12.0
+"""In ems. A wider run of characters, which no ordinary word is, may be broken across lines."""
 
 
 def _set(text: str, plain: Callable[[str], str], piece: Callable[[re.Match[str]], str]) -> str:
@@ -57,16 +57,32 @@ def _latex_character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
+def ems_of(character: str) -> float:
+    """Its width in Computer Modern, and never too little."""
+    if _latex_character(character).startswith("(U+"):
+        return 5.5
+    if character in " .,:;'!iljf[]":
+        return 0.34
+    if character in "trs()I":
+        return 0.4
+    if character.isdigit() or character in "acegovxyz":
+        return 0.53
+    if character.islower() and character.isascii() and character not in "mw":
+        return 0.56
+    if character.isascii() or character.isalpha() and ord(character) < 0x400:
+        return 1.03 if character in "MW@" else 0.84
+    return 1.0
+
+
 def _latex_text(text: str) -> str:
-    parts, run = [], 0
+    parts, run = [], 0.0
     text = re.sub(r'(^|(?<=[\s(]))"', "“", unicodedata.normalize("NFC", text))
     for character in text:
-        written = _latex_character(character)
-        run = 0 if character.isspace() else run + (len(written) if written.startswith("(U+") else 1)
-        if run > LONGEST_WORD:
+        run = 0.0 if character.isspace() else run + ems_of(character)
+        if run > WIDEST_RUN:
             parts.append(r"\allowbreak{}")
-            run = len(written) if written.startswith("(U+") else 1
-        parts.append(written)
+            run = ems_of(character)
+        parts.append(_latex_character(character))
     # After an abbreviation, TeX would leave the space that ends a sentence.
     return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", "".join(parts), flags=re.IGNORECASE).replace(" = ", "~=~")
 
