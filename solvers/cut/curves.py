@@ -9,6 +9,7 @@ import numpy as np
 from solvers.backend import Array
 from solvers.chebyshev import Stretch
 from solvers.cut.atlas import Atlas
+from solvers.cut.tracing import THINNEST
 
 WIDEST_JOIN = 0.05
 AT_AN_EDGE = 1e-4
@@ -50,9 +51,16 @@ def curves_of(
             unused.remove(number)
             parts.append(walls[number] if end == 0 else walls[number][:, ::-1])
             entry = partners.get((number, -1 - end), entry)
-        if parts:
+        if parts and not _is_speck(np.hstack(parts)):
             curves.append(_thinned(parts, stretches, points))
     return sorted(curves, key=lambda curve: (curve.y[0], curve.x[0]))
+
+
+def _is_speck(curve: Array) -> bool:
+    """Where a boundary runs level, the solution's error leaves islands beside it that are too flat to be real."""
+    u, v = curve[:2]
+    is_inside = min(u.min(), 1 - u.max()) >= AT_AN_EDGE and v.min() > 0 and v.max() < 1
+    return bool(is_inside and np.ptp(v) < THINNEST and np.ptp(u) < WIDEST_JOIN)
 
 
 def _partners(walls: list[Array]) -> dict[End, End]:

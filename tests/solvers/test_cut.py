@@ -145,3 +145,10 @@ def test_the_chance_of_being_on_it_and_its_derivatives_are_the_beta_distribution
     assert ours[-1, 0] == pytest.approx(
         [(chance(1e-4 * each) - chance(-1e-4 * each)) / 2e-4 for each in directions], abs=1e-3
     )
+
+
+@pytest.mark.parametrize(("height", "count"), [(1e-5, 0), (1e-3, 1)])
+def test_an_island_too_flat_to_be_real_is_no_curve(height, count):
+    below, above = (Strip((0,), np.array(v), np.zeros((0, 2))) for v in ([0, 0.4], [0.4 + height, 1]))
+    island = Strip((0, 1, 0), np.array([0.4, 0.4 + height]), np.array([[0.3, 0.3], [0.301, 0.301]]))
+    assert len(curves_of(Atlas((below, island, above)), PLAIN, lambda *_: True, 100)) == count
