@@ -145,8 +145,8 @@ def allowed_by(schema: dict[str, Any]) -> str:
     schema = schema.get("anyOf", [schema])[0]
     if "enum" in schema:
         return ", ".join(map(as_typed, schema["enum"]))
-    words = {"exclusiveMinimum": "above", "minimum": "from", "exclusiveMaximum": "to below", "maximum": "to"}
-    return " ".join(f"{word} {schema[key]:,}" for key, word in words.items() if key in schema)
+    words = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+    return ", ".join(f"{word} {schema[key]:,}" for key, word in words.items() if key in schema)
 
 
 def kargar_table() -> str:

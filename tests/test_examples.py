@@ -1,15 +1,20 @@
-"""The manual's examples, the notebooks and the replication script."""
+"""The manual's examples and links, the notebooks and the replication."""
 
 import re
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
 import replicate
+import write_reference
+import yaml
 from nbclient import NotebookClient
 
+import kargar_model as km
 from kargar_model.parameters.paramfile import parse
 
 ROOT = Path(__file__).parent.parent
@@ -17,12 +22,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(toml|bash|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(toml|bash|python|text|latex)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page.stem != "api"], ids=lambda page: page.stem
+)
 def test_the_examples_run(page, kargar):
-    namespace = {}
+    namespace, printed = {}, ""
     for language, code in blocks(page):
         if language == "toml":
             if page.stem != "own-models":  # Its commands read its file.
@@ -33,9 +42,39 @@ def test_the_examples_run(page, kargar):
             for line in code.splitlines():
                 result = kargar(*shlex.split(line.removeprefix("kargar "), comments=True))
                 assert result.returncode == 0, (line, result.stderr)
-        else:
+                printed = result.stdout
+        elif language == "python":
             exec(code, namespace)
+        elif language == "text" and printed:
+            assert_was_printed(code, printed)
+        elif code.startswith(r"\documentclass"):
+            Path("article.tex").write_text(code)
     plt.close("all")
+    if Path("article.tex").exists():
+        assert_compiles("article")
+
+
+def assert_was_printed(excerpt, printed):
+    """The error estimate's own digits may differ between processors."""
+    for line in excerpt.splitlines():
+        assert re.sub(r"estimate +\S+", "estimate", line) in re.sub(r"estimate +\S+", "estimate", printed)
+
+
+def assert_compiles(name):
+    if not shutil.which("pdflatex"):
+        pytest.skip("the examples ran, but pdflatex is not installed")
+    for _ in range(2):
+        done = subprocess.run(["pdflatex", "-interaction=nonstopmode", name], capture_output=True, errors="replace")
+    assert done.returncode == 0 and re.findall("Overfull.*|.*undefined.*|.*too large.*", done.stdout) == []
+
+
+def test_the_reference_is_up_to_date():
+    for path, text in write_reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, "run python scripts/write_reference.py"
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == km.__version__
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -58,10 +97,16 @@ def test_the_notebooks_run_and_draw(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
-def test_the_replication_keeps_its_misses(tmp_path):
+def test_the_replication_keeps_its_misses(tmp_path, monkeypatch):
     table = replicate.main(tmp_path, paths=2000)
     assert table["baseline"].tolist() == pytest.approx([0.00173, 0.156, 2.17, 1.05, 0.30, -0.12], rel=0.1)
     assert table["baseline verdict"].tolist() == ["close", "MISS", "close", "MISS", "MISS", "MISS"]
     assert table["tight_margin"].tolist()[2:4] == pytest.approx([2.18, 0.70], abs=0.005)
     assert table["appendix_fit verdict"].tolist()[2:] == ["close", "MISS", "close", "close"]
     assert len(list(tmp_path.glob("*.pdf"))) == 4 and (tmp_path / "published-against-computed.tex").exists()
+    assert table["opposite_cycles"].tolist()[2:4] == pytest.approx([2.33, 0.40], abs=0.005)
+    monkeypatch.chdir(tmp_path)
+    head = r"\documentclass{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs,longtable}"
+    inputs = r"\input{published-against-computed}\input{model-parameters}"
+    Path("article.tex").write_text(rf"{head}\begin{{document}}{inputs}\end{{document}}")
+    assert_compiles("article")

@@ -7,23 +7,15 @@ import typer
 
 from kargar_model.cli import options as o
 from kargar_model.cli.console import present
+from kargar_model.cli.papers import report as report  # Released under this path.
+from kargar_model.cli.writing import write_keeping_edits
 from kargar_model.custom.files import gallery
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import presets, shipped_folder
 from kargar_model.parameters.params import suggestion
-from kargar_model.results.atomic import check_writable, make_folder, write_bytes
+from kargar_model.results.atomic import make_folder
 
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="Any result file.")]
-
-
-def write_keeping_edits(contents: dict[Path, bytes], force: bool, option: str) -> None:
-    """Write all of the files, or none if one would replace something else."""
-    for path, content in contents.items():
-        check_writable(path)
-        if path.exists() and not force and path.read_bytes() != content:
-            raise InputError(f"{path} exists and differs. Choose another {option}, or give --force to replace it.")
-    for path, content in contents.items():
-        write_bytes(path, content)
 
 
 def _copy_notebooks(folder: Path, force: bool) -> None:

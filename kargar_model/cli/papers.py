@@ -7,7 +7,7 @@ import typer
 
 from kargar_model.cli import options as o
 from kargar_model.cli.console import note, progress
-from kargar_model.cli.files import write_keeping_edits
+from kargar_model.cli.writing import write_keeping_edits
 from kargar_model.errors import InputError
 from kargar_model.results.atomic import check_ending, check_writable, make_folder, write_bytes
 from kargar_model.results.storage import read_header

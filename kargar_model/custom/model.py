@@ -56,6 +56,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """A copy of the default values, by name."""
         return dict(self._values)
 
     def __repr__(self) -> str:

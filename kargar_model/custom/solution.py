@@ -33,17 +33,14 @@ _COLUMNS = ("mean", "sd", "mean_error", "sd_error")
 
 
 class ModelSolution(Result):
-    """Get one from `Model.solve` or `load`.
+    """The solution of a model of your own. Get one from `Model.solve` or `load`.
 
     Attributes
     ----------
     params : mapping
+        The values that it was solved at.
     names : tuple of str
         The states, the unknowns and the by-products.
-    region : dict
-        For each state, the interval over which the error is estimated. It keeps away from cuts.
-    edges : dict
-        Each state's ends, with a free edge where it was found.
     error_estimate : float
         The largest error over the region, relative to each quantity's largest size there. It counts the cuts.
     cut_error : float
@@ -81,10 +78,12 @@ class ModelSolution(Result):
 
     @property
     def region(self) -> Region:
+        """For each state, the interval over which the error is estimated. It keeps away from cuts."""
         return {name: (low, high) for name, (low, high) in self._facts["region"].items()}
 
     @property
     def edges(self) -> Region:
+        """Each state's ends, with a free edge where it was found."""
         return {name: (each.low, each.high) for name, each in zip(self.region, self._source.intervals, strict=True)}
 
     def at(self, /, *in_order: ArrayLike, **states: ArrayLike) -> dict[str, Any]:

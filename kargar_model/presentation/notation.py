@@ -74,23 +74,29 @@ def ems_of(character: str) -> float:
     return 1.0
 
 
-def _latex_text(text: str) -> str:
-    parts, run = [], 0.0
-    text = re.sub(r'(^|(?<=[\s(]))"', "“", unicodedata.normalize("NFC", text))
+def _breakable(text: str) -> list[str]:
+    """The text, divided wherever a run of characters grows too wide."""
+    parts, run = [""], 0.0
     for character in text:
         run = 0.0 if character.isspace() else run + ems_of(character)
         if run > WIDEST_RUN:
-            parts.append(r"\allowbreak{}")
+            parts.append("")
             run = ems_of(character)
-        parts.append(_latex_character(character))
+        parts[-1] += character
+    return parts
+
+
+def _latex_text(text: str) -> str:
+    written = "".join(map(_latex_character, re.sub(r'(^|(?<=[\s(]))"', "“", text)))
     # After an abbreviation, TeX would leave the space that ends a sentence.
-    return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", "".join(parts), flags=re.IGNORECASE).replace(" = ", "~=~")
+    return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", written, flags=re.IGNORECASE).replace(" = ", "~=~")
 
 
 def in_latex(text: str) -> str:
     if re.fullmatch("[a-z]", text):
         return f"${text}$"
-    return _set(without_underscores(text), _latex_text, _mathematics)
+    parts = _breakable(without_underscores(unicodedata.normalize("NFC", text)))
+    return r"\allowbreak{}".join(_set(part, _latex_text, _mathematics) for part in parts)
 
 
 def _html_piece(match: re.Match[str]) -> str:

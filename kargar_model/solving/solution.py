@@ -60,6 +60,7 @@ class Solution(Result):
     Attributes
     ----------
     params : Params
+        The values that it was solved at.
     error_estimate : float
         The largest error over the square, relative to each quantity's largest size, at its worst
         over the consumption ratios, risk premium, volatility, interest rate and leverages.

@@ -23,7 +23,7 @@ def test_solve_writes_a_result_and_a_summary(kargar):
         "x = 0.402217, y = 0.584606",
         "binds left of the curve",
         "Residual between nodes",
-        "leverage_B",
+        "Bank leverage",
     ):
         assert words in result.stdout.replace("\\", "/")
     assert kargar("show", "baseline.h5").stdout.splitlines()[2:] == result.stdout.splitlines()[3:]

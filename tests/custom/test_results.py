@@ -164,7 +164,7 @@ def test_the_commands(kargar):
     assert km.load("run-sweep.h5")["premium_mean"].sel(lam=0.6) == pytest.approx(0.033710903, rel=1e-6)
     for file in ("intermediaries.h5", "run-simulate.h5", "run-sweep.h5"):
         assert kargar("show", file).returncode == kargar("report", file, "--export", "figures").returncode == 0
-        assert "premium" in Path(file).with_suffix(".html").read_text()
+        assert "Premium" in Path(file).with_suffix(".html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_a_bad_model_file_is_named(kargar, source, arguments, words):
 def test_plots(answer):
     line = answer("uncertainty").plot("price", nu=0.25, label="mine").lines[0]
     assert line.get_ydata() == pytest.approx(answer("uncertainty").at(line.get_xdata(), 0.25)["price"])
-    assert answer("uncertainty").plot("price").get_ylabel() == "nu"
+    assert answer("uncertainty").plot("price").get_ylabel() == r"$\nu$"
 
 
 def test_the_manuals_other_margin_rule_is_the_packages_cap(kargar, solved):

@@ -149,7 +149,7 @@ def test_gaps_are_listed_and_names_stay_text(data, kargar):
     assert "no value in 1990Q2" in kargar("data", "read", "odd.csv").stderr
     assert "no value in 1990Q2" in data("read odd.csv --json --out o.csv --export t --figure f.png")["warnings"][0]
     assert Path("o.csv").read_text().startswith("date,'=1+1,") and "\n'=1+1," in Path("t/series.csv").read_text()
-    assert r"\$\textbackslash bad\$" in Path("t/series.tex").read_text()
+    assert r"\$\textbackslash{}bad\$" in Path("t/series.tex").read_text()
 
 
 def test_simulated_paths_are_data(data, baseline):

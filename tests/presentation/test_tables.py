@@ -33,9 +33,8 @@ def assert_fits(tables, folder, wrapper="%s"):
         (folder / "paper.tex").write_text(f"{head}\n\\begin{{document}}\n{body}\n\\end{{document}}", encoding="utf-8")
         command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-        assert done.returncode == 0 and not re.findall("Overfull.*|Missing character.*", done.stdout), done.stdout[
-            -3000:
-        ]
+        assert done.returncode == 0, done.stdout[-3000:]
+        assert re.findall("(?:Overfull|Missing character).*\n.*", done.stdout) == []
 
 
 def latex_of(paper):

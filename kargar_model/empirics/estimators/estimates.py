@@ -37,8 +37,6 @@ class Estimates:
 
     Attributes
     ----------
-    tables : dict of str to DataFrame
-        The tables that are shown, by title.
     warnings : tuple of str
         Reasons to doubt the results.
     """
@@ -80,6 +78,7 @@ class Estimates:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that are shown, by title."""
         return deepcopy(self._tables)
 
     @tables.setter
