@@ -1,23 +1,35 @@
 """Which code this is. setup.cfg reads `__version__` without importing anything, so it must stay a plain string."""
 
 import hashlib
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
 __version__ = "0.2.0"
 
 
+def _modules(folder: str, package: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each module's name, in parts, and its file. Every command waits for this, and pathlib takes twice as long."""
+    for entry in os.scandir(folder):
+        name = entry.name.removesuffix(".py")
+        # What cannot be imported is not ours: an editor's lock file, or a notebook's checkpoint.
+        if not name.isidentifier() or name == "__pycache__":
+            continue
+        if entry.is_dir(follow_symlinks=False):
+            yield from _modules(entry.path, (*package, name))
+        elif entry.name.endswith(".py"):
+            yield (*package, name), entry.path
+
+
 def source_digest(folders: Iterable[Path]) -> str:
     """Twelve hexadecimal digits that change with any module under the folders, but not with their line endings."""
     digest = hashlib.sha256()
     for folder in folders:
-        modules = {file.relative_to(folder).with_suffix("").parts: file for file in folder.rglob("*.py")}
-        for parts, file in sorted(modules.items()):
-            # What cannot be imported is not ours: an editor's lock file, or a notebook's checkpoint.
-            if all(part.isidentifier() for part in parts):
-                source = file.read_bytes().replace(b"\r\n", b"\n")
-                digest.update(b"\0".join([".".join(parts).encode(), source, b""]))
+        for parts, file in sorted(_modules(os.fspath(folder))):
+            with open(file, "rb", buffering=0) as stream:
+                source = stream.read().replace(b"\r\n", b"\n")
+            digest.update(b"\0".join([".".join(parts).encode(), source, b""]))
     return digest.hexdigest()[:12]
 
 
