@@ -52,7 +52,8 @@ INTRODUCTION = """# Python interface
 After `import kargar_model as km`, these names are `km.solve` and so on. Later releases will keep them working.
 
 Every result has an `error_estimate`, its `warnings` and the `params` that it came from. `save(path)` writes it to a
-file, and `to_xarray()` and `to_pandas()` give a copy of its numbers.
+file, and `to_xarray()` and `to_pandas()` give a copy of its numbers. The exception is `simulate`, which
+returns a plain `xarray.Dataset`, for `km.save` and `km.plot`.
 """
 
 
@@ -146,7 +147,8 @@ def allowed_by(schema: dict[str, Any]) -> str:
     if "enum" in schema:
         return ", ".join(map(as_typed, schema["enum"]))
     words = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-    return ", ".join(f"{word} {schema[key]:,}" for key, word in words.items() if key in schema)
+    limits = ", ".join(f"{word} {schema[key]:,}" for key, word in words.items() if key in schema)
+    return limits.replace(f"at most {2**63 - 1:,}", "below 2⁶³")
 
 
 def kargar_table() -> str:

@@ -25,6 +25,8 @@ from kargar_model.results.table import Table
 TITLE = "Published against computed"
 UNITS = (" (% a year)", " (%)", "", "", " (%)", " (%)")
 DECIMALS = (3, 1, 2, 2, 1, 1)
+WORDS = {"Share of its variance due to y": "Share of its variance due to heterogeneity"}
+"""The CSV's name would suggest the measure with y held, and this is the pooled one."""
 SIMULATED = 2
 """The first rows come from paths."""
 
@@ -36,8 +38,9 @@ def published_table(found: Replication) -> Table:
     part.loc["verdict", "published"] = ""
     rows = {}
     for row, unit, decimals in zip(PUBLISHED, UNITS, DECIMALS, strict=True):
-        rows["figure", row] = Label(row + unit, PERCENT if unit else 1, decimals=decimals)
-        rows["verdict", row] = Label(row, group=f"Within {CLOSE:.0%} of the published figure")
+        words = WORDS.get(row, row)
+        rows["figure", row] = Label(words + unit, PERCENT if unit else 1, decimals=decimals)
+        rows["verdict", row] = Label(words, group=f"Within {CLOSE:.0%} of the published figure")
     errors = np.zeros(part.shape)
     errors[: len(frame), 1:] = found.errors
     errors[:SIMULATED] = error_for_sampling(errors[:SIMULATED])
