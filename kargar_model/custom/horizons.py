@@ -38,6 +38,8 @@ def run_model_horizons(solution: ModelSolution, years: Any, state: Any, margin: 
         )
     margin = checked_constraint(posed, margin)
     task, states = horizons_task(years, margin), _states(solution, state)
+    if state is not None:
+        task["start"] = {name: value.item() for name, value in zip(solution.region, states, strict=True)}
     tolerance = max(solution.params.tolerance, solution.error_estimate)
 
     data, study = _studied(answer.fitted, states, task, tolerance, solution.error_estimate)

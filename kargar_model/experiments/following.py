@@ -1,6 +1,7 @@
 """`follow`: the economy's path under shocks of the user's own."""
 
 import os
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ MAX_QUARTERS, MAX_SHOCK = 100_000, 20
 FINER = 16
 """The error of the time step is judged against this many times as many steps."""
 LARGE_STEP_ERROR = 0.1
+TINY_SHOCK, TELLING_COUNT = 0.1, 3
+"""The chance that three true shocks are all this small is one in 2,000."""
 
 
 def follow(
@@ -57,9 +60,7 @@ def follow_task(shocks: Any, column: str | None = None) -> dict[str, Any]:
     """The checked `shocks`, and the quarter of the `first` if they are dated."""
     task = {}
     if isinstance(shocks, str | os.PathLike):
-        from kargar_model.readers.files import read
-
-        shocks = read(shocks)
+        shocks = _read(shocks)
     if isinstance(shocks, pd.DataFrame):
         shocks = _column_of(shocks, column)
     elif column is not None:
@@ -76,6 +77,20 @@ def follow_task(shocks: Any, column: str | None = None) -> dict[str, Any]:
     return task | {
         "shocks": [checked_number(f"shock {k}", each, -MAX_SHOCK, MAX_SHOCK, hint) for k, each in enumerate(listed, 1)]
     }
+
+
+def _read(file: "str | os.PathLike[str]") -> pd.DataFrame:
+    from kargar_model.readers.files import read
+
+    try:
+        return read(file)
+    except InputError as error:
+        if not re.search(r"--[a-z]|only one column", str(error)):
+            raise
+        raise InputError(
+            f"{error}\nA file of shocks needs a date for each, such as 2008Q3; give undated shocks as a list. Options "
+            "for reading a file are those of `kargar data read`, whose --out writes one that needs none."
+        ) from error
 
 
 def _column_of(frame: pd.DataFrame, column: str | None) -> pd.Series:
@@ -142,6 +157,11 @@ def run_follow(solution: Solution, params: Params, shocks: list[float], first: s
     step_error = float(np.abs(finer - [x, y]).max())
     if step_error > max(LARGE_STEP_ERROR * np.ptp(finer, axis=1).max(), 1e-3):
         messages.append(f"The time step moves x or y by up to {step_error:.1e}. Raise steps_per_quarter.")
+    if np.count_nonzero(draws) >= TELLING_COUNT and np.abs(draws).max() < TINY_SHOCK:
+        messages.append(
+            f"No shock reaches {TINY_SHOCK} standard deviations. If these are growth rates, subtract their usual mean "
+            "and divide by their usual standard deviation."
+        )
     task = {"shocks": shocks} if first is None else {"first": first, "shocks": shocks}
     data.attrs = header("path", params.to_toml(), solution.error_estimate, messages, task)
     return Path(data.assign_attrs(state=np.array(start), step_error=step_error))

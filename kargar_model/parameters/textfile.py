@@ -25,7 +25,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     if data.startswith(b"\x89HDF"):
-        raise InputError(f"{path} is an HDF5 result, not a text file. `kargar show` reads it.")
+        raise InputError(
+            f"{path} is an HDF5 result, not a text file. `kargar show` reads it, and so does `km.load` in Python. To "
+            "run a command on its economy, give the --params and --set that it came from."
+        )
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB for this kind of file.")
     return data

@@ -19,7 +19,8 @@ NARROWEST_LABELS = 13.0
 """Longer labels are wrapped, if that keeps the columns together."""
 WIDEST_WORDS = 13.0
 """A column of words that is wider is wrapped."""
-ROWS_ON_A_PAGE = 32
+LINES_ON_A_PAGE = 47
+"""Of the table's type, on the shortest usual page: US letter at 12 points, with margins of an inch."""
 MAX_STUBS = 3
 
 
@@ -49,6 +50,8 @@ class _Column(NamedTuple):
     width: float
     heading: str
     cells: list[str]
+    plain: list[str]
+    """The heading and the cells, before they were set."""
 
 
 def _number(cell: Cell, padding: str) -> str:
@@ -65,12 +68,13 @@ def _column(heading: str, cells: list[Cell]) -> _Column:
         texts = [_number(cell, pad) for cell, pad in zip(cells, pads, strict=True)]
     lines = _wrapped(heading, min(max(width, 5.5, _width(heading) / 2.5), WIDEST_WORDS))
     width = max([width, *map(_width, lines)])
+    plain = [heading, *(cell.text for cell in cells)]
     if width > WIDEST_WORDS:
-        return _Column(alignment, WIDEST_WORDS, _box(heading, f"{WIDEST_WORDS:g}em", "b"), texts)
+        return _Column(alignment, WIDEST_WORDS, _box(heading, f"{WIDEST_WORDS:g}em", "b"), texts, plain)
     stacked = r" \\ ".join(map(in_latex, lines))
     if len(lines) > 1:
         stacked = rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{stacked}\end{{tabular}}"
-    return _Column(alignment, width, stacked, texts)
+    return _Column(alignment, width, stacked, texts, plain)
 
 
 def _parts(columns: list[_Column], room: float) -> list[list[_Column]]:
@@ -103,15 +107,16 @@ def _grids(sheet: Sheet, page: float) -> list[list[_Column]]:
     columns = [_column(name, [row[k] for row in sheet.cells]) for k, name in enumerate(sheet.header)]
     if stubs := _stubs(sheet):
         return [stubs + part for part in _parts(columns, page - sum(each.width + GAP for each in stubs))]
-    heading, *labels = [", ".join(filter(None, row)) for row in [sheet.stub, *sheet.labels]]
+    plain = [", ".join(filter(None, row)) for row in [sheet.stub, *sheet.labels]]
+    heading, *labels = plain
     natural, grids = max(map(_width, [heading, *labels])), []
     for part in _parts(columns, page - min(natural, NARROWEST_LABELS)):
         taken = sum(each.width + GAP for each in part)
         if natural + taken <= page:
-            stub = _Column("l", natural, in_latex(heading), [in_latex(label) for label in labels])
+            stub = _Column("l", natural, in_latex(heading), [in_latex(label) for label in labels], plain)
         else:
             rest = rf"\dimexpr\linewidth-{taken:.1f}em\relax"
-            stub = _Column("l", page - taken, _box(heading, rest, "b"), [_box(label, rest) for label in labels])
+            stub = _Column("l", page - taken, _box(heading, rest, "b"), [_box(label, rest) for label in labels], plain)
         grids.append([stub, *part])
     return grids
 
@@ -171,6 +176,16 @@ def _over_pages(grids: list[list[_Column]], groups: list[str], caption: str, not
     return [*lines, note, r"\endgroup\medskip"]
 
 
+def _height(grids: list[list[_Column]], sheet: Sheet, title: str) -> float:
+    """In lines, with the rules and the gaps. The note's type is smaller."""
+    lines = len(_wrapped(title, PAGE)) + 1 + 0.8 * len(_wrapped(sheet.note, PAGE_AT_NINE_POINTS))
+    for grid in grids:
+        counts = [[len(_wrapped(text, column.width + 0.01)) for text in column.plain] for column in grid]
+        lines += 1 + sum(max(1, *row) for row in zip(*counts, strict=True))
+        lines += sum(0.4 + len(_wrapped(group, PAGE)) for group in set(sheet.groups) if group)
+    return lines
+
+
 def typeset(sheet: Sheet, title: str = "", label: str = "") -> str:
     """`label` is the name by which the text can refer to it, after "tab:"."""
     grids, size = _grids(sheet, PAGE), r"\small"
@@ -179,6 +194,6 @@ def typeset(sheet: Sheet, title: str = "", label: str = "") -> str:
     key = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")
     caption = rf"\caption{{{in_latex(title)}}}" + (rf"\label{{tab:{key}}}" if key else "") if title else ""
     note = rf"{{\footnotesize\sloppy\noindent {in_latex(sheet.note)}\par}}" if sheet.note else ""
-    rows = len(grids) * (len(sheet.labels) + len(set(sheet.groups)) + 2)
-    lines = (_on_one_page if rows <= ROWS_ON_A_PAGE else _over_pages)(grids, sheet.groups, caption, note, size)
+    fits = _height(grids, sheet, title) <= LINES_ON_A_PAGE
+    lines = (_on_one_page if fits else _over_pages)(grids, sheet.groups, caption, note, size)
     return "\n".join(filter(None, lines)) + "\n"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from kargar_model.presentation.differences import differences_in_words
 from kargar_model.presentation.economies import about_model, parameter_table, parameters_in_words, source_of, title_of
 from kargar_model.presentation.views import figures_of, finding_of, summary_of, tables_for_report, warnings_for_report
 from kargar_model.presentation.words import listed
@@ -57,7 +58,8 @@ def paper_on_several(results: dict[str, Result]) -> Paper:
         f"{summary_of(first).title}: {len(results)} economies side by side",
         [
             about_model(first),
-            f"The economies are {listed(f'“{name}”' for name in results)}. The last table has their parameters.",
+            f"The economies are {listed(f'“{name}”' for name in results)}. "
+            + differences_in_words(list(results.values())),
         ],
         {name: finding for name, each in results.items() if (finding := finding_of(each))},
         {"Side by side": table} | _parameters(results),

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from kargar_model.errors import InputError
-from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
-from kargar_model.presentation.views import is_compared, tables_for_report
-from kargar_model.presentation.words import settings
+from kargar_model.presentation.differences import differences_in_words, names_of
+from kargar_model.presentation.economies import changes_of, model_values
+from kargar_model.presentation.views import is_compared, summary_of, tables_for_report
 from kargar_model.results.files import as_result
 from kargar_model.results.labels import Label, lower_first
 from kargar_model.results.result import Result
@@ -18,36 +19,7 @@ from kargar_model.results.table import Entry, Table, contents_of, entries_of, la
 
 MOST = 6
 """More could not be told apart in a figure."""
-DIFFERENCES_IN_A_NAME = 3
-
-
-def _inputs(result: Result) -> list[dict[str, Any]]:
-    """In the order in which they serve to tell results apart."""
-    task = {key: value for key, value in task_of(result).items() if isinstance(value, int | float | str)}
-    task.pop("equations", None)
-    return [model_values(result), task, result.params.model_dump(exclude_none=True)]
-
-
-def _differing(inputs: list[dict[str, Any]]) -> list[str]:
-    keys = dict.fromkeys(key for each in inputs for key in each)
-    return [key for key in keys if any(each.get(key) != inputs[0].get(key) for each in inputs)]
-
-
-def _names(results: list[Result]) -> list[str]:
-    inputs: list[dict[str, Any]] = [{} for _ in results]
-    for level in zip(*map(_inputs, results), strict=True):
-        inputs = [ours | more for ours, more in zip(inputs, level, strict=True)]
-        keys = _differing(inputs)
-        names = [settings({key: each[key] for key in keys if key in each}) or "Default" for each in inputs]
-        if len(keys) > DIFFERENCES_IN_A_NAME or (
-            len(keys) > 1 and all(changes_of(each) is not None for each in results)
-        ):
-            by_changes = [name_of(each).removeprefix("the ") for each in results]
-            if len(set(by_changes)) == len(results):
-                return [name if "=" in name.split(" ")[1:2] else name[:1].upper() + name[1:] for name in by_changes]
-        if len(set(names)) == len(results) and len(keys) <= DIFFERENCES_IN_A_NAME:
-            return names
-    return [f"Economy {number}" for number in range(1, len(results) + 1)]
+NUMBERS = ("one", "two", "three", "four", "five", "six")
 
 
 def named(given: Any) -> dict[str, Result]:
@@ -63,7 +35,7 @@ def named(given: Any) -> dict[str, Result]:
         raise InputError("Sweeps cannot be set side by side. Report each alone, or make their difference another axis.")
     if len({frozenset(model_values(each)) for each in results}) > 1:
         raise InputError("These results are of different models, which do not have the same parameters.")
-    names = list(map(str, given)) if isinstance(given, Mapping) else _names(results)
+    names = list(map(str, given)) if isinstance(given, Mapping) else names_of(results)
     if len(set(names)) < len(names):
         raise InputError("Two of the results have the same name.")
     return dict(zip(names, results, strict=True))
@@ -74,6 +46,8 @@ class Line(NamedTuple):
     stored: Any
     """The value in the units that files keep."""
     shown: Entry
+    place: float
+    """Of a row that is a number, such as a horizon. Economies need not have the same ones."""
 
 
 def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str], Line]:
@@ -88,25 +62,34 @@ def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str
             group = table.caption or title
             if len(contents.columns) > 1 or column != "value":
                 group += f": {lower_first(f'{table.column_name} {heading.words}'.strip())}"
+            if not isinstance(contents.rows[0], str):
+                group += f", by {lower_first((table.stub or ['Quarter'])[0])}"
             for row, values, shown in zip(contents.rows, contents.values, entries, strict=True):
                 if not is_compared(result, title, row, column):
                     continue
                 label = label_of(row, table.rows)
-                words = label.words if isinstance(row, str) else f"{(table.stub or ['Quarter'])[0]}: {label.words}"
+                words = label.words
                 if heading.scale and "%" in heading.words:
                     words = words.split(" (%")[0]
                 scale = heading.scale or label.scale or 1
                 label = Label(words, scale, heading.style or label.style, group=group)
-                lines[title, str(column), str(row)] = Line(label, values[j], shown[j])
+                lines[title, str(column), str(row)] = Line(
+                    label, values[j], shown[j], float(row) if isinstance(row, Real) else 0.0
+                )
     return lines
 
 
-def _shared_notes(tables: list[dict[str, Table]], titles: set[str]) -> str:
-    """The sentences of those tables' notes that are true of every economy. The one on digits comes last."""
+def _note(results: dict[str, Result], tables: list[dict[str, Table]], titles: set[str]) -> str:
+    """What those tables' notes say of every economy, then of each alone, and last of the digits."""
     notes = [" ".join(table.note for title, table in each.items() if title in titles) for each in tables]
-    sentences = dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", notes[0]))
-    shared = [each for each in sentences if all(each in note for note in notes)]
-    return " ".join(sorted(shared, key=lambda sentence: "digit" in sentence.lower()))
+    sentences = [list(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", note))) for note in notes]
+    shared = [each for each in sentences[0] if all(each in others for others in sentences)]
+    parts = ["Each column is an economy.", differences_in_words(list(results.values()))]
+    parts += [each for each in shared if "digit" not in each.lower()]
+    for name, ours in zip(results, sentences, strict=True):
+        if own := " ".join(each for each in ours if each not in shared):
+            parts.append(f"For “{name}”: {lower_first(own)}")
+    return " ".join(filter(None, [*parts, *(each for each in shared if "digit" in each.lower())]))
 
 
 def joined(results: dict[str, Result]) -> Table:
@@ -115,22 +98,24 @@ def joined(results: dict[str, Result]) -> Table:
     labels = {key: line.label for each in lines for key, line in each.items()}
     groups = list(dict.fromkeys(label.group for label in labels.values()))
     has_value = {key for each in lines for key, line in each.items() if not pd.isna(line.stored)}
-    keys = sorted((key for key in labels if key in has_value), key=lambda key: groups.index(labels[key].group))
+    places = {key: (groups.index(line.label.group), line.place) for each in lines for key, line in each.items()}
+    keys = sorted((key for key in labels if key in has_value), key=places.__getitem__)
     if not keys:
         raise InputError("These results have no numbers to set side by side.")
     values = [[each[key].stored if key in each else np.nan for each in lines] for key in keys]
     errors = [
         [each[key].shown.error / (labels[key].scale or 1) if key in each else 0 for each in lines] for key in keys
     ]
+    first = next(iter(results.values()))
     index = pd.MultiIndex.from_tuples(keys, names=["table", "statistic", "quantity"])
     return Table(
         pd.DataFrame(values, index, list(results)),
-        f"Each column is an economy. {_shared_notes(tables, {title for title, _, _ in keys})}",
+        _note(results, tables, {title for title, _, _ in keys}),
         labels,
         {name: name for name in results},
         errors,
-        decimals=None if changes_of(next(iter(results.values()))) is None else 3,
+        decimals=None if changes_of(first) is None else 3,
         digits=5,
-        caption="The economies side by side",
+        caption=f"{summary_of(first).title}, in {NUMBERS[len(results) - 1]} economies",
         stub=[""],
     )

@@ -12,7 +12,7 @@ GREEK = {
 }  # fmt: skip
 _LETTERS = "|".join(GREEK)
 SYMBOL = re.compile(
-    rf"(?<![\w.'-])(?P<base>{_LETTERS}|[xy]|[A-Za-z](?=_))(?:_(?P<index>{_LETTERS}|[A-Za-z]|\d+))?(?![\w-])"
+    rf"(?<![\w.'\\-])(?P<base>{_LETTERS}|[xy]|[A-Za-z](?=_))(?:_(?P<index>{_LETTERS}|[A-Za-z]|\d+))?(?![\w-])"
 )
 """A name that a page sets as mathematics, such as gamma_A or x. A terminal shows it as it is typed."""
 PERCENT = 100.0

@@ -56,6 +56,8 @@ def test_a_dated_file_a_series_and_a_list_agree(kargar, baseline):
         ("date,shock\n2008Q1,1\n2008Q2,1\n2008Q4,1\n", "no value in 2008Q3"),
         ("date,shock\n2008-01,1\n2008-02,1\n2008-03,1\n", "monthly"),
         ("date,a,b\n2008Q1,1,2\n2008Q2,1,2\n", "which one has the shocks: a, b"),
+        ("quarter,shock\n1,1\n2,1\n3,1\n", "those of `kargar data read`"),
+        ("shock\n1.5\n-2.5\n", "undated shocks as a list"),
         ("date,shock\n2008Q1,1\n2008Q2,-350\n", "standard deviations"),
     ],
 )
@@ -92,3 +94,11 @@ def test_the_premium_varies_less_with_y_held(baseline):
 def test_a_negative_share_is_explained(solved):
     result = km.compare(solved("tight_margin"), paths=256)
     assert result.shares.loc["variance", "share"] < -1 and "banks take up" in repr(result)
+
+
+def test_growth_rates_are_not_taken_for_shocks_in_silence(baseline):
+    growth, p = np.array([-0.005, -0.021, -0.011]), baseline.params
+    with pytest.warns(km.AccuracyWarning, match="If these are growth rates"):
+        km.follow(baseline, growth)
+    path = km.follow(baseline, (growth - (p.mu_D - p.sigma_D**2 / 2) / 4) / (p.sigma_D / 2))  # The manual's formula.
+    assert path["dividend_growth"].values[:-1] == pytest.approx(growth) and path.warnings == ()

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import kargar_model as km
-from kargar_model.presentation.side_by_side import named
+from kargar_model.presentation.side_by_side import joined, named
 
 
 def test_the_command_sets_each_economys_own_numbers_side_by_side(kargar, baseline, solved):
@@ -54,3 +54,40 @@ def test_what_cannot_be_compared_is_refused(baseline, tmp_path):
         with pytest.raises(km.InputError, match=words):
             km.report(results, tmp_path / "page.html")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_different_experiment_is_never_hidden_behind_a_different_parameter(baseline, solved):
+    tight, sizes = solved("tight_margin"), {"paths": 10, "quarters": 2}
+    crises = [km.crisis(baseline, shock=-4, state=(0.3, 0.6), **sizes), km.crisis(tight, **sizes)]
+    assert list(named(crises)) == [
+        "alpha_A = 10, shock = -4, from x = 0.3, y = 0.6",
+        "alpha_A = 15, shock = -2, from the steady state",
+    ]
+    paths = [km.follow(baseline, [-1, -2]), km.follow(tight, [-1, -3])]
+    assert list(named(paths)) == ["alpha_A = 10, shocks = set 1", "alpha_A = 15, shocks = set 2"]
+
+    note = joined(named({"Loose": crises[0], "Tight": crises[1]})).note
+    assert "differ in alpha_A (10 and 15); and in shock (-4 and -2)" in note and "averaged over 10 paths" in note
+    assert "For “Loose”: the shock is -4 annual" in note and f"x = {tight.steady_state.x:.3f}" in note
+    longer = km.crisis(tight, paths=20, quarters=2)
+    assert "number of paths (10 and 20)" in joined(named([km.crisis(baseline, **sizes), longer])).note
+
+
+@pytest.mark.filterwarnings("ignore:The cuts move")
+def test_the_state_of_a_users_model_is_in_its_name(every_kind):
+    own = every_kind["own"]
+    ((name, value),) = own.steady_state.items()
+    moved = own.horizons([1, 10], {name: round(value - 0.5, 1)})
+    names = list(named([every_kind["own horizons"], moved]))
+    assert names == ["from the steady state", f"from {name} = {round(value - 0.5, 1):g}"]
+
+
+def test_opposite_passages_have_rows_of_their_own_in_order(baseline):
+    leaving, entering = km.horizons(baseline, [1, 10]), km.horizons(baseline, [2, 10], state=(0.5, 0.6))
+    table = joined(named({"out": leaving, "in": entering})).values
+    assert table.xs("bond_yield", level=1).index.get_level_values(1).tolist() == ["1.0", "2.0", "10.0"]
+    chances = table.xs(("passage_probability", "10.0"), level=(1, 2)).stack().dropna().to_dict()
+    assert chances == {
+        ("First passage (the dealers' margin stops binding)", "out"): leaving["passage_probability"].values[1],
+        ("First passage (the dealers' margin starts binding)", "in"): entering["passage_probability"].values[1],
+    }

@@ -14,6 +14,7 @@ from promises.outputs import LINES, write_inputs
 
 import kargar_model as km
 from kargar_model.model.quantities import HEADLINE
+from kargar_model.presentation.notation import in_latex
 from kargar_model.presentation.reports import paper_for
 from kargar_model.presentation.tables import table_files
 from kargar_model.results.digits import rounded
@@ -34,7 +35,7 @@ def assert_fits(tables, folder, wrapper="%s"):
         command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
         assert done.returncode == 0, done.stdout[-3000:]
-        assert re.findall("(?:Overfull|Missing character).*\n.*", done.stdout) == []
+        assert re.findall("(?:Overfull|Missing character|Float too large).*\n.*", done.stdout) == []
 
 
 def latex_of(paper):
@@ -120,3 +121,20 @@ def test_the_terminal_shows_words_and_percent(baseline):
     there = baseline.at(*baseline.steady_state)
     assert re.search(rf"Risk premium \(% a year\) +{100 * there['risk_premium']:.3f}\n", repr(baseline))
     assert "risk_premium" not in repr(baseline) + baseline._repr_html_() + repr(km.deleverage(baseline, 0.1))
+
+
+@needs_latex
+def test_the_tutorials_table_and_the_longest_that_can_float_fit_in_a_float(baseline, solved, tmp_path):
+    tables = latex_of(paper_for({"Baseline": baseline, "Tight margin": solved("tight_margin")}))
+    assert not any("longtable" in table for table in tables)
+    for label, note in (("Short", ""), ("A label that has to be wrapped " * 4, "A long note. " * 60)):
+        frames = (pd.DataFrame({"a": 1.5}, [f"{label} {k}" for k in range(rows)]) for rows in range(60, 0, -1))
+        files = (table_files(Table(frame, note), "Mine")["mine.tex"].decode() for frame in frames)
+        tables.append(next(table for table in files if "longtable" not in table))
+    assert_fits(tables, tmp_path, r"\begin{table}[p]\caption{Mine}%s\end{table}\clearpage")
+    assert_fits(tables, tmp_path, r"%s\clearpage")
+    assert_fits(tables, tmp_path, r"\twocolumn\begin{table*}\caption{Mine}%s\end{table*}\clearpage")
+
+
+def test_latex_in_a_label_is_printed_as_typed():
+    assert in_latex(r"$\alpha$ and alpha") == r"\$\textbackslash{}alpha\$ and $\alpha$"

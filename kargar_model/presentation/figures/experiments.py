@@ -1,5 +1,8 @@
 """Figures of crisis experiments, and bars of relative changes."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -45,6 +48,10 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     return ax
 
 
+def unit_of_change(attrs: Mapping[Any, Any]) -> str:
+    return {"": "Change", "%": "Change, %"}.get(display(attrs, short=True)[1], "Change, % points")
+
+
 def crisis_figures(data: xr.Dataset) -> Figures:
     def responses() -> Figure:
         wanted = (
@@ -62,7 +69,7 @@ def crisis_figures(data: xr.Dataset) -> Figures:
         figure, axes = panels(len(names), 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
             titled(plot_response(data, name, ax), data[name].attrs)
-            ax.set_ylabel({"": "Change", "%": "Change, %"}.get(ax.get_ylabel(), "Change, % points"))
+            ax.set_ylabel(unit_of_change(data[name].attrs))
         shared_legend(figure, axes[0])
         return figure
 

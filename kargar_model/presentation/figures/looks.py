@@ -120,12 +120,17 @@ def dashes(k: int) -> Any:
     return patterns[k % len(patterns)]
 
 
+def has_two_hues() -> bool:
+    """Whether a map can give each sign a colour of its own."""
+    return not current().grey and len(current().colours) != 1
+
+
 def colour_map(usual: str = "viridis") -> Colormap:
     """The `usual` map, unless the user has chosen grey or colours of their own."""
     looks = current()
     if not (looks.grey or looks.colours):
         return mpl.colormaps[usual]
     shades = [colour(0) if looks.colours else "0.25", "0.95"]
-    if usual == "PuOr" and len(looks.colours) > 1:
+    if usual == "PuOr" and has_two_hues():
         shades.append(colour(1))
     return LinearSegmentedColormap.from_list("own", shades[::-1] if usual == "Blues" else shades)

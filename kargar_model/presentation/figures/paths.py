@@ -23,6 +23,9 @@ from kargar_model.presentation.figures.style import (
 from kargar_model.presentation.notation import in_figure
 from kargar_model.results.result import Figures
 
+SHORT_PATH = 12
+"""In quarters. Such a path has too few whole years to mark its axis with."""
+
 
 def _by_model(data: xr.Dataset) -> dict[str, xr.Dataset]:
     if "model" not in data.dims:
@@ -106,6 +109,11 @@ def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=ROUND_STEPS))
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
+    if "date" in data.coords and len(time) <= SHORT_PATH:
+        every = -(-len(time) // 3)
+        ax.set_xticks(time[::every], data["date"].values[::every])
+        ax.set_xticks(time, minor=True)
+        ax.set_xlabel("Quarter")
     return ax
 
 

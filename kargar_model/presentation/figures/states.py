@@ -127,7 +127,7 @@ def plot_quantity(
         for shading in [each for each in ax.collections if each.get_gid() == "binding"]:
             shading.remove()  # It would be true of the first slice only.
         draw_slice(ax, solution, quantity, x, y, not drawn, **style | normalize_kwargs(line, Line2D))
-        ax.legend(frameon=False)
+        ax.legend(edgecolor="none")  # On white, since its sample of the shading may lie on the shading.
     return ax
 
 
@@ -174,7 +174,8 @@ def solution_figures(solution: Solution) -> Figures:
         figure, axes = panels(2, 2, 3.0)
         values = solution.cyclicality(AXIS[:, None], AXIS)
         for ax, quantity in zip(axes, values, strict=False):
-            draw_map(ax, 100 * values[quantity], "% per annual s.d. of the shock", cmap="PuOr", norm=CenteredNorm())
+            norm = CenteredNorm() if looks.has_two_hues() else None
+            draw_map(ax, 100 * values[quantity], "% per annual s.d. of the shock", cmap="PuOr", norm=norm)
             if values[quantity].min() < -1e-6 and values[quantity].max() > 1e-6:
                 ax.contourf(AXIS, AXIS, values[quantity].T, [1e-6, np.inf], colors="none", hatches=["...."])
                 if not axes[0].patches:

@@ -93,9 +93,10 @@ def colour_bar(ax: Axes, drawn: Any, label: str) -> None:
     if not hasattr(drawn, "levels"):
         drawn.set_clim(without_noise(*drawn.get_clim()))
     low, high = (drawn.levels[0], drawn.levels[-1]) if hasattr(drawn, "levels") else drawn.get_clim()
-    ticks = MaxNLocator(6, steps=ROUND_STEPS).tick_values(low, high)
+    candidates = MaxNLocator(6, steps=ROUND_STEPS).tick_values(low, high)
     slack = 1e-9 * (high - low)
-    ax.figure.colorbar(drawn, ax=ax, label=label, ticks=[tick for tick in ticks if low - slack <= tick <= high + slack])
+    ticks = [tick for tick in candidates if low - slack <= tick <= high + slack]
+    ax.figure.colorbar(drawn, ax=ax, label=label, ticks=ticks, aspect=20 if current().columns == 2 else 12)
 
 
 def titled(ax: Axes, attrs: Mapping[Any, Any]) -> None:

@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kargar_model.model.quantities import attributes
+from kargar_model.presentation.figures.experiments import unit_of_change
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices
 from kargar_model.presentation.figures.style import display, panels, shared_legend, single, titled, wrapped
+from kargar_model.presentation.margins import binding_side
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import own_name, own_statistic
 from kargar_model.results.result import Figures, dataset_of
@@ -27,6 +29,7 @@ class Curve(NamedTuple):
     across: str
     x: Any
     y: Any
+    is_change: bool = False
 
 
 def _along(data: Any, names: Any, dim: str, across: str) -> dict[str, Curve]:
@@ -36,7 +39,8 @@ def _along(data: Any, names: Any, dim: str, across: str) -> dict[str, Curve]:
 
 
 def _responses(result: Any) -> dict[str, Curve]:
-    return _along(dataset_of(result).sel(statistic="mean"), _PRICES, "quarter", "Quarters")
+    curves = _along(dataset_of(result).sel(statistic="mean"), _PRICES, "quarter", "Quarters")
+    return {name: curve._replace(is_change=True) for name, curve in curves.items()}
 
 
 def _path(result: Any) -> dict[str, Curve]:
@@ -122,6 +126,8 @@ def _lines(curves: dict[str, dict[str, Curve]]) -> Figure:
                 values = display(curve.attrs)[0] * np.asarray(curve.y)
                 ax.plot(curve.x, values, color=colour(k), ls=dashes(k), label=in_figure(economy))
                 titled(ax, curve.attrs)
+                if curve.is_change:
+                    ax.set_ylabel(unit_of_change(curve.attrs))
                 ax.set(xlabel=in_figure(curve.across), xmargin=0)
     shared_legend(figure, axes[0])
     return figure
@@ -135,6 +141,12 @@ def _boundaries(solutions: dict[str, Any], ax: Any) -> None:
         for margin, width in (("A", 1.6), ("B", 0.7)):
             for curve in solved_of(solution).curves[margin]:
                 ax.plot(*curve, color=colour(k), ls=dashes(k), lw=width)
+    for margin, who, width in (("A", "Dealers'", 1.6), ("B", "Banks'", 0.7)):
+        sides = {binding_side(each, margin) for each in solutions.values() if solved_of(each).curves[margin]}
+        if sides:
+            where = f"binds to the {sides.pop()}" if sides in ({"left"}, {"right"}) else "starts to bind"
+            ax.plot([], [], color="0.6", lw=width, label=f"{who} margin {where}")
+    ax.plot([], [], "o", color="0.6", ms=5, label="Steady state")
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=display(attributes("x"))[1], ylabel=display(attributes("y"))[1])
 
 

@@ -53,7 +53,17 @@ def _averages(result: Comparison, means: pd.DataFrame) -> Table:
         f"Statistics along each of {sample_in_words(p.paths, p.quarters)}, averaged over the paths. In the "
         f"representative economy, dealers and banks are pooled into one intermediary. {SAMPLED}"
     )
-    return Table(means, note, labels_for(names), {}, errors, result.error_estimate, decimals=3, part=means.loc[names])
+    return Table(
+        means,
+        note,
+        labels_for(names),
+        {},
+        errors,
+        result.error_estimate,
+        decimals=3,
+        caption="Simulated moments, with and without pooling",
+        part=means.loc[names],
+    )
 
 
 def summarise(result: Comparison) -> Summary:

@@ -17,6 +17,8 @@ from kargar_model.results.table import Table
 
 OF_A_DIFFERENCE = 10
 """A response is a difference between near states. Like a derivative, it has about ten times the solution's error."""
+VISIBLE_CHANGE = 5e-4
+"""In a chance that is shown in percent, to one decimal."""
 COMPARED = ("price", "risk_premium", "volatility", "leverage_A", "leverage_B")
 
 
@@ -26,13 +28,21 @@ def _experiment(result: Crisis) -> str:
     return "a shock that moves the endowment by {:.1%}, from x = {:.3f} and y = {:.3f}".format(move, *attrs["state"])
 
 
+def _conditions(result: Crisis) -> str:
+    """In two sentences, since economies that are set side by side may share either."""
+    attrs = dataset_of(result).attrs
+    move = np.expm1(attrs["shock"] * result.params.sigma_D)
+    state = "The shock strikes at x = {:.3f} and y = {:.3f}.".format(*attrs["state"])
+    return f"The shock is {attrs['shock']:g} annual standard deviations, and moves the endowment by {move:.1%}. {state}"
+
+
 def _responses(result: Crisis, quarters: list[int]) -> Table:
     frame, p = result.to_pandas(), result.params
     means, low, high = (frame.xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
     note = (
-        f"The economy after {_experiment(result)}, less the same economy without it, averaged over {p.paths:,} paths "
-        f"of later shocks. The price's response is relative, and the others "
-        f"are differences. {SAMPLED}"
+        f"A response is the economy after a shock, less the same economy without it. {_conditions(result)} Responses "
+        f"are averaged over {p.paths:,} paths of later shocks. The price's response is relative, and the others are "
+        f"differences. {SAMPLED}"
     )
     return Table(
         means,
@@ -41,6 +51,7 @@ def _responses(result: Crisis, quarters: list[int]) -> Table:
         errors=error_for_sampling((high - low).to_numpy() / 2 / np.sqrt(p.paths)),
         relative_error=OF_A_DIFFERENCE * result.error_estimate,
         decimals=3,
+        caption="Mean response to the shock",
         column_name="Quarter",
     )
 
@@ -51,10 +62,13 @@ def _chances(result: Crisis, quarters: list[int]) -> Table:
     chances = pd.DataFrame(
         {key: data[name].sel(scenario=each).values for key, (name, each) in keys.items()}, quarters
     ).T
-    errors = np.array([data[f"{name}_se"].sel(scenario=each).values for name, each in keys.values()])
+    telling = [name for name, _ in keys.values() if np.ptp(data[name].values) >= VISIBLE_CHANGE]
+    shown = {key: (name, each) for key, (name, each) in keys.items() if name in telling or not telling}
+    errors = np.array([data[f"{name}_se"].sel(scenario=each).values for name, each in shown.values()])
+    left_out = "Chances that are 0 or 100% throughout are left out. " if len(shown) < len(keys) else ""
     note = (
         f"The share of {result.params.paths:,} paths on which this has happened by each quarter, with and without "
-        f"{_experiment(result)}. {SAMPLED}"
+        f"the shock. {_conditions(result)} {left_out}{SAMPLED}"
     )
     rows = {key: Label(f"{CHANCES_IN_WORDS[name]}, {each} (%)", PERCENT) for key, (name, each) in keys.items()}
     return Table(
@@ -65,6 +79,7 @@ def _chances(result: Crisis, quarters: list[int]) -> Table:
         relative_error=result.error_estimate,
         decimals=1,
         caption="Chance that a margin has bound or been slack, by quarter",
+        part=chances.loc[list(shown)],
         column_name="Quarter",
     )
 
@@ -83,7 +98,7 @@ def summarise(result: Crisis) -> Summary:
         ),
         "Paths": (
             f"{p.paths:,}, seed {p.seed}; chances have standard errors of at most "
-            f"{max(chances[name].max() for name in chances.data_vars if str(name).endswith('_se')):.4f}"
+            f"{max(chances[name].max() for name in chances.data_vars if str(name).endswith('_se')):.2g}"
         ),
         "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
     }

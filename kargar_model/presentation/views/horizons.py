@@ -21,11 +21,14 @@ TABLES = {
 NOTES = {
     "Bonds and dividend strips": "A bond pays one unit of goods at the horizon, and a strip that date's dividends.",
     "Shock-exposure elasticities": (
-        "The change in the logarithm of a cash flow's expected size at the horizon, with a shock now of one annual "
-        "standard deviation."
+        "An exposure elasticity is the change in the logarithm of a cash flow's expected size at the horizon, with a "
+        "shock now of one annual standard deviation."
     ),
-    "Shock-price elasticities": "The expected return that is asked for each unit of exposure to the shock.",
+    "Shock-price elasticities": (
+        "A price elasticity is the expected return that is asked for each unit of exposure to the shock."
+    ),
 }
+EVENTS = {"enter": "starts", "leave": "stops"}
 COMPARED = ("bond_yield", "strip_premium", "price_elasticity_dividends", "passage_probability")
 
 
@@ -61,13 +64,15 @@ def _table(result: Horizons, title: str, names: list[str], state: str) -> Table:
     )
 
 
+def _whose_passage(attrs: Any) -> str:
+    if "model" in attrs:
+        return f"the constraint {attrs['margin']}"
+    return {"A": "the dealers' margin", "B": "the banks' margin"}[attrs["margin"]]
+
+
 def passage_in_words(result: Horizons) -> str:
     attrs = dataset_of(result).attrs
-    who = (
-        f"the constraint {attrs['margin']}"
-        if "model" in attrs
-        else {"A": "the dealers' margin", "B": "the banks' margin"}[attrs["margin"]]
-    )
+    who = _whose_passage(attrs)
     if attrs["passage"] not in ("enter", "leave"):
         return f"{who} {attrs['passage']}"
     now, change = ("is slack", "starts") if attrs["passage"] == "enter" else ("binds", "stops")
@@ -88,8 +93,14 @@ def summarise(result: Horizons) -> Summary:
     tables = {}
     for title, stems in TABLES.items():
         names = [name for name in frame if name.startswith(stems) and "_error" not in name]
-        if names and (title != "First passage" or attrs["passage"] in ("enter", "leave")):
-            tables[title] = _table(result, title, names, facts["State"])
+        if not names:
+            continue
+        if title == "First passage":
+            if attrs["passage"] not in EVENTS:
+                continue
+            # Economies side by side share a row only if their tables have one title.
+            title += f" ({_whose_passage(attrs)} {EVENTS[attrs['passage']]} binding)"
+        tables[title] = _table(result, title, names, facts["State"])
     data = {str(name): values.values for name, values in dataset.variables.items()}
     return Summary(
         "Prices and risks by horizon",
@@ -105,7 +116,7 @@ def finding(result: Horizons) -> str:
         ends = [dataset.isel(years=k) for k in sorted({0, dataset.sizes["years"] - 1})]
         yields = [
             f"{percent(float(end['bond_yield']), error=float(end['bond_yield_error']))} at a horizon of "
-            f"{float(end['years']):g} years"
+            f"{float(end['years']):g} {'year' if end['years'] == 1 else 'years'}"
             for end in ends
         ]
         sentences.append(f"The real yield is {', and '.join(yields)}.")

@@ -11,6 +11,7 @@ from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 
 SHOWN = ["shock", "x", "price", "risk_premium", "volatility", "leverage_A", "leverage_B", "binding_A"]
+CAPTION = "The economy at the start of each quarter, under the given shocks"
 
 
 def _error(result: Path) -> float:
@@ -36,9 +37,9 @@ def summarise(result: Path) -> Summary:
     }
     note = (
         "The shock is that of the quarter that follows, in quarterly standard deviations. The price is measured "
-        f"against its start, and x is the intermediaries' share of wealth. {SUPPORTED}"
+        f"against its start, and includes trend growth. The state x is the intermediaries' share of wealth. {SUPPORTED}"
     )
-    table = Table(frame[SHOWN], note, columns=columns, relative_error=_error(result), decimals=2)
+    table = Table(frame[SHOWN], note, columns=columns, relative_error=_error(result), decimals=2, caption=CAPTION)
     tables = {"At the start of each quarter": table}
     return Summary(
         "Path under given shocks", facts, tables, data | {name: attrs[name] for name in ("state", "step_error")}

@@ -6,7 +6,7 @@ import numpy as np
 
 from kargar_model.analysis.derivative_tables import DerivativeTables
 from kargar_model.model.quantities import VARIABLES
-from kargar_model.parameters.meanings import short_name
+from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact
 from kargar_model.presentation.words import own_name
 from kargar_model.results.digits import supported
@@ -21,6 +21,11 @@ TITLES = {
     "mean": "Elasticities of long-run means",
     "sd": "Elasticities of long-run standard deviations",
 }
+SYMBOLS = (
+    "For dealers (A), banks (B) and households (C), gamma is risk aversion, psi the elasticity of intertemporal "
+    "substitution, n the share of the population, alpha the margin's tightness, and L any cap on leverage. Time "
+    "preference is rho and the rate of death kappa; the endowment has mean growth mu_D and volatility sigma_D."
+)
 OF_A_DERIVATIVE = 10
 """An elasticity's error, over that of the solution."""
 
@@ -35,13 +40,17 @@ def leading_quantities(result: DerivativeTables) -> list[str]:
 def _table(result: DerivativeTables, statistic: str) -> Table:
     names, is_ours = leading_quantities(result), result.kind == "sensitivities"
     frame = result.to_xarray()["elasticity"].sel(statistic=statistic, quantity=names).to_pandas().T
+    values = result.params.model_dump()
+    part = frame.loc[[name for name in frame.index if np.isfinite(values[name])] or frame.index]
+    note = "Each number is the percentage change in a quantity when a parameter rises by 1%."
     return Table(
         frame,
-        f"The percentage change in each quantity when a parameter rises by 1%. {SUPPORTED}",
-        {name: short_name(name) if is_ours else name for name in frame.index},
+        f"{note} {SYMBOLS} {SUPPORTED}" if is_ours else f"{note} {SUPPORTED}",
+        {name: MEANINGS[name].symbol if is_ours else name for name in frame.index},
         {name: VARIABLES[name][0] if is_ours else own_name(name) for name in names},
-        OF_A_DERIVATIVE * result.error_estimate * np.fmax(frame.abs().to_numpy(), 1),
+        OF_A_DERIVATIVE * result.error_estimate * np.fmax(part.abs().to_numpy(), 1),
         decimals=3,
+        part=part,
     )
 
 

@@ -80,6 +80,7 @@ def summarise(solution: Solution) -> Summary:
         labels_for(HEADLINE),
         errors=[[error] for error in _errors(solution).values()],
         decimals=3,
+        caption="Prices and leverages at the steady state",
     )
     return Summary("Equilibrium", facts, {"At the steady state": table}, data)
 

@@ -1,0 +1,92 @@
+"""What sets several results apart, as a name for each and as a sentence."""
+
+from typing import Any
+
+from kargar_model.parameters.meanings import MEANINGS, short_name
+from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
+from kargar_model.presentation.words import listed, setting, settings
+from kargar_model.results.digits import exactly
+from kargar_model.results.labels import lower_first
+from kargar_model.results.result import DatasetResult, Result
+
+Inputs = list[dict[str, Any]]
+"""For each result, values by name."""
+DIFFERENCES_IN_A_NAME = 3
+NO_EFFECT = ("equations", "years", "keep_paths", "start_x", "start_y")
+"""These change no number that is shown, or are told as `start`."""
+WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in leverage"}
+
+
+def _start(result: Result) -> str:
+    given = task_of(result).get("start") or {name: getattr(result.params, f"start_{name}", None) for name in "xy"}
+    return settings({name: value for name, value in given.items() if value is not None}) or "the steady state"
+
+
+def _experiment(result: Result) -> dict[str, Any]:
+    """What was asked of the economy, such as the size of a shock and the state that it strikes."""
+    task = {key: value for key, value in task_of(result).items() if key not in MEANINGS and key not in NO_EFFECT}
+    return task | {"start": _start(result)} if isinstance(result, DatasetResult) else task
+
+
+def _run(result: Result) -> dict[str, Any]:
+    """How the numbers were computed, such as the tolerance and the number of paths."""
+    values, told = result.params.model_dump() | task_of(result), {*model_values(result), *_experiment(result)}
+    return {key: value for key, value in values.items() if key not in told and key not in NO_EFFECT}
+
+
+def _differing(inputs: Inputs) -> Inputs:
+    """Those that are not the same for all. A list or a table is too long to print, so it gets a number."""
+    found: Inputs = [{} for _ in inputs]
+    for key in dict.fromkeys(key for each in inputs for key in each):
+        values = [each.get(key) for each in inputs]
+        distinct = [value for k, value in enumerate(values) if value not in values[:k]]
+        if len(distinct) == 1:
+            continue
+        for ours, value in zip(found, values, strict=True):
+            if isinstance(value, list | dict):
+                value = f"set {distinct.index(value) + 1}"
+            ours[WORDS.get(key, key)] = "default" if value is None else value
+    return found
+
+
+def _economies(results: list[Result]) -> list[str] | None:
+    """By their parameters alone. It is None if that would take too many words."""
+    values = _differing([model_values(each) for each in results])
+    names = [settings(each) for each in values]
+    if len(values[0]) > 1 and all(changes_of(each) is not None for each in results):
+        by_changes = [name_of(each).removeprefix("the ") for each in results]
+        if len(set(by_changes)) == len(set(names)):
+            return [name if "=" in name else name[:1].upper() + name[1:] for name in by_changes]
+    return names if len(values[0]) <= DIFFERENCES_IN_A_NAME else None
+
+
+def names_of(results: list[Result]) -> list[str]:
+    """A name that gave only part of a difference would take the credit for all of it, so each gives all or none."""
+    names, numbered = _economies(results), [f"Economy {number}" for number in range(1, len(results) + 1)]
+    if names is None:
+        return numbered
+    for inputs_of in (_experiment, _run):
+        inputs = _differing([inputs_of(each) for each in results])
+        if len(inputs[0]) > DIFFERENCES_IN_A_NAME:
+            return numbered
+        for k, each in enumerate(inputs):
+            words = [f"from {value}" if key == "start" else setting(key, value) for key, value in each.items()]
+            names[k] = ", ".join(filter(None, [names[k], *words]))
+        if len(set(names)) == len(results):
+            return names
+    return numbered
+
+
+def differences_in_words(results: list[Result]) -> str:
+    """Every input that differs, whatever names the results have been given."""
+    parameters, *others = (_differing(list(map(each, results))) for each in (model_values, _experiment, _run))
+    is_short = len(parameters[0]) <= DIFFERENCES_IN_A_NAME
+    clauses = []
+    for inputs in [parameters, *others] if is_short else others:
+        for key in inputs[0]:
+            values = [each[key] if isinstance(each[key], str) else exactly(each[key]) for each in inputs]
+            values = [value.replace(", ", " with ") for value in values]
+            clauses.append(f"{lower_first(short_name(key))} ({listed(values)})")
+    if not is_short:
+        clauses.insert(0, f"{len(parameters[0])} parameters, which the table of parameters gives")
+    return f"In this order, they differ in {'; and in '.join(clauses)}." if clauses else ""
