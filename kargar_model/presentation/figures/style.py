@@ -10,7 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, MaxNLocator
+from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from kargar_model.errors import InputError
 from kargar_model.parameters.meanings import short_name
@@ -170,15 +170,26 @@ def _finish(figure: Figure) -> None:
                 locator.set_params(steps=ROUND_STEPS, min_n_ticks=3)
 
 
+def _set_plain_ticks_as_text(figure: Figure) -> None:
+    """Mathematics is slow to parse, and only a power of ten needs it."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            formatter, size = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max()
+            if isinstance(formatter, ScalarFormatter) and 1e-3 < size < 1e5:
+                formatter.set_useMathText(False)
+
+
 def render(draw: Callable[[], Figure], formats: Iterable[str], dpi: int = 200) -> dict[str, bytes]:
     """A figure's file in each format, with journal-sized type and fonts that publishers accept."""
     files = {}
     with in_force(current()):
         figure = draw()
         _finish(figure)
+        _set_plain_ticks_as_text(figure)
         for name in formats:
             buffer = io.BytesIO()
             # With no date in it, the same figure is the same file.
             figure.savefig(buffer, format=name, dpi=dpi, metadata={"CreationDate": None} if name == "pdf" else None)
             files[name] = buffer.getvalue()
+            figure.set_layout_engine("none")  # It is slow, and one layout serves every format.
     return files
