@@ -46,7 +46,9 @@ def assert_traces(model, field):
         return measure(model.with_parameters(parameters), fine, coarse, grids)
 
     with jax.enable_x64(True):
-        batch = jax.jit(jax.vmap(one, (0, 0, None, None, None)))
+        # The program runs once, so optimising its machine code would take far longer than it saves.
+        options = {"xla_backend_optimization_level": 0}
+        batch = jax.jit(jax.vmap(one, (0, 0, None, None, None)), compiler_options=options)
         traced = jax.device_get(batch(rows, scales, traceable(field), traceable(coarse), grids))
     for row in range(2):
         with quiet_numerics():
