@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -102,18 +104,19 @@ def run(table: Table, plan: Plan, threads: int | None = None, progress: Progress
             run_block(block)
 
     workers = min(threads or numba.config.NUMBA_NUM_THREADS, blocks)  # type: ignore[attr-defined]
+    # Ctrl-C during a wait on a Future can leave its lock held, and its worker stuck. A SimpleQueue's wait is safe.
+    finished: SimpleQueue[Future[None]] = SimpleQueue()
     with ThreadPoolExecutor(workers) as pool:
         try:
-            for future in [pool.submit(work) for _ in range(workers)]:
-                while True:
-                    try:
-                        future.result(timeout=0.1)
-                        break
-                    except TimeoutError:
-                        pass
-                    finally:
-                        if progress is not None:
-                            progress(done[0], total)
+            for _ in range(workers):
+                pool.submit(work).add_done_callback(finished.put)
+            running = workers
+            while running:
+                with suppress(Empty):
+                    finished.get(timeout=0.1).result()
+                    running -= 1
+                if progress is not None:
+                    progress(done[0], total)
         finally:
             stop.set()
     trace[2] /= np.sqrt(plan.substeps)
