@@ -24,14 +24,15 @@ def _start(result: Result) -> str:
 
 def _experiment(result: Result) -> dict[str, Any]:
     """What was asked of the economy, such as the size of a shock and the state that it strikes."""
-    task = {key: value for key, value in task_of(result).items() if key not in MEANINGS and key not in NO_EFFECT}
+    task = {WORDS.get(key, key): value for key, value in task_of(result).items() if key not in (*MEANINGS, *NO_EFFECT)}
     return task | {"start": _start(result)} if isinstance(result, DatasetResult) else task
 
 
 def _run(result: Result) -> dict[str, Any]:
     """How the numbers were computed, such as the tolerance and the number of paths."""
-    values, told = result.params.model_dump() | task_of(result), {*model_values(result), *_experiment(result)}
-    return {key: value for key, value in values.items() if key not in told and key not in NO_EFFECT}
+    values = result.params.model_dump() | {key: value for key, value in task_of(result).items() if key in MEANINGS}
+    told = {*model_values(result), *NO_EFFECT}
+    return {key: value for key, value in values.items() if key not in told}
 
 
 def _differing(inputs: Inputs) -> Inputs:
@@ -45,7 +46,7 @@ def _differing(inputs: Inputs) -> Inputs:
         for ours, value in zip(found, values, strict=True):
             if isinstance(value, list | dict):
                 value = f"set {distinct.index(value) + 1}"
-            ours[WORDS.get(key, key)] = "default" if value is None else value
+            ours[key] = "default" if value is None else value
     return found
 
 

@@ -91,3 +91,10 @@ def test_opposite_passages_have_rows_of_their_own_in_order(baseline):
         ("First passage (the dealers' margin stops binding)", "out"): leaving["passage_probability"].values[1],
         ("First passage (the dealers' margin starts binding)", "in"): entering["passage_probability"].values[1],
     }
+
+
+def test_a_users_parameter_keeps_a_name_that_an_experiment_also_has(baseline):
+    model = km.Model(lambda s, u, p: ({"v": p.share * s.z - u.v}, {}), {"z": km.State(0, 1)}, {"v": 0.0}, {"share": 1})
+    assert list(named([model.solve(), model.solve(parameters={"share": 2})])) == ["share = 1", "share = 2"]
+    cuts = [km.deleverage(baseline, share) for share in (0.1, 0.2)]
+    assert list(named(cuts)) == ["cut in leverage = 0.1", "cut in leverage = 0.2"]
