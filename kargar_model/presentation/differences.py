@@ -4,8 +4,7 @@ from typing import Any
 
 from kargar_model.parameters.meanings import MEANINGS, short_name
 from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
-from kargar_model.presentation.words import listed, setting, settings
-from kargar_model.results.digits import exactly
+from kargar_model.presentation.words import listed, setting, settings, value_in_words
 from kargar_model.results.labels import lower_first
 from kargar_model.results.result import DatasetResult, Result
 
@@ -85,8 +84,7 @@ def differences_in_words(results: list[Result]) -> str:
     clauses = []
     for inputs in [parameters, *others] if is_short else others:
         for key in inputs[0]:
-            values = [each[key] if isinstance(each[key], str) else exactly(each[key]) for each in inputs]
-            values = [value.replace(", ", " with ") for value in values]
+            values = [value_in_words(each[key]).replace(", ", " with ") for each in inputs]
             clauses.append(f"{lower_first(short_name(key))} ({listed(values)})")
     if not is_short:
         clauses.insert(0, f"{len(parameters[0])} parameters, which the table of parameters gives")

@@ -18,6 +18,12 @@ def moving_chances(crisis: Any) -> list[str]:
     return [name for name in stored if (crisis[name].max("quarter") - crisis[name].min("quarter")).max() > 1e-4]
 
 
+def boundary_in_words(name: str, side: str | None) -> str:
+    """For the legend of margin A's or B's boundary."""
+    who = {"A": "Dealers'", "B": "Banks'"}[name]
+    return f"{who} margin binds to the {side}" if side else f"{who} margin starts to bind"
+
+
 def binding_side(solution: Solution, name: str) -> str | None:
     """Whether a margin binds "left" or "right" of its boundary, if that describes it."""
     if len(curves := solved_of(solution).curves[name]) != 1:

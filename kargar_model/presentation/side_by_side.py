@@ -73,9 +73,8 @@ def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str
                     words = words.split(" (%")[0]
                 scale = heading.scale or label.scale or 1
                 label = Label(words, scale, heading.style or label.style, group=group)
-                lines[title, str(column), str(row)] = Line(
-                    label, values[j], shown[j], float(row) if isinstance(row, Real) else 0.0
-                )
+                place = float(row) if isinstance(row, Real) else 0.0
+                lines[title, str(column), str(row)] = Line(label, values[j], shown[j], place)
     return lines
 
 

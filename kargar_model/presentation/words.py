@@ -86,9 +86,13 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def value_in_words(value: Any) -> str:
+    return value if isinstance(value, str) else exactly(value)
+
+
 def setting(name: str, value: Any) -> str:
     """Such as "alpha_A = 15", or a parameter's meaning and value if it has no symbol of its own name."""
-    return f"{lower_first(short_name(name))} = {value if isinstance(value, str) else exactly(value)}"
+    return f"{lower_first(short_name(name))} = {value_in_words(value)}"
 
 
 def settings(values: Mapping[str, Any]) -> str:

@@ -28,7 +28,7 @@ from kargar_model.presentation.figures.style import (
     single,
     titled,
 )
-from kargar_model.presentation.margins import binding_side
+from kargar_model.presentation.margins import binding_side, boundary_in_words
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import STATES
 from kargar_model.results.labels import lower_first
@@ -52,9 +52,8 @@ def overlay(ax: Axes, solution: Solution, density: Any = None, colour: str = "wh
     from scipy.ndimage import gaussian_filter
 
     edge = [withStroke(linewidth=2.2, foreground="black" if colour == "white" else "white")]
-    for name, who, pattern in (("A", "Dealers'", "-"), ("B", "Banks'", "--")):
-        side = binding_side(solution, name)
-        label = f"{who} margin " + (f"binds to the {side}" if side else "starts to bind")
+    for name, pattern in (("A", "-"), ("B", "--")):
+        label = boundary_in_words(name, binding_side(solution, name))
         for number, curve in enumerate(solved_of(solution).curves[name]):
             ax.plot(
                 *curve,

@@ -12,7 +12,7 @@ from kargar_model.presentation.figures.experiments import unit_of_change
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices
 from kargar_model.presentation.figures.style import display, panels, shared_legend, single, titled, wrapped
-from kargar_model.presentation.margins import binding_side
+from kargar_model.presentation.margins import binding_side, boundary_in_words
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import own_name, own_statistic
 from kargar_model.results.result import Figures, dataset_of
@@ -20,6 +20,7 @@ from kargar_model.results.table import Table, contents_of, entries_of, label_of
 from kargar_model.solving.solution import solved_of
 
 PANELS = 6
+BOUNDARY_WIDTHS = {"A": 1.6, "B": 0.7}
 _PRICES = ("price", "risk_premium", "volatility", "interest_rate", "leverage_A", "leverage_B")
 
 
@@ -138,14 +139,14 @@ def _boundaries(solutions: dict[str, Any], ax: Any) -> None:
     for k, (name, solution) in enumerate(solutions.items()):
         ax.plot([], [], color=colour(k), ls=dashes(k), marker="osD^vP"[k], ms=4, label=in_figure(name))
         ax.plot(*solution.steady_state, color=colour(k), marker="osD^vP"[k], ms=5, clip_on=False)
-        for margin, width in (("A", 1.6), ("B", 0.7)):
+        for margin, width in BOUNDARY_WIDTHS.items():
             for curve in solved_of(solution).curves[margin]:
                 ax.plot(*curve, color=colour(k), ls=dashes(k), lw=width)
-    for margin, who, width in (("A", "Dealers'", 1.6), ("B", "Banks'", 0.7)):
+    for margin, width in BOUNDARY_WIDTHS.items():
         sides = {binding_side(each, margin) for each in solutions.values() if solved_of(each).curves[margin]}
         if sides:
-            where = f"binds to the {sides.pop()}" if sides in ({"left"}, {"right"}) else "starts to bind"
-            ax.plot([], [], color="0.6", lw=width, label=f"{who} margin {where}")
+            side = sides.pop() if len(sides) == 1 else None
+            ax.plot([], [], color="0.6", lw=width, label=boundary_in_words(margin, side))
     ax.plot([], [], "o", color="0.6", ms=5, label="Steady state")
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=display(attributes("x"))[1], ylabel=display(attributes("y"))[1])
 

@@ -22,16 +22,18 @@ VISIBLE_CHANGE = 5e-4
 COMPARED = ("price", "risk_premium", "volatility", "leverage_A", "leverage_B")
 
 
+def _endowment_move(result: Crisis) -> float:
+    return float(np.expm1(dataset_of(result).attrs["shock"] * result.params.sigma_D))
+
+
 def _experiment(result: Crisis) -> str:
-    attrs = dataset_of(result).attrs
-    move = np.expm1(attrs["shock"] * result.params.sigma_D)
+    attrs, move = dataset_of(result).attrs, _endowment_move(result)
     return "a shock that moves the endowment by {:.1%}, from x = {:.3f} and y = {:.3f}".format(move, *attrs["state"])
 
 
 def _conditions(result: Crisis) -> str:
     """In two sentences, since economies that are set side by side may share either."""
-    attrs = dataset_of(result).attrs
-    move = np.expm1(attrs["shock"] * result.params.sigma_D)
+    attrs, move = dataset_of(result).attrs, _endowment_move(result)
     state = "The shock strikes at x = {:.3f} and y = {:.3f}.".format(*attrs["state"])
     return f"The shock is {attrs['shock']:g} annual standard deviations, and moves the endowment by {move:.1%}. {state}"
 
@@ -90,9 +92,7 @@ def summarise(result: Crisis) -> Summary:
     quarters = sorted({q for q in (0, 1, 4, 12, 20, 40) if q < p.quarters} | {p.quarters})
     chances = dataset.drop_dims("statistic").sel(quarter=quarters)
     facts = {
-        "Shock": (
-            f"{attrs['shock']:g} annual s.d.: the endowment moves by {np.expm1(attrs['shock'] * p.sigma_D):+.1%}"
-        ),
+        "Shock": f"{attrs['shock']:g} annual s.d.: the endowment moves by {_endowment_move(result):+.1%}",
         "State": "(x, y) = ({:.4f}, {:.4f}) before, ({:.4f}, {:.4f}) after".format(
             *attrs["state"], *attrs["state_after_shock"]
         ),

@@ -73,9 +73,9 @@ def _whose_passage(attrs: Any) -> str:
 def passage_in_words(result: Horizons) -> str:
     attrs = dataset_of(result).attrs
     who = _whose_passage(attrs)
-    if attrs["passage"] not in ("enter", "leave"):
+    if attrs["passage"] not in EVENTS:
         return f"{who} {attrs['passage']}"
-    now, change = ("is slack", "starts") if attrs["passage"] == "enter" else ("binds", "stops")
+    now, change = "is slack" if attrs["passage"] == "enter" else "binds", EVENTS[attrs["passage"]]
     wait = "is too long to resolve" if np.isnan(result.passage_years) else f"is {result.passage_years:.4g} years"
     return f"{who} {now} now, and the mean time until it {change} binding {wait}"
 
