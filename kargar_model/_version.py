@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def _modules(folder: str, package: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -41,5 +41,5 @@ def code_digest() -> str:
 
 
 def code_identity() -> str:
-    """Such as 0.2.0+3f9c01b27a4e. The version alone will not do, as many commits share one."""
+    """Such as 0.3.0+3f9c01b27a4e. The version alone will not do, as many commits share one."""
     return f"{__version__}+{code_digest()}"

@@ -13,11 +13,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from made_data import funding_economy, treasury_market
+from made_data import funding_economy, leverage_and_yields, treasury_market
 
 Keys = dict[str, list[str]]
 """The keys of each object in a document, by the object's path. The document itself has the path "$"."""
-RESULT_FILES = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
+_DATA = Path(__file__).parents[1] / "data"
+RESULT_FILES = {path.name: path for path in sorted(_DATA.glob("format_1/*.h5"))}
+RESULT_FILES |= {f"second_{path.name}": path for path in sorted(_DATA.glob("format_2/*.h5"))}
 PARAMETERS = """
 [solver]
 order = 8
@@ -38,6 +40,31 @@ quantity = "risk_premium"
 statistic = "steady_state"
 value = 0.009
 """
+MODEL = """
+import kargar_model as km
+from kargar_model import xp
+
+
+def value(s, u, p):
+    drift, vol = p.k * (p.m - s.x), p.sig * xp.sqrt(s.x * (1 - s.x))
+    flow = xp.where(s.binds("floor", s.x - 0.3), 0.3, s.x)
+    products = {"drift_x": drift, "diffusion_x": [vol], "interest_rate": p.r * s.x, "price_of_risk": [vol]}
+    products |= {"growth_output": 0.02, "exposure_output": [0.03]}
+    return {"V": flow + drift * u.V_x + vol**2 / 2 * u.V_x_x - p.r * u.V}, products
+
+
+model = km.Model(value, {"x": km.State(0, 1)}, {"V": 1.0}, {"k": 0.5, "m": 0.4, "sig": 0.3, "r": 0.05})
+"""
+MODEL_PARAMETERS = """
+[simulation]
+paths = 20
+quarters = 60
+
+[sweep]
+r = [0.05, 0.06]
+at = { x = 0.5 }
+"""
+_OWN = "--model own.py --params own.toml"
 _SHEETS = "--assets owned --liabilities owed"
 _BANKS = "--bank-assets bank_owned --bank-liabilities bank_owed"
 _ASSETS = "economy.csv --assets asset_* --risk-free rf"
@@ -51,7 +78,18 @@ LINES = [
     "kargar sweep --params small.toml --compare --shard 1/1",
     "kargar sweep --params small.toml --compare",
     "kargar calibrate --params small.toml",
-    *(f"kargar show {path.name}" for path in RESULT_FILES),
+    "kargar horizons --params small.toml --years 1,5",
+    "kargar follow --params small.toml --shocks=-1.2,0.3",
+    "kargar sensitivities --params small.toml --wrt gamma_C,alpha_A",
+    "kargar replicate --paths 2",
+    f"solve {_OWN}",
+    f"kargar simulate {_OWN} --keep-paths 1",
+    f"kargar horizons {_OWN} --years 1,5",
+    f"kargar sensitivities {_OWN} --wrt r,k",
+    f"kargar sweep {_OWN}",
+    "kargar related bank-cycles --change sigma=0.0253 --simulate bank_series.csv",
+    "kargar related liquidity-policy --set grid=test",
+    *(f"kargar show {name}" for name in RESULT_FILES),
     "kargar data read economy.csv --columns leverage,funding",
     f"kargar data series sheets.csv {_SHEETS} {_BANKS} --capital-ratio ratio",
     f"kargar data cycles sheets.csv {_SHEETS}",
@@ -64,6 +102,7 @@ LINES = [
     "kargar data noise bonds.csv",
     "kargar data liquidity weekly.csv --vix vix --lags 2 --draws 20 --horizon 12",
     "kargar data effects monthly.csv --activity activity --shocks shock --lags 2 --draws 20",
+    "kargar data supply supply.csv --leverage leverage --capital-yields rK_* --liquid-yields rB_*",
     "kargar data dealers",
     f"kargar data compare sheets.csv --params small.toml --samples 20 {_SHEETS} {_BANKS} --share ratio --returns gain",
 ]
@@ -72,8 +111,10 @@ LINES = [
 def write_inputs(folder: Path) -> None:
     rng = np.random.default_rng(0)
     (folder / "small.toml").write_text(PARAMETERS)
-    for stored in RESULT_FILES:
-        (folder / stored.name).write_bytes(stored.read_bytes())
+    (folder / "own.py").write_text(MODEL)
+    (folder / "own.toml").write_text(MODEL_PARAMETERS)
+    for name, stored in RESULT_FILES.items():
+        (folder / name).write_bytes(stored.read_bytes())
 
     def growing(periods: int) -> np.ndarray:
         return np.exp(rng.normal(0.005, 0.01, periods).cumsum())
@@ -93,6 +134,7 @@ def write_inputs(folder: Path) -> None:
     sheets.to_csv(folder / "sheets.csv")
 
     treasury_market(200)[0].to_csv(folder / "weekly.csv")
+    leverage_and_yields(120, (25.0, 20.0, 0.9), seed=0).to_csv(folder / "supply.csv")
     months = pd.period_range("2000-01", periods=80, freq="M")
     monthly = pd.DataFrame({"activity": growing(len(months)), "shock": rng.normal(size=len(months))}, months)
     monthly.to_csv(folder / "monthly.csv")

@@ -6,6 +6,7 @@ public constructors of pandas and xarray, whose own pickles need not load in ano
 
 import io
 import pickle
+import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -68,7 +69,48 @@ def make_pickles() -> dict[str, bytes]:
         km.solve(params.replace(alpha_A=40))
     except km.SolveError as error:
         made["solve_error"] = error
+    return pickles | {name: _pickled(item) for name, item in made.items()} | _second_release(solution)
+
+
+def _second_release(solution: Any) -> dict[str, bytes]:
+    """The kinds that 0.2.0 added. A user's model is pickled by the names of its functions, here the gallery's."""
+    import kargar_model as km
+    from kargar_model import related
+    from kargar_model.custom.gallery import default, disasters, habit, intermediaries
+    from kargar_model.custom.simulation import run_model_simulation
+
+    own = disasters.model.solve(1e-3)
+    pickles = {"model": _pickled(disasters.model), "model_solution": _pickled(own)}
+    own.long_run(), own.steady_state
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        warnings.simplefilter("ignore", km.AccuracyWarning)
+        own.save(f"{folder}/own.h5")
+        made = {
+            "model_solution_with_caches": own,
+            "model_solution_from_a_file": km.load(f"{folder}/own.h5"),
+            "model_solution_with_a_constraint": intermediaries.model.solve(1e-3),
+            "model_solution_with_a_free_edge": default.model.solve(1e-3),
+            "model_sensitivities": km.sensitivities(disasters.model.solve(1e-3), ["gamma"]),
+            "model_simulation": run_model_simulation(own, paths=4, quarters=8),
+            "model_sweep": disasters.model.sweep({"beta": [0.012, 0.02]}, tolerance=1e-3, at={"lam": 0.05}),
+            "model_horizons": km.horizons(habit.model.solve(1e-3), years=[1, 5]),
+            "cut_solution": km.solve(km.Params(alpha_B=12, tolerance=1e-2)),
+            "horizons": km.horizons(solution, years=[1, 5]),
+            "path": km.follow(solution, [-1.2, 0.3]),
+            "bank_cycles": related.bank_cycles(),
+            "liquidity_policy": related.liquidity_policy(grid="test"),
+        }
     return pickles | {name: _pickled(item) for name, item in made.items()}
+
+
+def _of_disasters(solution: Any) -> dict[str, Any]:
+    return {
+        "gamma": solution.params["gamma"],
+        "error_estimate": solution.error_estimate,
+        "price_dividend_ratio": solution.at(lam=[0.02, 0.1])["price_dividend_ratio"],
+        "steady_state": solution.steady_state["lam"],
+        "long_run": solution.long_run().loc["lam", ["mean", "sd"]],
+    }
 
 
 def _of_solution(solution: Any) -> dict[str, Any]:
@@ -105,6 +147,27 @@ READINGS: dict[str, Callable[[Any], dict[str, Any]]] = {
     },
     "estimates": lambda estimates: {"prices": estimates.prices, "names": list(estimates.to_dict()["prices"])},
     "solve_error": lambda error: {"cause": error.cause, "message": str(error)},
+    "model": lambda model: {"gamma": model.parameters["gamma"], "solved": model.solve(1e-9).at(lam=0.1)["h"]},
+    "model_solution": _of_disasters,
+    "model_solution_with_caches": _of_disasters,
+    "model_solution_from_a_file": _of_disasters,
+    "model_solution_with_a_constraint": lambda solution: {
+        name: solution.at(x=[0.05, 0.3])[name].astype(float) for name in ("premium", "binding_equity")
+    },
+    "model_solution_with_a_free_edge": lambda solution: {"edge": solution.edges["delta"], "E": solution.at(0.1)["E"]},
+    "model_sensitivities": lambda derivatives: {
+        "h": derivatives.at(lam=[0.02, 0.1])["h"],
+        "steady_state": derivatives.steady_state().loc["g"],
+        "long_run": derivatives.long_run().loc["g", "mean"],
+    },
+    "model_simulation": lambda paths: {"mean": paths["lam_mean"]},
+    "model_sweep": lambda sweep: {"status": sweep["status"], "h": sweep["h_at"], "beta": sweep.params["beta"]},
+    "model_horizons": lambda result: {"premium": result["strip_premium"]},
+    "cut_solution": lambda solution: {name: solution.at(*STATES)[name] for name in ("risk_premium", "leverage_B")},
+    "horizons": lambda result: {"yields": result["bond_yield"], "passage": result.passage_years},
+    "path": lambda path: {"risk_premium": path["risk_premium"]},
+    "bank_cycles": lambda result: {"moments": list(result.moments.values())[:4]},
+    "liquidity_policy": lambda result: {"impact": list(result.impact.values())},
 }
 
 

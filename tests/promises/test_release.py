@@ -1,36 +1,48 @@
-"""A program written against the recorded release keeps working, and its pickles load."""
+"""A program written against a recorded release keeps working, and its pickles load."""
 
 import json
 import pickle
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from promises import flags, names, outputs, pickles
 
 import kargar_model as km
 
 ROOT = Path(__file__).parents[2]
-RECORD = ROOT / "tests" / "data" / "released"
-NAMES, COMMANDS, KEYS, NUMBERS = (
-    json.loads((RECORD / f"{name}.json").read_text(encoding="utf-8"))
-    for name in ("names", "commands", "json_keys", "pickles/numbers")
-)
+RECORDS = ROOT / "tests" / "data" / "released"
+RELEASES = sorted(path.name for path in RECORDS.iterdir() if path.is_dir())
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_a_module_keeps_its_names_and_they_take_the_same_calls(path):
-    assert names.module_breaks(path, NAMES) == []
+def recorded(name):
+    return {each: json.loads((RECORDS / each / f"{name}.json").read_text(encoding="utf-8")) for each in RELEASES}
 
 
-def test_the_commands_keep_their_flags_and_arguments():
-    assert flags.command_breaks(COMMANDS["commands"], flags.describe_commands(ROOT)) == []
+NAMES, COMMANDS, KEYS, NUMBERS = map(recorded, ("names", "commands", "json_keys", "pickles/numbers"))
+PICKLES = [(release, name) for release in RELEASES for name in NUMBERS[release]]
 
 
-@pytest.mark.parametrize(("name", "target"), COMMANDS["entry_points"].items())
-def test_a_program_installed_by_the_release_still_starts_its_command(name, target):
-    assert name in flags.entry_points(ROOT)
-    recorded = {command: each for command, each in COMMANDS["commands"].items() if command.split()[0] == name}
-    assert flags.command_breaks(recorded, flags.describe_application(name, flags.application_of(name, target))) == []
+def test_every_earlier_version_is_recorded():
+    assert RELEASES == ["0.1.0", "0.2.0"] and km.__version__ == "0.3.0"
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_module_keeps_its_names_and_they_take_the_same_calls(release):
+    assert [problem for path in NAMES[release] for problem in names.module_breaks(path, NAMES[release])] == []
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_commands_keep_their_flags_and_arguments(release):
+    assert flags.command_breaks(COMMANDS[release]["commands"], flags.describe_commands(ROOT)) == []
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_program_installed_by_the_release_still_starts_its_command(release):
+    for name, target in COMMANDS[release]["entry_points"].items():
+        assert name in flags.entry_points(ROOT)
+        old = {command: each for command, each in COMMANDS[release]["commands"].items() if command.split()[0] == name}
+        assert flags.command_breaks(old, flags.describe_application(name, flags.application_of(name, target))) == []
 
 
 @pytest.fixture(scope="module")
@@ -40,40 +52,50 @@ def inputs(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("line", KEYS)
+@pytest.mark.parametrize("line", dict.fromkeys(line for release in RELEASES for line in KEYS[release]))
 def test_a_command_keeps_its_json_keys(line, inputs):
-    assert outputs.missing_keys(KEYS[line], outputs.printed_keys(line, inputs)) == []
+    printed = outputs.printed_keys(line, inputs)
+    for release in RELEASES:
+        assert outputs.missing_keys(KEYS[release].get(line, {}), printed) == [], release
 
 
-def test_the_record_has_the_keys_of_every_command_with_json():
-    with_json = [command for command, described in COMMANDS["commands"].items() if "--json" in described]
-    assert len(with_json) == 22
-    assert [command for command in with_json if not any(f"{line} ".startswith(f"{command} ") for line in KEYS)] == []
+@pytest.mark.parametrize(("release", "count"), [("0.1.0", 22), ("0.2.0", 29)])
+def test_the_record_has_the_keys_of_every_command_with_json(release, count):
+    with_json = [command for command, described in COMMANDS[release]["commands"].items() if "--json" in described]
+    assert len(with_json) == count
+    assert [each for each in with_json if not any(f"{line} ".startswith(f"{each} ") for line in KEYS[release])] == []
 
 
-def load(name):
-    return pickle.loads((RECORD / "pickles" / f"{name}.pickle").read_bytes())
+def load(release, name):
+    return pickle.loads((RECORDS / release / "pickles" / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("name", NUMBERS)
-def test_a_pickle_gives_the_recorded_numbers(name):
-    found = pickles.read_numbers(name, load(name))
-    for key, recorded in NUMBERS[name].items():
-        if isinstance(recorded[0], str):
-            assert found[key] == recorded, key
+@pytest.mark.parametrize(("release", "name"), PICKLES)
+def test_a_pickle_gives_the_recorded_numbers(release, name):
+    found = pickles.read_numbers(name, load(release, name))
+    for key, numbers in NUMBERS[release][name].items():
+        if isinstance(numbers[0], str):
+            assert found[key] == numbers, key
             continue
         # Long-run moments that were not cached are integrated anew, so are held to the solution's own accuracy.
-        is_integrated = key == "long_run" and name != "solution_with_caches"
-        tolerance = NUMBERS["solution"]["error_estimate"][0] if is_integrated else 1e-8
-        assert found[key] == pytest.approx(recorded, rel=tolerance), key
+        is_integrated = key == "long_run" and not name.endswith(("with_caches", "from_a_file"))
+        solution = "model_solution" if name.startswith("model") else "solution"
+        tolerance = max(NUMBERS[release][solution]["error_estimate"][0], 1e-8) if is_integrated else 1e-8
+        assert found[key] == pytest.approx(numbers, rel=tolerance), key
 
 
-@pytest.mark.parametrize("name", NUMBERS)
-def test_a_pickle_is_a_whole_object_of_today(name, tmp_path):
-    item = load(name)
+@pytest.mark.parametrize(("release", "name"), PICKLES)
+def test_a_pickle_is_a_whole_object_of_today(release, name, tmp_path):
+    item = load(release, name)
     assert repr(pickle.loads(pickle.dumps(item))) == repr(item)
     if hasattr(item, "save"):
         item.save(tmp_path / "saved.h5")
         restored = km.load(tmp_path / "saved.h5")
+        if item.kind == "model_simulation":  # A simulation loads as a plain dataset.
+            assert restored.equals(item.to_xarray())
+            return
         assert type(restored) is type(item) and restored.params == item.params
-        assert restored.to_xarray().equals(item.to_xarray())
+        if item.kind == "model_solution":  # Its file holds series that were fitted to its quantities.
+            xr.testing.assert_allclose(restored.to_xarray(), item.to_xarray(), rtol=1e-3, atol=1e-6)
+        else:
+            assert restored.to_xarray().equals(item.to_xarray())
