@@ -13,7 +13,7 @@ import xarray as xr
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
 from kargar_model.parameters.params import suggestion
 from kargar_model.results.door import above
-from kargar_model.results.result import Result
+from kargar_model.results.result import Result, groups_of
 from kargar_model.results.storage import Group
 from solvers.backend import Array
 
@@ -94,7 +94,7 @@ class DerivativeTables(Result):
         return self._data.copy(deep=True)
 
     def _groups(self) -> dict[str, Group]:
-        inner = {f"/solution{path}".rstrip("/"): group for path, group in self._solution._groups().items()}
+        inner = {f"/solution{path}".rstrip("/"): group for path, group in groups_of(self._solution).items()}
         return {"/": Group.of(self._data), **inner}
 
     @staticmethod

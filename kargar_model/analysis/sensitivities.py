@@ -15,6 +15,7 @@ from kargar_model.errors import AccuracyWarning, InputError
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import BINDING, NAMES, QUANTITIES
 from kargar_model.parameters.params import suggestion
+from kargar_model.results.result import from_groups
 from kargar_model.results.storage import Groups, header
 from kargar_model.solving.solution import Solution, as_states, solved_of
 from kargar_model.solving.solver import solution_of
@@ -69,7 +70,7 @@ class Sensitivities(DerivativeTables):
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
         wrt = tuple(groups["/"]["parameter"].values.tolist())
-        restored = cls(Solution._from_groups(cls._solution_groups(groups)), wrt, directions_of(wrt))
+        restored = cls(from_groups(Solution, cls._solution_groups(groups)), wrt, directions_of(wrt))
         restored._data = groups["/"]
         return restored
 

@@ -67,6 +67,16 @@ def warned(result: AnyResult, depth: int = 0) -> AnyResult:
     return result
 
 
+def groups_of(result: Result) -> dict[str, Group]:
+    """What its file holds, for a result that keeps another inside its own."""
+    return result._groups()
+
+
+def from_groups(cls: type[AnyResult], groups: Groups) -> AnyResult:
+    """The inverse of `groups_of`."""
+    return cls._from_groups(groups)
+
+
 def stored_params(attributes: dict[Any, Any], name: str = "params_toml") -> Params:
     if "model" in attributes:  # A user's own.
         return Values.from_toml(attributes[name])  # type: ignore[return-value]
