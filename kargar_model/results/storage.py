@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -13,7 +14,8 @@ import tomli_w
 from kargar_model._version import __version__
 from kargar_model.errors import InputError
 from kargar_model.results.atomic import PathLike, replacing, write_bytes
-from kargar_model.results.large import Blank, FailSafe, StoredArray
+from kargar_model.results.large import Blank, Checked, FailSafe, StoredArray
+from solvers.waiting import in_a_thread
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,8 +73,6 @@ class Group(NamedTuple):
 
 def write_groups(path: PathLike, groups: Mapping[str, Group], fill: Callable[[Any], None] | None = None) -> None:
     """Variables may be `Blank`. `fill` then gets the open file, and assigns to `file["/group/name"][...]` in parts."""
-    import h5py
-
     # The HDF5 library never sees the real file: it does not recover from a full disk, and its locks
     # fail on network drives.
     if fill is None:
@@ -80,10 +80,26 @@ def write_groups(path: PathLike, groups: Mapping[str, Group], fill: Callable[[An
         _write_variables(image, groups)
         write_bytes(path, image.getbuffer())
         return
+    # Ctrl-C in the middle of one of the library's writes would be a failure that it does not recover from either.
+    in_a_thread(partial(_write_in_parts, path, groups, fill))
+
+
+def _write_in_parts(
+    path: PathLike, groups: Mapping[str, Group], fill: Callable[[Any], None], stop_if_asked: Callable[[], None]
+) -> None:
+    import h5py
+
     with replacing(path) as stream, FailSafe(stream) as guarded:
+
+        def check() -> None:
+            stop_if_asked()
+            guarded.check()
+
         _write_variables(guarded, groups)
+        check()
         with h5py.File(guarded, "r+") as file:
-            fill(file)
+            fill(Checked(file, check))
+        check()
 
 
 def _write_variables(stream: Any, groups: Mapping[str, Group]) -> None:

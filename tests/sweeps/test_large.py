@@ -1,9 +1,18 @@
 """Grids and results that are too large to hold at once."""
 
 import errno
+import gc
+import io
 import os
 import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
 import tracemalloc
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +23,7 @@ from hypothesis import strategies as st
 
 import kargar_model as km
 from kargar_model.results import storage
+from kargar_model.results.large import FailSafe
 from kargar_model.sweeps import merging
 from kargar_model.sweeps.grid import make_grid
 
@@ -105,7 +115,7 @@ def test_the_coefficients_can_be_left_out(kargar):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size.")
-@pytest.mark.parametrize("room", [500, 30_000, 400_000])
+@pytest.mark.parametrize("room", [500, 20_000, 30_000, 50_000, 400_000])
 def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, room):
     import resource
 
@@ -118,3 +128,65 @@ def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, room):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert not files_held_by_hdf5()
+
+
+def files_held_by_hdf5():
+    """The library would free them after Python has ended, and crash."""
+    gc.collect()
+    return [each for each in gc.get_objects() if type(each) is FailSafe]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size.")
+def test_a_user_whose_disk_fills_during_the_merge_gets_status_2_and_loses_nothing(kargar):
+    Path("grid.toml").write_text("[margin]\nalpha_A = 0\n[sweep]\ngamma_B = [5, 6]\n")
+    assert kargar("sweep", "--params", "grid.toml", "--shard", "1/1").returncode == 0
+    code = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)); import kargar_model.cli as c"
+    command = [sys.executable, "-Bc", f"{code}; c.main()", "sweep", "--params", "grid.toml", "--merge"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 2 and result.stderr.startswith("Error: Cannot write")
+    assert kargar("sweep", "--params", "grid.toml", "--merge").returncode == 0
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot signal a thread.")
+@pytest.mark.parametrize("writes", [1, 40, 200])
+def test_ctrl_c_during_the_merge_leaves_the_old_file(tmp_path, monkeypatch, writes):
+    def write(self, data, real=FailSafe.write):
+        nonlocal writes
+        writes -= 1
+        if writes == 0:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.2)
+        return real(self, data)
+
+    grid, threads = grid_of(10, 10), set(threading.enumerate())
+    (tmp_path / "out.h5").write_text("old")
+    monkeypatch.setattr(FailSafe, "write", write)
+    with pytest.raises(KeyboardInterrupt):
+        merging.write_result(grid, reader(grid, terms=1000), tmp_path / "out.h5")
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(60)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] and not files_held_by_hdf5()
+
+
+@given(st.integers(0, 80), st.lists(st.tuples(st.integers(0, 60), st.binary(min_size=1, max_size=20)), min_size=1))
+def test_a_file_reads_back_what_was_written_however_little_room_there_was(room, writes):
+    """A stand-in for the disk takes `room` bytes, a few at a time."""
+
+    class Filling(io.BytesIO):
+        def write(self, data):
+            if self.tell() >= room:
+                raise OSError(errno.ENOSPC, "Full")
+            return super().write(data[: min(7, room - self.tell())])
+
+    with tempfile.TemporaryFile() as stream:
+        guarded, expected = FailSafe(stream), io.BytesIO()
+    guarded._file = Filling()
+    for file in (guarded, expected):
+        for offset, data in writes:
+            file.seek(offset)
+            file.write(data)
+        file.seek(3)
+    assert guarded.read(100) == expected.read(100) and guarded.seek(0, os.SEEK_END) == len(expected.getvalue())
+    with pytest.raises(OSError, match="Full") if len(expected.getvalue()) > room else nullcontext():
+        guarded.check()
