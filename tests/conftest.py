@@ -21,12 +21,11 @@ ROOT = Path(__file__).parent.parent
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compilation_cache(tmp_path_factory):
-    """One private cache for this run's commands, so that the user's own is neither read nor written."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
-    os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder / "cache" / "jax")
+def compilation_cache(pytestconfig, tmp_path_factory):
+    """The tests' own cache, so that the user's is neither read nor written. It lasts until `pytest --cache-clear`."""
+    folder = pytestconfig.cache.mkdir("compiled") if hasattr(pytestconfig, "cache") else tmp_path_factory.getbasetemp()
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder / "jax")
     os.environ["PYTHONPATH"] = str(ROOT)
     import jax
 
