@@ -2,35 +2,32 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 __version__ = "0.3.0"
 
 
-def _modules(folder: str, package: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Each module's name, in parts, and its file. Every command waits for this, and pathlib takes twice as long."""
-    for entry in os.scandir(folder):
-        name = entry.name.removesuffix(".py")
-        # What cannot be imported is not ours: an editor's lock file, or a notebook's checkpoint.
-        if not name.isidentifier() or name == "__pycache__":
-            continue
-        if entry.is_dir(follow_symlinks=False):
-            yield from _modules(entry.path, (*package, name))
-        elif entry.name.endswith(".py"):
-            yield (*package, name), entry.path
-
-
 def source_digest(folders: Iterable[Path]) -> str:
     """Twelve hexadecimal digits that change with any module under the folders, but not with their line endings."""
+    from solvers.sources import fingerprint, modules_under
+
     digest = hashlib.sha256()
     for folder in folders:
-        for parts, file in sorted(_modules(os.fspath(folder))):
-            with open(file, "rb", buffering=0) as stream:
-                source = stream.read().replace(b"\r\n", b"\n")
-            digest.update(b"\0".join([".".join(parts).encode(), source, b""]))
+        for parts, file in sorted(modules_under(os.fspath(folder))):
+            digest.update(fingerprint(".".join(parts), file))
     return digest.hexdigest()[:12]
+
+
+def engine_digest(*further_modules: str) -> str:
+    """The key of a model's compiled code: the engine's pointwise part, and these modules or packages, by dotted name.
+
+    The batch program adds the rest of the engine by itself.
+    """
+    from solvers.sources import POINTWISE, digest_of
+
+    return digest_of(*POINTWISE, *further_modules)
 
 
 @cache

@@ -6,10 +6,14 @@ Importing this module loads nothing heavy.
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
+
+IMPORTED_AT = time.time_ns()
+"""When this process began to load the engine."""
 
 
 class ForkedProcessError(RuntimeError):

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from kargar_model._version import code_digest
+from kargar_model._version import engine_digest
 from kargar_model.errors import SolveError
 from kargar_model.model import diagnosis
 from kargar_model.model.equilibrium import equilibrium, slopes_of
@@ -20,6 +20,8 @@ from solvers.model import Model, Outputs
 
 PULL = 0.05
 """Per year: near the rate at which x reverts, so that neither direction makes a layer."""
+SOURCES = ("kargar_model.model",)
+"""What the compiled equations are made from, beside the engine."""
 
 
 class Economy(Primitives, Model):
@@ -45,7 +47,7 @@ class Economy(Primitives, Model):
 
     @property
     def identity(self) -> str:
-        return code_digest()
+        return engine_digest(*SOURCES)
 
     def outputs(
         self, xp: ModuleType, x: Array, y: Array, f: Array, regime: Array = None, other: Array = None

@@ -15,6 +15,7 @@ from solvers.batches.anchor import Anchor
 from solvers.batches.program import Finished, finish_batch, guide_of
 from solvers.programs import Program
 from solvers.runtime import own_jax_settings
+from solvers.sources import BATCH, digest_of
 
 KEPT_ANCHORS = 6
 
@@ -29,7 +30,7 @@ def _prepared(anchor: Anchor, tolerance: float, device: Any) -> tuple[Program, A
     model = anchor.model
     with _lock:
         if model.kind not in _programs:
-            identity = model.identity and f"{model.identity} batch"
+            identity = model.identity and f"{model.identity} batch {digest_of(*BATCH)}"
             _programs[model.kind] = Program(partial(finish_batch, model), identity)
         if anchor.token not in _guides:
             with quiet_numerics():

@@ -15,11 +15,12 @@ from typing import Any
 import numba
 from numba.extending import is_jitted, typeof_impl
 
-from kargar_model._version import source_digest
+from solvers.sources import digest_of
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-_SOURCE = source_digest([Path(__file__).parent])
-"""Kernels use functions and constants from this folder alone."""
+SOURCES = tuple(f"{__package__}.{name}" for name in ("compiled", "engine", "normals", "tabulated"))
+"""Kernels use functions and constants from these modules alone."""
+_SOURCE = digest_of(*SOURCES)
 _CACHE_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
 """No kernel raises these itself, so a call that does has not yet touched its arrays, and can be repeated."""
 

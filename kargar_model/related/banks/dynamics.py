@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kargar_model._version import code_digest
+from kargar_model._version import engine_digest
 from kargar_model.errors import SolveError
 from kargar_model.related.banks import equations
 from kargar_model.related.banks.equations import Banked, Frictionless, Structure
@@ -27,6 +27,8 @@ VARIABLES = {
 LEADS, SHORTEST, LONGEST = 12, 6, 32
 NEAR_ONE = 1e-7
 """A root this near the unit circle is neither stable nor unstable."""
+SOURCES = ("kargar_model.related.banks.dynamics", "kargar_model.related.banks.equations")
+"""What the compiled derivatives are made from, beside the engine."""
 
 
 class Linear(NamedTuple):
@@ -57,7 +59,7 @@ def _changes(
 @cache
 def _differentiated(model: Callable[..., list[Array]], kind: Any) -> Pointwise:
     """It is kept as machine code, so that later runs need not import JAX."""
-    return Pointwise(partial(_changes, model, kind), f"{code_digest()} {model.__name__}")
+    return Pointwise(partial(_changes, model, kind), f"{engine_digest(*SOURCES)} {model.__name__}")
 
 
 def first_order(p: Structure, steady: Banked | Frictionless) -> Linear:

@@ -1,6 +1,5 @@
 """Keeping the households' solution between runs."""
 
-import hashlib
 import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +13,10 @@ from kargar_model.parameters.values import Values
 from kargar_model.related.liquidity.markets import Demand
 from kargar_model.related.liquidity.parameters import GRIDS, HOUSEHOLD_INPUTS
 from solvers import cache
+from solvers.sources import digest_of
 
-SOURCES = ("earnings.py", "households.py")
+SOURCES = ("cache.py", "earnings.py", "households.py")
+"""What the stored solution is made from. The grid's sizes and the names of its arrays are in the key by value."""
 
 
 def _entry(values: Values) -> Path:
@@ -25,7 +26,7 @@ def _entry(values: Values) -> Path:
         raise InputError(
             'This model needs the extra `related`. In the project\'s folder, run: pip install ".[related]"'
         ) from None
-    code = hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in SOURCES)).hexdigest()
+    code = digest_of(*(f"{__package__}.{Path(name).stem}" for name in SOURCES))
     return cache.entry_for(
         "households", library, code, GRIDS[values.grid], Demand._fields, [values[name] for name in HOUSEHOLD_INPUTS]
     )
