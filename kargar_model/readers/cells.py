@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.errors import InputError
+from kargar_model.readers.refusals import AmbiguousError
 
 MISSING = frozenset(
-    ("", ".", "..", "...", "-", "--", "?", "na", "n/a", "n.a.", "nan", "nd", "nc", "null", "none", "#n/a", "#na")
+    ("", ".", "..", "...", "-", "--", "?", "*", "na", "n/a", "n.a.", "nan", "nd", "nc", "null", "none", "#n/a", "#na")
 )
 SENTINELS = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 """Numbers that stand for a missing value where they lie far outside a column's other values."""
@@ -63,7 +64,7 @@ def _decimal_point(texts: list[str], doubt_dots: bool, place: Callable[[int], st
             f"{place(only['.'])} has a decimal point and {place(only[','])} a decimal comma. Use one of the two."
         )
     if not only and doubtful is not None:
-        raise InputError(
+        raise AmbiguousError(
             f"{place(doubtful)} could have a decimal mark or a thousands mark. Give --decimal . or --decimal ,"
         )
     return next(iter(only), ".")

@@ -1,13 +1,14 @@
 """Bringing series to a lower frequency."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import AbstractHolidayCalendar, GoodFriday, USFederalHolidayCalendar
 
-from kargar_model.errors import InputError
-from kargar_model.readers.dates import FREQUENCIES
+from kargar_model.errors import DataWarning, InputError
+from kargar_model.readers.dates import FREQUENCIES, own_frequency
 from kargar_model.readers.series import MAX_CLOSURE, dated, frequency_of, one_of, require_no_codes
 from kargar_model.readers.timing import WEEKDAYS
 from kargar_model.readers.units import require_decimals
@@ -15,6 +16,8 @@ from kargar_model.readers.units import require_decimals
 
 def convert(data: Any, frequency: str, how: str, *, weekday: str | None = None) -> Any:
     """A Series or DataFrame at a lower frequency. A period that the data do not cover becomes NaN.
+
+    A column that has one value a quarter among monthly ones, or the like, is converted from its own frequency.
 
     Parameters
     ----------
@@ -42,14 +45,60 @@ def convert(data: Any, frequency: str, how: str, *, weekday: str | None = None) 
         if frequency == "weekly":
             has_weekends = (frame.index.day_of_week > 4).any()
             attrs["weekday"] = "friday" if weekday is None and not has_weekends else last_day
-        excess = [name for name in frame if how == "compound" and "RF" in frame and str(name).endswith("-RF")]
-        for name in excess:
-            frame[name] += frame["RF"]
-        frame = _aggregate(frame, FREQUENCIES[frequency], how, days_early=6 - WEEKDAYS.index(last_day))
-        for name in excess:
-            frame[name] -= frame["RF"]
+        frame = _each_from_its_own(frame, frequency, how, days_early=6 - WEEKDAYS.index(last_day))
         frame.attrs = attrs
     return frame.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else frame
+
+
+def _each_from_its_own(frame: pd.DataFrame, frequency: str, how: str, days_early: int) -> pd.DataFrame:
+    """The conversion of a frame in which some columns may be of a lower frequency than its dates."""
+    order, code = list(FREQUENCIES), FREQUENCIES[frequency]
+    converted, doubts = _converted(frame, code, how, days_early), []
+    for own, names in _sparse_columns(frame).items():
+        if order.index(own) > order.index(frequency):
+            continue
+        sparse = frame[names].groupby(_owners(frame.index, FREQUENCIES[own])).first()
+        if own != frequency:
+            sparse = _converted(sparse, code, how, 0)
+        converted[names] = sparse.reindex(converted.index)
+        doubts.append(f"Taken as {own}, to judge by the spacing of the values: {_some(names)}.")
+    if lost := list(frame.columns[frame.notna().any().to_numpy() & converted.isna().all().to_numpy()]):
+        needed = "a value at its end" if how == "last" else "values throughout"
+        doubts.append(f"No {frequency} value is left of {_some(lost)}: a period needs {needed}.")
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return converted
+
+
+def _some(names: list[Any], most: int = 5) -> str:
+    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _sparse_columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """By their own frequency, the columns with one value a month, a quarter or a year, among more frequent dates."""
+    known, is_next = frame.notna().to_numpy(), np.diff(frame.index.asi8)[:, None] == 1
+    has_neighbours = (known[1:] & known[:-1] & is_next).any(axis=0)
+    found: dict[str, list[Any]] = {}
+    for k in np.flatnonzero(~has_neighbours):
+        dates = frame.index[known[:, k]]
+        code = own_frequency(dates.asfreq("D", "start"))
+        if code not in ("M", "Q", "Y") or _owners(dates, code).has_duplicates:
+            continue
+        # Two values may lie a quarter apart by chance, unless the data cover no more than that.
+        if len(dates) >= min(3, _owners(frame.index, code).nunique()):
+            found.setdefault(frequency_of(_owners(dates, code)), []).append(frame.columns[k])
+    return found
+
+
+def _converted(frame: pd.DataFrame, code: str, how: str, days_early: int) -> pd.DataFrame:
+    excess = [name for name in frame if how == "compound" and "RF" in frame and str(name).endswith("-RF")]
+    frame = frame.copy()
+    for name in excess:
+        frame[name] += frame["RF"]
+    frame = _aggregate(frame, code, how, days_early)
+    for name in excess:
+        frame[name] -= frame["RF"]
+    return frame
 
 
 def _owners(index: pd.PeriodIndex, code: str) -> pd.PeriodIndex:

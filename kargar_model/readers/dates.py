@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.errors import InputError
+from kargar_model.readers.refusals import AmbiguousError
 
 FREQUENCIES = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -116,7 +117,8 @@ def _spelt(text: str, where: str) -> Spelt:
         return found
     reasons = [reason for pattern, reason in _UNSAFE if pattern.fullmatch(_plain(text))]
     reason = reasons[0] if reasons else "is not a date. Write it like 1990-03-31, 1990-03 or 1990Q1"
-    raise InputError(f"{where}: {text[:40]!r} {reason}.")
+    refusal = AmbiguousError if _SHORT_YEAR.fullmatch(_plain(text)) else InputError
+    raise refusal(f"{where}: {text[:40]!r} {reason}.")
 
 
 def _is_day_first(found: list[Spelt]) -> bool:
@@ -128,7 +130,7 @@ def _is_day_first(found: list[Spelt]) -> bool:
     # Months and quarters are often dated by their first day.
     if {1} in (first, second) and (first == second or len({each.year for each in found}) > 1):
         return first == {1}
-    raise InputError("The dates could be day/month/year or month/day/year. Give --day-first or --month-first.")
+    raise AmbiguousError("The dates could be day/month/year or month/day/year. Give --day-first or --month-first.")
 
 
 def parse_days(cells: Sequence[str], places: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
@@ -187,6 +189,12 @@ def _spacing(days: pd.PeriodIndex) -> tuple[pd.PeriodIndex, np.ndarray]:
     steps = np.diff(ordered.asi8)
     typical = [steps <= 4, (steps >= 6) & (steps <= 8), abs(steps - 31) <= 4, abs(steps - 91) <= 5]
     return ordered, np.select([*typical, abs(steps - 365) <= 5], list(FREQUENCIES.values()), "")
+
+
+def own_frequency(days: pd.PeriodIndex) -> str | None:
+    """The code of the frequency that four in five of the steps between these days are typical of, if any."""
+    spacing = _spacing(days)[1]
+    return next((code for code in FREQUENCIES.values() if len(spacing) and (spacing == code).mean() >= 0.8), None)
 
 
 def periods_of(days: pd.PeriodIndex) -> pd.PeriodIndex:

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +14,10 @@ from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.textfile import read_bytes
 from kargar_model.readers import panels
 from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
-from kargar_model.readers.dates import name_dates, parse_days, periods_and_days, spell, with_full_years
-from kargar_model.readers.formats import content_of
+from kargar_model.readers.dates import parse_days, periods_and_days, spell, with_full_years
+from kargar_model.readers.formats import cells_of, content_of
+from kargar_model.readers.headers import full_names, names_of, with_short_names
+from kargar_model.readers.refusals import AmbiguousError, RowError
 from kargar_model.readers.series import dated, whole_number
 from kargar_model.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
 from kargar_model.readers.timing import timing_of
@@ -96,6 +97,15 @@ def read(
         frame = dated(frame, "the file")
     for note in table.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
+    return frame
+
+
+def dated_by_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """A DataFrame whose dates are among its columns, read as its file would be."""
+    sheet = whole_sheet(cells_of(table, None).rows, None)
+    frame = dated(_frame(sheet, None, None, None, None, []), "the table")
+    for note in sheet.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
     return frame
 
 
@@ -186,19 +196,30 @@ def _frame(
     index = periods[rows]
     identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
     if index.has_duplicates and not identifiers:
+        identifiers = panels.columns_that_tell_apart(index, cells, used)
+    if index.has_duplicates and not identifiers:
         again = places[index.duplicated().argmax()].lower()
-        raise InputError(
-            f"Duplicate dates: {name_dates(index[index.duplicated()])} (first on {again}). "
-            "If this is a long panel, name the column of its securities with --id-column."
+        raise RowError(
+            f"Duplicate dates: {_repeated_dates(index, stamps)} (first on {again}).",
+            "If this is a long panel, name the column of its securities with --id-column.",
         )
     frame = _numbers(sheet, names, cells, places, used | set(identifiers), decimal, missing).set_axis(index)
     signed = frame.attrs.pop("percent_signs", [])
     if identifiers:
-        wide = panels.widened(frame, cells[:, identifiers[0]], places)
-        frame = wide.set_axis(panels.flat_names(wide.columns), axis=1)
-        signed = list(frame.columns[wide.columns.get_level_values(0).isin(signed)])
-    frame.attrs = timing | ({"percent_signs": signed} if signed else {})
-    return frame
+        frame = panels.widened(frame, cells[:, identifiers[0]], places, stamps)
+    has_sign = frame.columns.get_level_values(0).isin(signed)
+    short, full = frame.columns, frame.rename(columns=full_names(sheet, names), level=0).columns
+    if identifiers:
+        short, full = panels.flat_names(short), panels.flat_names(full)
+    frame = frame.set_axis(full, axis=1)
+    frame.attrs = timing | ({"percent_signs": list(frame.columns[has_sign])} if signed else {})
+    return with_short_names(frame, {old: new for old, new in zip(short, full, strict=True) if old != new})
+
+
+def _repeated_dates(index: pd.PeriodIndex, stamps: list[str], most: int = 5) -> str:
+    """As the file writes them, so that they can be searched for."""
+    written = list(dict.fromkeys(stamps[row] for row in np.flatnonzero(index.duplicated())))
+    return ", ".join(written[:most]) + (f" and {len(written) - most:,} more" if len(written) > most else "")
 
 
 def _codes(missing: Collection[str | float]) -> list[str]:
@@ -220,7 +241,7 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error.args[0]}", *error.args[1:]) from None
 
 
 def _chosen(sheets: list[Sheet], block: int | None) -> Sheet:
@@ -228,13 +249,13 @@ def _chosen(sheets: list[Sheet], block: int | None) -> Sheet:
         listed = "; ".join(
             f"{k}, from line {sheet.rows[0][0]} {sheet.title[-50:]}".strip() for k, sheet in enumerate(sheets[:12], 1)
         )
-        raise InputError(f"Choose a table with --block. The file has {len(sheets)}: {listed}.")
+        raise AmbiguousError(f"Choose a table with --block. The file has {len(sheets)}: {listed}.")
     return sheets[(block or 1) - 1]
 
 
 def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
     """The columns' names, the cells (rows, columns), and each row's place in the file."""
-    names = _names(sheet)
+    names = names_of(sheet)
     width = len(names)
     named = width_of(names)
     for number, cells in sheet.rows:
@@ -245,16 +266,6 @@ def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
             raise InputError(f"Line {number} has {len(cells)} cells, but the header names {named} columns.{hint}")
     grid = np.array([(cells + [""] * width)[:width] for _, cells in sheet.rows], dtype=object)
     return names, grid, [f"Line {number}" for number, _ in sheet.rows]
-
-
-def _names(sheet: Sheet) -> list[str]:
-    """The header's names. Those that it repeats are told apart by the words above them, if there are any."""
-    counts = Counter(sheet.header)
-    names = []
-    for k, name in enumerate(sheet.header):
-        words = [row[k] for row in sheet.above] if name and counts[name] > 1 and k != sheet.date_column else []
-        names.append(" ".join(" ".join([*words, name]).split()))
-    return names
 
 
 def _stamps(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
@@ -306,8 +317,9 @@ def _numbers(
             continue
         if wrong[:, k].any():
             row = int(wrong[:, k].argmax())
-            raise InputError(
-                f"{cells[row, k][:40]!r} ({place(row, k)}) is not a number. If it means no value, give it to --missing."
+            raise RowError(
+                f"{cells[row, k][:40]!r} ({place(row, k)}) is not a number.",
+                "If it means no value, give it to --missing.",
             )
         if (coded := sentinels_in(column)).any():
             row = int(coded.argmax())

@@ -7,7 +7,9 @@ one set of rules finds the dates, numbers and missing values of every format.
 import bz2
 import gzip
 import io
+import json
 import lzma
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -22,13 +24,28 @@ import pandas as pd
 
 from kargar_model.errors import InputError
 from kargar_model.parameters.textfile import decoded
-from kargar_model.readers.sheets import DATE_NAMES, Row
+from kargar_model.readers.refusals import AmbiguousError
+from kargar_model.readers.sheets import DATE_NAMES, SAMPLE, Row, holds_numbers
 
 BYTES_PER_CELL = 8
 """What a cell counts for against the limit, in a format that can store a great many in a few bytes."""
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2,
+    rb"\xfd7zXZ": lzma,
+    rb"\]\0\0": lzma,
+}
+"""By a pattern for their first bytes. The digit of bzip2 is its level, and the last is xz's forerunner."""
+_NOT_READ = {
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb"7z\xbc\xaf": "a 7-Zip archive",
+    rb"Rar!\x1a": "a RAR archive",
+    rb"(?s).{257}ustar[ \0]": "a tar archive",
+}
+_DOCUMENT = re.compile(r"(read_?me|notes|licen[cs]e|codebook)(\.txt)?|.*\.(pdf|md|html?|docx?|rtf)", re.IGNORECASE)
+"""The names of an archive's files that only describe its data."""
 _MOST_LISTED = 12
 
 
@@ -55,6 +72,10 @@ def content_of(
         table = _stata(data, limit)
     else:
         return decoded(data, "It")
+    return cells_of(table, decimal)
+
+
+def cells_of(table: pd.DataFrame, decimal: str | None) -> Cells:
     names = ["_".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in table.columns]
     return Cells([(0, names), *_rows_of(table, decimal)], has_header=True)
 
@@ -95,15 +116,18 @@ def _unpacked(data: bytes, limit: int, member: str | None) -> bytes:
                 chosen = archive.getinfo(_member(archive, member))
                 _require_size(chosen.file_size, limit)
                 with archive.open(chosen) as stream:
-                    return stream.read(chosen.file_size)
+                    data, member = stream.read(chosen.file_size), None
     if member is not None:
         raise InputError(f"It is not a zip archive, so it has no member {member!r}.")
     for signature, module in _COMPRESSIONS.items():
-        if data.startswith(signature):
+        if re.match(signature, data):
             with _opening("a compressed file"), module.open(io.BytesIO(data)) as stream:
                 data = stream.read(limit + 1)
             _require_size(len(data), limit)
             break
+    for signature, kind in _NOT_READ.items():
+        if re.match(signature, data):
+            raise InputError(f"It is {kind}, which is not read. Unpack it first.")
     return data
 
 
@@ -112,20 +136,20 @@ def _is_office_file(archive: zipfile.ZipFile) -> bool:
 
 
 def _member(archive: zipfile.ZipFile, wanted: str | None) -> str:
-    """The member of that name, with or without its folder and ending; or else the only one."""
+    """The member of that name, with or without its folder and ending; or else the only one that is no document."""
     # macOS adds hidden files to the archives that it makes.
     names = [name for name in archive.namelist() if not name.endswith("/") and PurePosixPath(name).name[:1] != "."]
     if not names:
         raise InputError("The archive is empty.")
     if wanted in names:
         return str(wanted)
-    matches = names
+    matches = [name for name in names if not _DOCUMENT.fullmatch(PurePosixPath(name).name)] or names
     if wanted is not None:
         matches = [name for name in names if str(wanted).lower() in _spellings(PurePosixPath(name.lower()))]
     if not matches:
         raise InputError(f"The archive has no member {wanted!r}. It has {_listed(names)}.")
     if len(matches) > 1:
-        raise InputError(f"Choose one of the archive's files with --member: {_listed(matches)}.")
+        raise AmbiguousError(f"Choose one of the archive's files with --member: {_listed(matches)}.")
     return matches[0]
 
 
@@ -149,7 +173,7 @@ def _worksheet(data: bytes, limit: int, sheet: str | int | None) -> pd.DataFrame
                 sizes = {each.title: _cells_in(each, limit) for each in book.book.worksheets}
             else:
                 sizes = {each.name: each.nrows * each.ncols for each in book.book.sheets()}
-            name = _sheet_name(sizes, sheet)
+            name = _sheet_of_data(book, sizes, limit) if sheet is None else _sheet_name(list(sizes), sheet)
             _require_size(sizes[name] * BYTES_PER_CELL, limit)
             return pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
 
@@ -177,14 +201,25 @@ def _cells_in(worksheet: Any, limit: int) -> int:
     return height * width
 
 
-def _sheet_name(sizes: dict[str, int], wanted: str | int | None) -> str:
-    """The sheet of that name, or of that number from 1; or else the only one that is not empty."""
-    names = list(sizes)
-    if wanted is None:
-        filled = [name for name in names if sizes[name]]
-        if len(filled) > 1:
-            raise InputError(f"Choose one of the workbook's sheets with --sheet: {_listed(filled)}.")
-        return (filled or names)[0]
+def _sheet_of_data(book: pd.ExcelFile, sizes: dict[str, int], limit: int) -> str:
+    """The only sheet that holds more than notes."""
+
+    def may_hold_data(name: str) -> bool:
+        if sizes[name] * BYTES_PER_CELL > limit:
+            return True
+        top = pd.read_excel(book, name, header=None, dtype=object, na_filter=False, nrows=SAMPLE)
+        return holds_numbers(_rows_of(top, None))
+
+    filled = [name for name in sizes if sizes[name]]
+    if len(filled) > 1:
+        filled = list(filter(may_hold_data, filled)) or filled
+    if len(filled) > 1:
+        raise AmbiguousError(f"Choose one of the workbook's sheets with --sheet: {_listed(filled)}.")
+    return (filled or list(sizes))[0]
+
+
+def _sheet_name(names: list[str], wanted: str | int) -> str:
+    """The sheet of that name, or of that number from 1."""
     by_number = {str(number): name for number, name in enumerate(names, 1)}
     choices = by_number | {name.lower().strip(): name for name in names}
     if (key := str(wanted).lower().strip()) not in choices:
@@ -194,9 +229,10 @@ def _sheet_name(sizes: dict[str, int], wanted: str | int | None) -> str:
 
 def _parquet(data: bytes, limit: int) -> pd.DataFrame:
     _require_library("pyarrow", "a Parquet file")
-    from pyarrow.parquet import read_metadata
+    from pyarrow.parquet import read_metadata, read_table
 
     with _opening("Parquet"):
+        pd.io.parquet.get_engine("pyarrow")  # This teaches Arrow the types of pandas, such as periods.
         about = read_metadata(io.BytesIO(data))
         groups = [about.row_group(k) for k in range(about.num_row_groups)]
         chunks = [group.column(k) for group in groups for k in range(about.num_columns)]
@@ -204,12 +240,23 @@ def _parquet(data: bytes, limit: int) -> pd.DataFrame:
         _require_size(sum(chunk.num_values for chunk in chunks) * BYTES_PER_CELL, limit)
         # As categories, a text that many rows repeat is held once.
         texts = list({chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"})
-        table = pd.read_parquet(io.BytesIO(data), engine="pyarrow", read_dictionary=texts)
+        table = _with_plain_texts(read_table(io.BytesIO(data), read_dictionary=texts), texts).to_pandas()
         if table.index.names != [None]:
             return table.reset_index(allow_duplicates=True)
         has_dates = any(DATE_NAMES.fullmatch(str(name).lower()) for name in table.columns)
         numbers_rows = pd.api.types.is_integer_dtype(table.index) and (has_dates or 0 in table.index)
         return table if numbers_rows else table.rename_axis("date").reset_index(allow_duplicates=True)
+
+
+def _with_plain_texts(table: Any, texts: list[str]) -> Any:
+    """The Arrow table, less its note of the pandas types of `texts`. pandas 2.2 cannot restore all from categories."""
+    about = table.schema.pandas_metadata
+    if about is None:
+        return table
+    for column in about["columns"]:
+        if column.get("field_name") in texts:
+            column["numpy_type"] = "object"
+    return table.replace_schema_metadata({"pandas": json.dumps(about)})
 
 
 def _is_stata(data: bytes) -> bool:

@@ -13,11 +13,13 @@ from kargar_model.readers.cells import ALWAYS_MISSING, CRSP_CODES, SENTINELS, cr
 from kargar_model.readers.dates import (
     FREQUENCIES,
     label,
+    looks_dated,
     name_dates,
     parse_bound,
     periods_and_days,
     periods_of,
 )
+from kargar_model.readers.sheets import DATE_NAMES
 from kargar_model.readers.timing import timing_of, warn_of_weekdays
 
 PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "numbered": 4}
@@ -80,6 +82,30 @@ def _periods(index: pd.Index, role: str) -> tuple[pd.Index, pd.PeriodIndex | Non
         raise
 
 
+def holds_dates(column: pd.Series) -> bool:
+    """By its type or its text. Numbers such as 199003 count only under a name such as `date`."""
+    if pd.api.types.is_numeric_dtype(column) and not DATE_NAMES.fullmatch(str(column.name).strip().lower()):
+        return False
+    if pd.api.types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    sample = column.dropna().head(20)
+    return 2 * sum(looks_dated(str(each)) for each in sample) > len(sample)
+
+
+def _check_numbered(frame: pd.DataFrame, role: str) -> None:
+    """Whole numbers in an index may be only what pandas gave the rows, and then say nothing of their dates."""
+    for name, column in frame.items():
+        if frame.shape[1] > 1 and holds_dates(column):
+            raise InputError(f"Column {name} of {role} holds dates. Dates belong in the index.")
+    if not frame.index.is_monotonic_increasing:
+        warnings.warn(
+            f"The index of {role} is whole numbers out of order. They count periods, so the rows are sorted by them. "
+            "If the rows were in order already, put their dates in the index, or use reset_index(drop=True).",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
 def dated(data: Any, role: str) -> pd.DataFrame:
     """A Series or DataFrame as floats in date order, with a row for every period (but not for every day)."""
     if not isinstance(data, pd.Series | pd.DataFrame):
@@ -93,6 +119,8 @@ def dated(data: Any, role: str) -> pd.DataFrame:
         if not pd.api.types.is_numeric_dtype(kind):
             raise InputError(f"Column {name} of {role} is not numeric. Dates belong in the index.")
     index, days = _periods(frame.index, role)
+    if not isinstance(index, pd.PeriodIndex):
+        _check_numbered(frame, role)
     # A copy, so that neither the caller nor a result can change the other.
     frame = frame.astype(float).set_axis(index).sort_index().rename_axis("date").copy()
     if days is not None:

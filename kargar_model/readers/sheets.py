@@ -10,12 +10,15 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.readers.cells import is_missing, is_number
 from kargar_model.readers.dates import looks_dated
+from kargar_model.readers.refusals import NoDatesError
 
 DELIMITERS = "\t;|, "
 DATE_NAMES = re.compile(
     r"(observation_?|cal|time[ _]?)?(dates?|dt|period)|datum|yyyy\w*|quarter|qtr|month|week|year|time"
 )
 SAMPLE = 400
+FEWEST_ROWS_OF_DATA = 3
+"""With no dates. Notes may hold a number or two, such as a version."""
 HEADER_ROWS = 4
 """How far above the header a column's name may begin."""
 Row = tuple[int, list[str]]
@@ -164,6 +167,17 @@ def sheets_among(rows: list[Row], delimiter: str, date_name: str | None) -> list
     return sheets
 
 
+def holds_numbers(rows: list[Row]) -> bool:
+    """Whether rows may be data, dated or not, and are not just notes."""
+    if sum(any(map(is_number, cells)) and sum(map(bool, cells)) > 1 for _, cells in rows) >= FEWEST_ROWS_OF_DATA:
+        return True
+    try:
+        sheets_among(rows, "", None)
+    except InputError:
+        return False
+    return True
+
+
 def _header(waiting: list[Row], first: list[str], column: int, date_name: str | None) -> Row | None:
     """Which of the rows above a row of data names its columns."""
     wide = [row for row in waiting if len(row[1]) > max(column, 1) and not looks_dated(row[1][column])]
@@ -207,12 +221,12 @@ def _nothing_found(rows: list[Row], column: int) -> InputError:
         if is_dated and (number == rows[0][0] or _is_numeric(cells[:column] + cells[column + 1 :])):
             return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
     if all(len(cells) < 2 for _, cells in rows):
-        return InputError("There is only one column. A table needs dates, and numbers beside them.")
+        return NoDatesError("There is only one column. A table needs dates, and numbers beside them.")
     if not any(any(map(is_number, cells)) for _, cells in rows):
         return InputError("There are no rows of numbers.")
     seen = [cells[column] for _, cells in rows[1:] if column < len(cells)]
     example = f" (it has {seen[len(seen) // 2][:40]!r})" if seen else ""
-    return InputError(
+    return NoDatesError(
         f"No table was found: it needs a row of names, then rows with a date and numbers. Column {column + 1}{example} "
         "should hold dates such as 1990-03-31, 1990-03 or 1990Q1; --date-column names another."
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kargar_model.results.digits import decimals_for, exactly, rounded, size_of_error
+from kargar_model.results.digits import MAX_DECIMALS, decimals_for, exactly, rounded, size_of_error
 from kargar_model.results.labels import Label, in_words
 
 NOISE = 1e-11
@@ -38,6 +38,8 @@ class Table:
     """What the columns' headings count, such as "Quarter"."""
     part: Any = None
     """What is shown, if that is less than `values`."""
+    least_digits: int = 0
+    """The significant digits that a number keeps beside larger ones, where the rows are in units of their own."""
 
 
 class Entry(NamedTuple):
@@ -163,12 +165,26 @@ def cells_of(
 
     shared = decimals(everything)
     places = [decimals(column) if table.by_column else shared for column in zip(*entries, strict=True)]
-    places = [most if label.decimals is None else label.decimals for most, label in zip(places, columns, strict=False)]
-    is_fixed, cells = table.decimals is not None, []
-    for row, label in zip(entries, rows, strict=True):
-        along = places if label.decimals is None else [label.decimals] * len(row)
-        cells.append([_cell(entry, most, is_fixed, noise) for entry, most in zip(row, along, strict=True)])
-    return cells
+    is_fixed = table.decimals is not None
+
+    def decimals_of(entry: Entry, row: Label, column: Label, of_column: int) -> int:
+        for label in (row, column):
+            if label.decimals is not None:
+                return label.decimals
+        # Large numbers leave their column no decimals, which would make 4 of a 3.5 among them.
+        least = table.least_digits if of_column else max(table.least_digits, min(table.digits, 3))
+        sizes = [size for size in _sizes([entry]) if size > max(noise, 10.0**-MAX_DECIMALS)]
+        if is_fixed or not least or not sizes:
+            return of_column
+        return max(of_column, decimals_for(sizes, least))
+
+    return [
+        [
+            _cell(entry, decimals_of(entry, row, column, of_column), is_fixed, noise)
+            for entry, column, of_column in zip(line, columns, places, strict=True)
+        ]
+        for line, row in zip(entries, rows, strict=True)
+    ]
 
 
 def sheet_of(table: Table, max_rows: int | None = None) -> Sheet:

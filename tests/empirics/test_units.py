@@ -177,6 +177,12 @@ def test_series_out_of_step_are_pointed_out():
         assert "1990-01-31 are taken as the calendar period 1990Q1" in message
 
 
+def test_a_curve_is_fitted_whatever_numpy_is_told_to_raise():
+    quotes = em.read_bonds("quotes_about_to_mature.csv")
+    with np.errstate(all="raise"):
+        assert em.noise(quotes, shortest=0, longest=100).noise.item() == pytest.approx(2.57, abs=0.005)
+
+
 def test_bonds_about_to_mature_are_not_fitted(data):
     line = "noise quotes_about_to_mature.csv --json"
     result = data(line)

@@ -12,10 +12,12 @@ import pandas as pd
 
 from kargar_model import empirics
 from kargar_model.cli.data.sources import Source, sources_of
+from kargar_model.empirics.estimators.wording import SERIES
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.readers import units
 from kargar_model.readers.dates import FREQUENCIES, label
+from kargar_model.readers.headers import SHORT_NAMES
 from kargar_model.readers.series import between, frequency_of, one_of, same_frequency
 from kargar_model.readers.timing import WEEKDAYS, known_weekday
 
@@ -88,7 +90,7 @@ class Data:
 
     @property
     def names(self) -> list[str]:
-        return [name for frame in self.frames.values() for name in frame]
+        return [name for frame in self.frames.values() for name in [*frame, *frame.attrs.get(SHORT_NAMES, ())]]
 
     def each(self, spec: str) -> list[pd.Series]:
         """The columns as they were read."""
@@ -107,13 +109,24 @@ class Data:
                 self._require_units_of_bill(file, list(frame))
             parts[str(file)] = self._converted(frame, how)[wanted]
         same_frequency(parts)
-        columns = {name if counts[name] == 1 else f"{file.stem}:{name}": parts[str(file)][name] for file, name in keys}
+        columns = {}
+        for file, name in keys:
+            shown = self._as_asked(spec, file, name)
+            columns[shown if counts[name] == 1 else f"{file.stem}:{shown}"] = parts[str(file)][name]
         if len(columns) < len(keys):
             raise InputError(f"{spec!r} matches columns of one name in files of one name. Rename a file.")
         picked = pd.concat(columns, axis=1).sort_index()
         if weekday := next(filter(None, map(known_weekday, parts.values())), None):
             picked.attrs["weekday"] = weekday
         return picked
+
+    def _as_asked(self, spec: str, file: Path, name: str) -> str:
+        """A column that is asked for by the last row of its header goes by that, so that a program finds it again."""
+        short = _short_name(self.frames[file], name)
+        if short == name or short.lower() not in [word.rpartition(":")[2].strip().lower() for word in spec.split(",")]:
+            return name
+        warnings.warn(f"{short} is the column {name} of {file}.", DataWarning, stacklevel=2)
+        return short
 
     def _divided(self) -> list[Key]:
         return [] if self.percent is None else _matching(self.frames, self.percent)
@@ -203,29 +216,45 @@ class Data:
         weeks = {} if self.weekday is None else {"Weeks of daily data": f"end on {self.weekday.capitalize()}"}
         files = {
             f"File {k}": f"{file}: {frequency_of(frame.index)}, {label(frame.index[0])} to {label(frame.index[-1])}"
+            + (f" ({day.capitalize()}s, each shown as its week's Sunday)" if (day := known_weekday(frame)) else "")
             + (f", in {frame.attrs['units']}" if "units" in frame.attrs else "")
             for k, (file, frame) in enumerate(vars(self).get("frames", {}).items(), 1)
         }
         return files | weeks | self._bill_fact
 
 
+def _short_name(frame: pd.DataFrame, name: str) -> str:
+    return next((short for short, full in frame.attrs.get(SHORT_NAMES, {}).items() if full == name), name)
+
+
 def _matching(frames: dict[Path, pd.DataFrame], spec: str) -> list[Key]:
-    """The columns that a spec names. An exact name wins over another letter case, and that over a pattern."""
+    """The columns that a spec names. An exact name wins over another letter case, and that over a pattern.
+
+    Between the last two comes a column's other name: the last row of its header, or the words that a table shows.
+    """
     keys = [(file, name) for file, frame in frames.items() for name in frame]
 
     def spellings(key: Key) -> tuple[str, ...]:
         return key[1], f"{key[0].stem}:{key[1]}", f"{key[0].name}:{key[1]}"
 
+    def other_names(key: Key) -> tuple[str, ...]:
+        file, name = key
+        return *spellings((file, _short_name(frames[file], name))), SERIES.get(name, name.replace("_", " "))
+
     def named(word: str) -> list[Key]:
-        exact = [key for key in keys if word in spellings(key)]
-        return exact or [key for key in keys if word.lower() in map(str.lower, spellings(key))]
+        for written in (spellings, other_names):
+            exact = [key for key in keys if word in written(key)]
+            if matched := exact or [key for key in keys if word.lower() in map(str.lower, written(key))]:
+                return matched
+        return []
 
     found: list[Key] = []
     for word in [spec] if named(spec) else [word.strip() for word in spec.split(",") if word.strip()]:
         patterned = [
             key
             for key in keys
-            if any(fnmatchcase(each.lower(), word.lower()) for each in spellings(key)[: 3 if ":" in word else 1])
+            for written in (spellings(key), other_names(key))
+            if any(fnmatchcase(each.lower(), word.lower()) for each in written[: 3 if ":" in word else 1])
         ]
         if not (matched := named(word) or patterned):
             advice = suggestion(word, [name for _, name in keys]) if keys else "Name a data file."

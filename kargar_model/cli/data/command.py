@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -74,8 +75,13 @@ SELECTING = ("start", "end", "frequency", "weekday", "percent", "block", "sheet"
 READING = ("date_column", "day_first", "century", "decimal", "missing")
 
 
-def data_command(*, without: tuple[str, ...] = (), files_needed: bool = True) -> Callable[..., Callable[..., None]]:
-    """Make a command of a function that takes `Data` and its own options, and returns `Estimates`."""
+def data_command(
+    *, without: tuple[str, ...] = (), files_needed: bool = True, as_typed: bool = False
+) -> Callable[..., Callable[..., None]]:
+    """Make a command of a function that takes `Data` and its own options, and returns `Estimates`.
+
+    With `as_typed`, the terminal shows the names of its tables' rows as they are, and not in words.
+    """
 
     def decorate(function: "Callable[..., Estimates]") -> Callable[..., None]:
         shared = inspect.signature(_shared).parameters
@@ -88,7 +94,7 @@ def data_command(*, without: tuple[str, ...] = (), files_needed: bool = True) ->
 
         def command(**given: Any) -> None:
             common = {name: given.pop(name, parameter.default) for name, parameter in shared.items()}
-            _run(function, [path.expanduser() for path in given.pop("files", None) or []], given, common)
+            _run(function, [path.expanduser() for path in given.pop("files", None) or []], given, common, as_typed)
 
         parameters = [
             each.replace(kind=files.kind) for each in (files, *own, *shared.values()) if each.name not in without
@@ -110,7 +116,9 @@ def guard(path: Path, inputs: list[Path], force: bool) -> None:
         raise InputError(f"{path} exists. Choose another name, or give --force to replace it.")
 
 
-def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str, Any], common: dict[str, Any]) -> None:
+def _run(
+    function: "Callable[..., Estimates]", files: list[Path], own: dict[str, Any], common: dict[str, Any], as_typed: bool
+) -> None:
     paths = {name: common[name].expanduser() for name in ("out", "figure") if common[name] is not None}
     further = [value.expanduser() for value in own.values() if isinstance(value, Path)]
     if "figure" in paths and paths["figure"].suffix[1:].lower() not in FIGURE_FORMATS:
@@ -158,6 +166,9 @@ def _run(function: "Callable[..., Estimates]", files: list[Path], own: dict[str,
     if common["json"]:
         print(as_json(result.to_dict() | {"facts": data.facts() | result.facts, "warnings": messages}))
         return
+    if as_typed:
+        for title, table in summary.tables.items():
+            summary.tables[title] = replace(table, rows={name: name for name in table.values.index})
     written = {"Wrote": ", ".join(map(str, contents))} if contents else {}
     print(as_text(summary._replace(facts=data.facts() | result.facts | written)))
 

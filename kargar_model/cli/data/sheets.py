@@ -95,7 +95,7 @@ def _described(title: str, frame: Any, facts: dict[str, str]) -> "Estimates":
     return warned(Estimates(title, facts, {"Series": table}, values, messages, frame, draw))
 
 
-@data_command()
+@data_command(as_typed=True)
 def read(
     data: "Data",
     columns: Annotated[str, column("Which columns.", many=True)] = "*",

@@ -58,6 +58,7 @@ def _starts(loadings: np.ndarray, weights: np.ndarray, target: np.ndarray, count
     ]
 
 
+@np.errstate(under="ignore")  # A hump dies away to nothing, whatever the caller has asked NumPy to raise.
 def fit_curve(bonds: Bonds, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The curve's parameters, and each bond's yield less the yield of its fitted price.
 

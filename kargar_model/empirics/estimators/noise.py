@@ -1,5 +1,6 @@
 """Hu, Pan and Wang's noise: how far bond yields lie from a smooth curve fitted each day. Coupons come twice a year."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from kargar_model.empirics.estimators.curve import CURVE, Bonds, fit_curve
 from kargar_model.empirics.estimators.estimates import Drawing, Estimates, Progress, warned
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import checked_number
+from kargar_model.readers.cells import is_missing, is_number
 from kargar_model.readers.dates import name_dates
 
 MIN_BONDS = 8
@@ -17,7 +19,8 @@ MEASURED = (1, 10)
 """The years left of the bonds whose errors make up the noise."""
 OUTLYING_BASIS_POINTS, OUTLYING_SPREADS = 50, 7.5
 """An outlier is further from the median error than both; 7.5 median distances are five standard deviations."""
-MOST_NAMED = 8
+MOST_NAMED, LONGEST_NAME = 8, 24
+_IDENTIFIER = re.compile(r"cusip|isin|sedol|crspid|treasno|ticker|(^|[ _.])(id|identifier)$", re.IGNORECASE)
 
 
 def _years_left(dates: pd.Series, maturities: pd.Series) -> np.ndarray:
@@ -43,7 +46,7 @@ def _checked(quotes: pd.DataFrame) -> pd.DataFrame:
     table = quotes[needed].reset_index(drop=True)
     if isinstance(table["date"].dtype, pd.PeriodDtype):
         table["date"] = table["date"].dt.to_timestamp()
-    is_date, is_number = pd.api.types.is_datetime64_dtype, pd.api.types.is_numeric_dtype
+    is_date, is_numeric = pd.api.types.is_datetime64_dtype, pd.api.types.is_numeric_dtype
     if not is_date(table["date"]) or table["date"].hasnans:
         raise InputError("The column date must hold dates, such as pandas.to_datetime gives.")
     if is_date(table["maturity"]) and not table["maturity"].hasnans:
@@ -55,7 +58,7 @@ def _checked(quotes: pd.DataFrame) -> pd.DataFrame:
         "price": (2, 1000, "per 100 of face"),
     }
     for name, (low, high, unit) in ranges.items():
-        wrong = ~table[name].between(low, high) if is_number(table[name]) else table["date"].notna()
+        wrong = ~table[name].between(low, high) if is_numeric(table[name]) else table["date"].notna()
         if wrong.any():
             dates = name_dates(pd.PeriodIndex(table["date"][wrong]), 8)
             raise InputError(f"{name} is missing, or not between {round(low)} and {high} ({unit}), on {dates}.")
@@ -102,16 +105,32 @@ def _measure_day(quotes: pd.DataFrame, clean: bool, drop_outliers: bool) -> _Day
     return _Day(np.full(len(CURVE), np.nan), pd.Series(dtype=float), outliers)
 
 
+def _identifier(quotes: pd.DataFrame) -> list[str]:
+    """The column that names each issue, if there is one: by its own name, or else the most varied one of words."""
+    others = [name for name in quotes if name not in ("date", "maturity", "coupon", "price")]
+    if named := [name for name in others if _IDENTIFIER.search(str(name))]:
+        return named[:1]
+    firsts = {name: str(quotes[name].iloc[0]) for name in others}
+    worded = [name for name, first in firsts.items() if not is_number(first) and not is_missing(first)]
+    return sorted(worded, key=lambda name: -quotes[name].nunique())[:1]
+
+
+def _briefly(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")[:LONGEST_NAME]
+
+
 def _describe_outliers(quotes: pd.DataFrame, outliers: pd.Series, dropped: bool) -> str:
-    """Names the issues with the largest errors, by all that the quotes say of them but date and price."""
-    outliers = outliers.sort_values(key=abs, ascending=False)
-    worst = quotes.iloc[outliers.index].assign(error=outliers.to_numpy())
-    issues = worst.drop_duplicates([name for name in worst if name not in ("date", "price", "error")])
+    """Names the issues with the largest errors, by maturity, coupon and one identifier."""
+    outliers, identifier = outliers.sort_values(key=abs, ascending=False), _identifier(quotes)
+    worst = quotes.iloc[outliers.index][["date", "maturity", "coupon", *identifier]].set_axis(outliers.index)
+    # Years left fall from day to day, so they would make one issue many.
+    is_moving = pd.api.types.is_numeric_dtype(worst["maturity"]) and any(map(_IDENTIFIER.search, map(str, identifier)))
+    issues = worst.drop_duplicates(["coupon", *identifier] if is_moving else ["maturity", "coupon", *identifier])
     named = []
-    for issue in issues.head(MOST_NAMED).to_dict("records"):
-        day, error, _ = str(issue.pop("date"))[:10], issue.pop("error"), issue.pop("price")
-        details = ", ".join(f"{name} {str(value).removesuffix(' 00:00:00')}" for name, value in issue.items())
-        named.append(f"{details} ({error:+.0f} bp on {day})")
+    for row, issue in issues.head(MOST_NAMED).to_dict("index").items():
+        day = str(issue.pop("date"))[:10]
+        details = ", ".join(f"{_briefly(name)} {_briefly(value)}" for name, value in issue.items())
+        named.append(f"{details} ({outliers[row]:+.0f} bp on {day})")
     if len(issues) > MOST_NAMED:
         named.append(f"and {len(issues) - MOST_NAMED:,} more")
     remedy = "They were left out." if dropped else "They inflate the noise: remove them, or give --drop-outliers."

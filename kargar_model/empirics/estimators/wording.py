@@ -31,7 +31,7 @@ _ESTIMATE = {
     "Newey-West s.e.": "Newey-West standard error",
 }
 _WORDS: dict[str, dict[str, Any]] = {
-    "Series": {"columns": {"sd": "Standard deviation", "values": "Observations"}},
+    "Series": {"columns": {"sd": "Standard deviation", "values": "Observations"}, "least_digits": 3},
     "Standard deviations": {"columns": {"sd": "Standard deviation (%)"}, "decimals": 2},
     "Correlations": {"columns": _P_VALUE, "decimals": 2},
     "Prices of risk": {"columns": _ESTIMATE},
@@ -92,5 +92,5 @@ def worded(title: str, frame: pd.DataFrame) -> Table:
     choices = next((each for start, each in _WORDS.items() if title.startswith(start)), {})
     if title.startswith(("Statistics", "Correlations")):
         choices = choices | {"rows": {name: statistic_in_words(str(name)) for name in frame.index}}
-    defaults: dict[str, Any] = {"by_column": True, "rows": SERIES}
+    defaults: dict[str, Any] = {"by_column": True, "rows": SERIES, "least_digits": 2}
     return Table(frame, **defaults | choices)

@@ -181,7 +181,8 @@ Copyright 2025 Eugene F. Fama and Kenneth R. French
 def test_the_publishers_layouts(read):
     monthly = read(FRENCH)
     assert monthly["Lo PRIOR"].tolist() == pytest.approx([np.nan, 0.0601, 0.01], nan_ok=True)
-    assert em.convert(monthly, "quarterly", "compound")["Mkt-RF"].item() == pytest.approx(1.11**3 - 1.01**3)
+    with pytest.warns(em.DataWarning, match="No quarterly value is left of Lo PRIOR"):
+        assert em.convert(monthly, "quarterly", "compound")["Mkt-RF"].item() == pytest.approx(1.11**3 - 1.01**3)
     assert read(FRENCH, block=2).loc["1928", "RF"] == pytest.approx(0.0356)
     assert read(FRENCH, block=3).iloc[0].tolist() == [10, 20, 30]
     old = '"DATES" "FL664090005.Q" "FL664190005.Q"\n"195204" 100 95\n"195301" 120 108\n'

@@ -1,0 +1,18 @@
+"""The refusals whose advice names an option of the readers. A caller that lacks the options words them anew."""
+
+from kargar_model.errors import InputError
+
+
+class RowError(InputError):
+    """A cell or a row is wrong. Its arguments are the fault, and then advice in case it is meant."""
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+class NoDatesError(InputError):
+    """No table with dates was found."""
+
+
+class AmbiguousError(InputError):
+    """The file can be read in several ways, and an option must say which."""
