@@ -110,6 +110,7 @@ def _responses(before: dict[str, Array], after: dict[str, Array], move: float) -
     return {name: price if name == "price" else after[name] - before[name] for name in RESPONSES}
 
 
+@np.errstate(under="ignore")  # Chances fall to nothing, whatever the caller has asked NumPy to raise.
 def run_crisis(solution: Solution, params: Params, shock: float) -> "Crisis":
     from kargar_model.experiments.montecarlo.engine import BLOCK
     from kargar_model.experiments.montecarlo.runner import Plan, run, table_for

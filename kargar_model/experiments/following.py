@@ -1,7 +1,6 @@
 """`follow`: the economy's path under shocks of the user's own."""
 
 import os
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_QUARTERS, MAX_SHOCK = 100_000, 20
+MOST_NAMED = 12
 FINER = 16
 """The error of the time step is judged against this many times as many steps."""
 LARGE_STEP_ERROR = 0.1
@@ -43,7 +43,8 @@ def follow(
     Parameters
     ----------
     shocks
-        One for each quarter, in quarterly standard deviations: a list, a dated pandas Series, or a dated CSV file.
+        One for each quarter, in quarterly standard deviations: a list, a dated file, or a pandas Series or DataFrame.
+        Dates, in the index or in a column, put them in order.
     state
         (x, y) before the first shock; by default the steady state.
     column
@@ -61,8 +62,10 @@ def follow_task(shocks: Any, column: str | None = None) -> dict[str, Any]:
     task = {}
     if isinstance(shocks, str | os.PathLike):
         shocks = _read(shocks)
+    if isinstance(shocks, xr.DataArray):
+        shocks = _with_its_dates(shocks)
     if isinstance(shocks, pd.DataFrame):
-        shocks = _column_of(shocks, column)
+        shocks = _shocks_in(shocks, column)
     elif column is not None:
         raise InputError(f"column = {column!r} goes with a file of shocks, and these are not one.")
     if isinstance(shocks, pd.Series) and not isinstance(shocks.index, pd.RangeIndex):
@@ -79,34 +82,75 @@ def follow_task(shocks: Any, column: str | None = None) -> dict[str, Any]:
     }
 
 
-def _read(file: "str | os.PathLike[str]") -> pd.DataFrame:
-    from kargar_model.readers.files import read
+def _read(source: "str | os.PathLike[str] | pd.DataFrame") -> pd.DataFrame:
+    """`follow` has none of the readers' options, so their advice is put in other words."""
+    from kargar_model.readers.files import dated_by_columns, read
+    from kargar_model.readers.refusals import AmbiguousError, NoDatesError, RowError
 
+    options = "Options for reading a file are those of `kargar data read`, whose --out writes one that needs none."
     try:
-        return read(file)
-    except InputError as error:
-        if not re.search(r"--[a-z]|only one column", str(error)):
-            raise
-        raise InputError(
-            f"{error}\nA file of shocks needs a date for each, such as 2008Q3; give undated shocks as a list. Options "
-            "for reading a file are those of `kargar data read`, whose --out writes one that needs none."
-        ) from error
+        return dated_by_columns(source) if isinstance(source, pd.DataFrame) else read(source)
+    except RowError as error:
+        raise InputError(error.args[0]) from None
+    except AmbiguousError as error:
+        raise InputError(f"{error}\n{options}") from None
+    except NoDatesError as error:
+        dates = "A file of shocks needs a date for each, such as 2008Q3; give undated shocks as a list."
+        raise InputError(f"{error}\n{dates} {options}") from None
+
+
+def _with_its_dates(shocks: xr.DataArray) -> "xr.DataArray | pd.Series":
+    from kargar_model.readers.series import holds_dates
+
+    for name, labels in shocks.coords.items():
+        if shocks.ndim == labels.ndim == 1 and holds_dates(pd.Series(labels.values, name=name)):
+            return pd.Series(shocks.values, labels.values)
+    return shocks
+
+
+def _shocks_in(frame: pd.DataFrame, column: str | None) -> pd.Series:
+    """The column of shocks, with the dates of the index or, if that only numbers the rows, those of other columns."""
+    from kargar_model.readers.series import holds_dates
+    from kargar_model.readers.sheets import DATE_NAMES
+
+    if frame.columns.has_duplicates:
+        raise InputError(f"Two columns of the shocks are named {frame.columns[frame.columns.duplicated()][0]}.")
+    if not pd.api.types.is_integer_dtype(frame.index):
+        return _column_of(frame, column)
+    named = [name for name in frame if DATE_NAMES.fullmatch(word := str(name).strip().lower()) or word == "day"]
+    timing = [name for name in frame if name in named or holds_dates(frame[name])]
+    if not timing or len(timing) == frame.shape[1]:
+        return _column_of(frame, column)
+    shocks = _column_of(frame.drop(columns=timing), column)
+    if any(holds_dates(frame[name]) or not pd.api.types.is_numeric_dtype(frame[name]) for name in timing):
+        return _read(frame[[*timing, shocks.name]])[" ".join(str(shocks.name).split())]
+    if len(timing) == 1 and frame[timing[0]].is_unique:  # Such as quarters 1, 2 and 3.
+        return shocks.iloc[np.argsort(frame[timing[0]].to_numpy())].reset_index(drop=True)
+    return shocks
 
 
 def _column_of(frame: pd.DataFrame, column: str | None) -> pd.Series:
-    names = {str(name).lower(): name for name in frame}
-    if column is None and len(names) == 1:
+    from kargar_model.readers.headers import SHORT_NAMES
+
+    if column is None and frame.shape[1] == 1:
         return frame.iloc[:, 0]
+    if column is not None and column in frame:
+        return frame[column]
+    short = {name.lower(): full for name, full in frame.attrs.get(SHORT_NAMES, {}).items()}
+    names = short | {str(name).strip().lower(): name for name in frame}
     if (wanted := (column or "shock").lower()) in names:
         return frame[names[wanted]]
     if column is None:
-        raise InputError(f"Say with `column` which one has the shocks: {', '.join(map(str, frame))}.")
+        listed = ", ".join(map(str, frame.columns[:MOST_NAMED])) + (" and more" if len(names) > MOST_NAMED else "")
+        raise InputError(f"Say with `column` which one has the shocks: {listed}.")
     raise InputError(f"There is no column {column!r}. {suggestion(column, map(str, frame))}")
 
 
 def _every_quarter(shocks: pd.Series) -> pd.Series:
     from kargar_model.readers.series import describe_gaps, frequency_of, gaps_in, single
 
+    if shocks.isna().all():
+        raise InputError("There are no shocks: every value is missing. Write 0 for a quarter with no shock.")
     shocks = single(shocks, "shocks")
     if (frequency := frequency_of(shocks.index)) not in ("quarterly", "numbered") and len(shocks) > 1:
         raise InputError(f"The shocks are {frequency}. Give one for each quarter, in quarterly standard deviations.")
@@ -148,7 +192,8 @@ def run_follow(solution: Solution, params: Params, shocks: list[float], first: s
     ).items():
         data[name] = ("quarter", np.append(values, np.nan), {"long_name": label, "units": "1"})
     data["log_dividend"][-1] = data["dividend_growth"].sum()
-    price = np.exp(data["log_dividend"].values) * exact["dividend_yield"][0] / exact["dividend_yield"] - 1
+    with np.errstate(under="ignore", over="ignore"):  # Over enough quarters a price leaves the range of floats.
+        price = np.exp(data["log_dividend"].values) * exact["dividend_yield"][0] / exact["dividend_yield"] - 1
     data["price"] = ("quarter", price, {"long_name": "Price, against the start", "units": "relative"})
     if first is not None:
         data.coords["date"] = ("quarter", pd.period_range(first, periods=len(x), freq="Q").astype(str).to_numpy(object))

@@ -1,13 +1,16 @@
 """Paths under given shocks, the crisis's further responses, and the comparison with y held."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import kargar_model as km
+from kargar_model.errors import DataWarning
 
 
 @pytest.mark.parametrize("changes", [{}, {"entry": "exact"}])
@@ -102,3 +105,69 @@ def test_growth_rates_are_not_taken_for_shocks_in_silence(baseline):
         km.follow(baseline, growth)
     path = km.follow(baseline, (growth - (p.mu_D - p.sigma_D**2 / 2) / 4) / (p.sigma_D / 2))  # The manual's formula.
     assert path["dividend_growth"].values[:-1] == pytest.approx(growth) and path.warnings == ()
+
+
+NEWEST_FIRST = ["2009Q1", "2008Q4", "2008Q3"]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        {"date": NEWEST_FIRST},
+        {"Unnamed: 0": NEWEST_FIRST},
+        {"when": pd.to_datetime(["2009-03-31", "2008-12-31", "2008-09-30"])},
+        {"date": pd.PeriodIndex(NEWEST_FIRST, freq="Q")},
+        {"yyyyq": [20091, 20084, 20083]},
+        {"year": [2009, 2008, 2008], "quarter": [1, 4, 3]},
+    ],
+    ids=lambda dates: "-".join(dates),
+)
+def test_a_table_is_read_as_its_file_is(baseline, tmp_path, dates):
+    table = pd.DataFrame(dates | {"shock": [0.3, -2.0, -1 / 3]})
+    table.to_csv(tmp_path / "shocks.csv", index=False)
+    expected = km.follow(baseline, tmp_path / "shocks.csv").to_xarray()
+    assert expected["shock"].values[:3].tolist() == [-1 / 3, -2.0, 0.3] and expected["date"][0] == "2008Q3"
+    for given in (table, table.iloc[[1, 0, 2]], table.rename(columns={"shock": "gdp"}), table.assign(note="a")):
+        assert km.follow(baseline, given).to_xarray().identical(expected)
+
+
+def test_other_labels_put_shocks_in_order(baseline):
+    shocks = [0.3, -2.0, -1.0]
+    dated = xr.DataArray(shocks, {"time": pd.to_datetime(["2009-03-31", "2008-12-31", "2008-09-30"])})
+    for given in (dated, pd.DataFrame({"quarter": [3, 2, 1], "shock": shocks})):
+        assert km.follow(baseline, given)["shock"].values[:3].tolist() == shocks[::-1]
+    with pytest.warns(DataWarning, match="whole numbers out of order"):
+        km.follow(baseline, pd.Series(shocks, [2, 0, 1]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,shock\n2008-01,1\n2008-02,1\n2008-03,1\n", r"The shocks are monthly\."),
+        ("date,shock\n2008Q1,1\n2008Q2,1\n2008Q4,1\n", "no value in 2008Q3"),
+        ("date,shock\n2008Q3,\n2008Q4,\n2009Q1,\n", "There are no shocks: every value is missing"),
+        (
+            "date,shock\n2008Q3,-1\n2008Q4,#DIV/0!\n2009Q1,0.5\n",
+            r"'#DIV/0!' \(line \d, column shock\) is not a number\.$",
+        ),
+        ("date,shock\n2008Q3,-1\n2008Q4,1\n2008Q4,2\n", r"Duplicate dates: 2008Q4 \(first on line \d\)\.$"),
+        ("date,shock\n08Q3,-1\n08Q4,1\n", r"--century 1950\.\nOptions for reading a file are those of"),
+    ],
+)
+def test_a_file_and_its_table_get_the_same_refusal_and_no_wrong_advice(baseline, tmp_path, text, message):
+    (file := tmp_path / "shocks.csv").write_text(text)
+    for given in (file, pd.read_csv(file)):
+        with pytest.raises(km.InputError, match=message):
+            km.follow(baseline, given)
+
+
+def test_numpys_error_settings_change_nothing(baseline):
+    def run():
+        return km.crisis(baseline, paths=50).to_xarray(), km.follow(baseline, [-20] * 2200).to_xarray()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", km.AccuracyWarning)
+        expected = run()
+        with np.errstate(all="raise"):
+            assert all(each.identical(other) for each, other in zip(run(), expected, strict=True))
+            assert set(np.geterr().values()) == {"raise"}
