@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from kargar_model.cli.options import Version
+from kargar_model.cli.streams import guarded_streams
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
 
@@ -78,6 +79,11 @@ def _run(build: Callable[[], typer.Typer]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    with guarded_streams():
+        _exit_with_its_status(application)
+
+
+def _exit_with_its_status(application: typer.Typer) -> None:
     try:
         application()
     except Exception as error:
