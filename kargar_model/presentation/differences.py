@@ -1,19 +1,69 @@
 """What sets several results apart, as a name for each and as a sentence."""
 
-from typing import Any
+import tomllib
+from typing import Any, NamedTuple
 
+from kargar_model.errors import InputError
 from kargar_model.parameters.meanings import MEANINGS, short_name
+from kargar_model.parameters.params import Params
 from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
 from kargar_model.presentation.words import listed, setting, settings, value_in_words
 from kargar_model.results.labels import lower_first
-from kargar_model.results.result import DatasetResult, Result
+from kargar_model.results.result import DatasetResult, Result, group_of
 
 Inputs = list[dict[str, Any]]
 """For each result, values by name."""
 DIFFERENCES_IN_A_NAME = 3
 NO_EFFECT = ("equations", "years", "keep_paths", "start_x", "start_y")
-"""These change no number that is shown, or are told as `start`."""
+"""These change no number that is shown, or are told apart from the rest, as the start and the equations are."""
+FIRST_DIGEST_LENGTH = 16
+UNKNOWN_EQUATIONS = (
+    "Their equations may differ: some may date from version 0.2.0, whose record of the equations cannot be compared "
+    "with others. Solve them again to find out."
+)
 WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in leverage"}
+
+
+class _Equations(NamedTuple):
+    digest: str | None
+    """It is None for the package's own models."""
+    is_comparable: bool
+    """A digest of version 0.2.0 was made in another way, and could differ between two runs of the same equations."""
+
+
+def _equations(result: Result) -> _Equations:
+    if result.kind == "model_solution":
+        digest, is_recent = _equations_of_solution(result)
+    elif isinstance(result.params, Params):
+        return _Equations(None, True)
+    else:
+        attrs = group_of(result).attrs if isinstance(result, DatasetResult) else result.to_xarray().attrs
+        digest = tomllib.loads(attrs.get("task_toml", "")).get("equations")
+        is_recent = not str(attrs["package_version"]).startswith(("0.1.", "0.2."))
+    return _Equations(digest, digest is None or is_recent or len(digest) != FIRST_DIGEST_LENGTH)
+
+
+def _equations_of_solution(solution: Any) -> tuple[str, bool]:
+    """Its digest, and whether it was solved here. One from a file does not know which version solved it."""
+    from kargar_model.custom.solution import facts_of, live_answer
+
+    digest = facts_of(solution)["identity"]["equations"]
+    try:
+        live_answer(solution, "")
+    except InputError:
+        return digest, False
+    return digest, True
+
+
+def _sets_of_equations(results: list[Result]) -> list[str] | None:
+    """For each result, such as "set 2". It is empty if all have the same equations, and None if that is not known."""
+    found = [_equations(each) for each in results]
+    distinct = list(dict.fromkeys(each.digest for each in found))
+    if len(distinct) == 1:
+        return []
+    if not all(each.is_comparable for each in found):
+        return None
+    return [f"set {distinct.index(each.digest) + 1}" for each in found]
 
 
 def _start(result: Result) -> str:
@@ -63,8 +113,11 @@ def _economies(results: list[Result]) -> list[str] | None:
 def names_of(results: list[Result]) -> list[str]:
     """A name that gave only part of a difference would take the credit for all of it, so each gives all or none."""
     names, numbered = _economies(results), [f"Economy {number}" for number in range(1, len(results) + 1)]
-    if names is None:
+    equations = _sets_of_equations(results)
+    if names is None or equations is None:
         return numbered
+    for k, which in enumerate(equations):
+        names[k] = ", ".join(filter(None, [setting("equations", which), names[k]]))
     for inputs_of in (_experiment, _run):
         inputs = _differing([inputs_of(each) for each in results])
         if len(inputs[0]) > DIFFERENCES_IN_A_NAME:
@@ -88,4 +141,8 @@ def differences_in_words(results: list[Result]) -> str:
             clauses.append(f"{lower_first(short_name(key))} ({listed(values)})")
     if not is_short:
         clauses.insert(0, f"{len(parameters[0])} parameters, which the table of parameters gives")
-    return f"In this order, they differ in {'; and in '.join(clauses)}." if clauses else ""
+    equations = _sets_of_equations(results)
+    if equations:
+        clauses.insert(0, f"their equations ({listed(equations)})")
+    known = f"In this order, they differ in {'; and in '.join(clauses)}." if clauses else ""
+    return f"{known} {UNKNOWN_EQUATIONS}".strip() if equations is None else known

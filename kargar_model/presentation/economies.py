@@ -24,6 +24,8 @@ RECONSTRUCTED = (
     "have not been checked against the article."
 )
 CHANGES_IN_A_NAME = 3
+"""With more, a preset's name is preferred."""
+MOST_CHANGES_IN_A_NAME = 5
 GROUPS = {"margin": "Margins"}
 
 
@@ -71,8 +73,8 @@ def name_of(result: Result) -> str:
     for name, values in _presets().items():
         if values == model_values(result):
             return f"the {name.replace('_', ' ')} preset"
-    first = dict(list(changes.items())[: CHANGES_IN_A_NAME - 1])
-    return f"{settings(first)} and {len(changes) - len(first)} other changes"
+    # A name that gave only some of the changes would credit them with the effect of all.
+    return settings(changes) if len(changes) <= MOST_CHANGES_IN_A_NAME else f"{len(changes)} parameters changed"
 
 
 def title_of(result: Result, title: str) -> str:

@@ -26,7 +26,7 @@ MAX_STUBS = 3
 
 def _width(text: str) -> float:
     """In ems of Computer Modern, and never too little."""
-    text = SYMBOL.sub(lambda symbol: "m" if symbol["index"] is None else "ma", text)
+    text = SYMBOL.sub(lambda symbol: "m" + "a" * len(re.findall(r"\d|_|[^\d_]+", symbol["index"] or "")), text)
     # A power of ten gains a multiplication sign and a 10.
     return sum(map(ems_of, text)) + (1.0 if re.search(r"\de[-+]\d", text) else 0.0)
 

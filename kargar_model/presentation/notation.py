@@ -12,13 +12,25 @@ _POWER = r"(?<![\w.])(?P<digits>-?\d+(?:\.\d+)?)e(?P<power>[-+]\d+)(?!\w)"
 _MINUS = r"(?<![\w.)%-])(?P<minus>-)(?=\d|inf\b)"
 _PIECES = re.compile(rf"{SYMBOL.pattern}|{_POWER}|{_MINUS}|(?P<infinity>\binf\b)")
 
+_LETTERS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {
+    "ε": r"\varepsilon", "ϵ": r"\epsilon", "φ": r"\varphi", "ϕ": r"\phi", "ϑ": r"\vartheta", "ϖ": r"\varpi",
+    "ϱ": r"\varrho", "ς": r"\varsigma", "ϰ": r"\kappa", "µ": r"\mu", "ℓ": r"\ell",
+} | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # fmt: skip
+"""In mathematics, each by its shape. TeX has no commands for the Greek letters that look like Latin ones."""
+_ACCENTS = {
+    "\u0300": ("`", "grave"), "\u0301": ("'", "acute"), "\u0302": ("^", "hat"), "\u0303": ("~", "tilde"),
+    "\u0304": ("=", "bar"), "\u0305": ("=", "bar"), "\u0306": ("u", "breve"), "\u0307": (".", "dot"),
+    "\u0308": ('"', "ddot"), "\u030c": ("v", "check"),
+}  # fmt: skip
+"""For each combining mark, its commands in text and in mathematics."""
 _IN_LATEX = {
     "\\": r"\textbackslash{}", "{": r"\{", "}": r"\}", "$": r"\$", "&": r"\&", "#": r"\#", "%": r"\%", "_": r"\_",
     "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "]": "{]}",
     "*": "{*}", "`": "", '"': "''", "“": "``", "”": "''", "‘": "`", "’": "'", "–": "--", "—": "---", "−": "$-$",
     "×": r"$\times$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "≤": r"$\leq$", "≥": r"$\geq$", "·": r"$\cdot$",
-    "√": r"$\surd$", "′": "$'$", "″": "$''$",
-} | {letter: f"$\\{name}$" for name, letter in GREEK.items()}  # fmt: skip
+    "√": r"$\surd$", "′": "$'$", "″": "$''$", "∂": r"$\partial$", "∞": r"$\infty$", "≈": r"$\approx$", "≠": r"$\neq$",
+    "∆": r"$\Delta$", "→": r"$\to$",
+} | {letter: f"${command}$" for letter, command in _LETTERS.items()}  # fmt: skip
 _KNOWN_TO_LATEX = "ßæÆøØœŒłŁ£€§°àáâãäåçèéêëìíîïñòóôõöùúûüýÿćčďěğńňőřśşšťůűźżž"
 """What pdflatex sets with no package."""
 WIDEST_RUN = 12.0
@@ -33,17 +45,22 @@ def _set(text: str, plain: Callable[[str], str], piece: Callable[[re.Match[str]]
     return "".join([*parts, plain(text[end:])])
 
 
+def _with_plain_digits(text: str) -> str:
+    """Other scripts have digits of their own, which TeX does not know."""
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), text)
+
+
 def _mathematics(match: re.Match[str]) -> str:
     def letter(name: str) -> str:
-        return f"\\{name}" if name in GREEK else name
+        return f"\\{name}" if name in GREEK else _LETTERS.get(name) or _with_plain_digits(name)
 
     if match["minus"]:
         return "$-$"
     if match["infinity"]:
         return r"$\infty$"
     if match["power"]:
-        return rf"${match['digits']}{{\times}}10^{{{int(match['power'])}}}$"
-    index = f"_{{{letter(match['index'])}}}" if match["index"] else ""
+        return rf"${_with_plain_digits(match['digits'])}{{\times}}10^{{{int(match['power'])}}}$"
+    index = f"_{{{','.join(map(letter, match['index'].split('_')))}}}" if match["index"] else ""
     return f"${letter(match['base'])}{index}$"
 
 
@@ -54,7 +71,31 @@ def _latex_character(character: str) -> str:
         return " "
     if " " < character <= "~" or character in _KNOWN_TO_LATEX + _KNOWN_TO_LATEX.upper():
         return character
-    return f"(U+{ord(character):04X})"
+    if character.isdecimal():
+        return _with_plain_digits(character)
+    # Such as a subscript, a ligature, or a letter of the alphabets for mathematics.
+    plain = unicodedata.normalize("NFKC", character)
+    if plain != character and plain.isalnum():
+        written = "".join(map(_latex_character, plain))
+        place = {"<sub>": "subscript", "<super>": "superscript"}.get(unicodedata.decomposition(character).split()[0])
+        return written if place is None else rf"\text{place}{{{written}}}"
+    return _accented(character) or f"(U+{ord(character):04X})"
+
+
+def _accented(text: str) -> str | None:
+    """A Latin or Greek letter under one accent, whether that is one character or two."""
+    letter, *marks = unicodedata.normalize("NFD", text)
+    if len(marks) != 1 or marks[0] not in _ACCENTS:
+        return None
+    in_text, in_mathematics = _ACCENTS[marks[0]]
+    if letter in _LETTERS:
+        return f"$\\{in_mathematics}{{{_LETTERS[letter]}}}$"
+    return f"\\{in_text}{{{letter}}}" if letter.isascii() and letter.isalpha() else None
+
+
+def _latex_letter(text: str) -> str:
+    """A character, with any combining mark that follows it."""
+    return (_accented(text) if len(text) > 1 else None) or "".join(map(_latex_character, text))
 
 
 def ems_of(character: str) -> float:
@@ -87,7 +128,8 @@ def _breakable(text: str) -> list[str]:
 
 
 def _latex_text(text: str) -> str:
-    written = "".join(map(_latex_character, re.sub(r'(^|(?<=[\s(]))"', "“", text)))
+    quoted = re.sub(r'(^|(?<=[\s(]))"', "“", text)
+    written = "".join(map(_latex_letter, re.findall("(?s).[\u0300-\u036f]?", quoted)))
     # After an abbreviation, TeX would leave the space that ends a sentence.
     return re.sub(r"\b(s\.[de]\.) ", r"\1\\ ", written, flags=re.IGNORECASE).replace(" = ", "~=~")
 
@@ -106,7 +148,8 @@ def _html_piece(match: re.Match[str]) -> str:
         return "∞"
     if match["power"]:
         return f"{match['digits']}×10<sup>{int(match['power'])}</sup>".replace("-", "−")
-    index = f"<sub>{GREEK.get(match['index'], match['index'])}</sub>" if match["index"] else ""
+    index = ",".join(GREEK.get(each, each) for each in (match["index"] or "").split("_"))
+    index = f"<sub>{index}</sub>" if index else ""
     return f"<i>{GREEK.get(match['base'], match['base'])}</i>{index}"
 
 

@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 
 ROUNDING_NOISE = NOISE
 ROWS_IN_LATEX = 1000
+_FORMULA = re.compile(r"[\s\x00-\x1f\u200b\ufeff]*[-=+@－＝＋＠]")
+"""A spreadsheet may pass over blanks before the sign, and may take its full-width form for it."""
+
+
+def _inert(text: Any) -> Any:
+    if not isinstance(text, str):
+        return text
+    # Not every version of Python quotes a lone carriage return, and a spreadsheet would begin a new row there.
+    text = re.sub(r"\r\n?", "\n", text)
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def as_csv(table: "pd.DataFrame", warnings: Sequence[str] = ()) -> bytes:
@@ -23,16 +33,16 @@ def as_csv(table: "pd.DataFrame", warnings: Sequence[str] = ()) -> bytes:
     Any `warnings` are the first row of a last column, where they disturb no program that reads the others.
     """
 
-    def inert(text: Any) -> Any:
-        return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@")) else text
-
-    table = table.rename(index=inert, columns=inert)
+    table = table.rename(index=_inert, columns=_inert)
+    table = table.rename_axis(
+        index=list(map(_inert, table.index.names)), columns=list(map(_inert, table.columns.names))
+    )
     if warnings and len(table):
         column = [" ".join(warnings), *[""] * (len(table) - 1)]
         table.insert(table.shape[1], "warning", column, allow_duplicates=True)
     for place, kind in enumerate(table.dtypes):
-        if kind.kind == "O":
-            table.isetitem(place, table.iloc[:, place].map(inert))
+        if kind.kind in "OSU":
+            table.isetitem(place, table.iloc[:, place].astype(object).map(_inert))
     return str(table.to_csv()).encode()
 
 

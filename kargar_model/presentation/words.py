@@ -7,7 +7,7 @@ from typing import Any
 from kargar_model.model.quantities import VARIABLES
 from kargar_model.parameters.meanings import short_name
 from kargar_model.results.digits import exactly
-from kargar_model.results.labels import PERCENT, Label, in_words, lower_first
+from kargar_model.results.labels import PERCENT, Label, in_words, lower_first, without_underscores
 
 _IN_PERCENT = {"1/year": "% a year", "1/sqrt(year)": "% a year", "probability": "%", "relative": "%"}
 STATISTICS = {"mean": "mean", "sd": "s.d.", "steady": "steady state", "at": "at the given state"}
@@ -71,9 +71,9 @@ def own_name(name: str) -> str:
     if prefix not in _OF_OWN_MODELS or not rest:
         return in_words(name)
     state, _, shock = rest.rpartition("_")
-    if state and shock.isdigit():
+    if state and shock.isdigit() and prefix in ("diffusion", "exposure"):
         rest = f"{state}, shock {shock}"
-    return f"{_OF_OWN_MODELS[prefix]} {rest.replace('_', ' ')}"
+    return f"{_OF_OWN_MODELS[prefix]} {without_underscores(rest)}"
 
 
 def own_statistic(name: str) -> str:

@@ -11,10 +11,13 @@ GREEK = {
     "Omega": "Ω",
 }  # fmt: skip
 _LETTERS = "|".join(GREEK)
+_LETTER = "[A-Za-zΑ-ΡΣ-Ωα-ωϑϕϖϰϱϵµ]"
+_INDEX = rf"(?:{_LETTERS}|{_LETTER}|\d+)"
 SYMBOL = re.compile(
-    rf"(?<![\w.'\\-])(?P<base>{_LETTERS}|[xy]|[A-Za-z](?=_))(?:_(?P<index>{_LETTERS}|[A-Za-z]|\d+))?(?![\w-])"
+    rf"(?<![\w.'\\-])(?P<base>{_LETTERS}|[xy]|{_LETTER}(?=_))(?:_(?P<index>{_INDEX}(?:_{_INDEX}){{0,2}}))?"
+    r"(?![\w\u0300-\u036f-])"
 )
-"""A name that a page sets as mathematics, such as gamma_A or x. A terminal shows it as it is typed."""
+"""A name that a page sets as mathematics, such as gamma_A, σ_q_a or x. A terminal shows it as it is typed."""
 PERCENT = 100.0
 
 
@@ -31,6 +34,11 @@ class Label(NamedTuple):
     """A heading that a run of rows shares."""
 
 
+def _is_greek(character: str) -> bool:
+    """A Greek letter in the other case is another symbol."""
+    return not character.isascii() and re.fullmatch(_LETTER, character) is not None
+
+
 def in_words(name: Any) -> str:
     """A name that no glossary has, such as a user's own."""
     text = str(name)
@@ -39,7 +47,7 @@ def in_words(name: Any) -> str:
     text = without_underscores(text)
     first = re.split(r"[ ,:]", text)[0]
     is_word = len(first) > (2 if " " in text else 3) and first.islower() and not SYMBOL.fullmatch(first)
-    return text[:1].upper() + text[1:] if is_word else text
+    return text[:1].upper() + text[1:] if is_word and not _is_greek(text[0]) else text
 
 
 def without_underscores(text: str) -> str:
@@ -51,4 +59,4 @@ def lower_first(words: str) -> str:
     """For use inside a sentence. Names and acronyms keep their capitals."""
     first = words.split(" ")[0]
     is_name = first in ("Sharpe", "CAPM", *GREEK) or not first[1:].islower() or "_" in first
-    return words if is_name else words[:1].lower() + words[1:]
+    return words if is_name or _is_greek(first[0]) else words[:1].lower() + words[1:]

@@ -12,6 +12,7 @@ import kargar_model as km
 from kargar_model.presentation.figures.style import render
 from kargar_model.presentation.reports import paper_for
 from kargar_model.presentation.views import figures_of
+from kargar_model.results.door import RESULT_CLASSES
 
 pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning", "error:constrained_layout")
 
@@ -33,18 +34,56 @@ def assert_is_readable(figure, name):
     assert everything.x0 > -0.03 and everything.x1 < figure.get_figwidth() + 0.03, name
 
 
-@pytest.mark.parametrize("columns", [1, 2])
-def test_every_figure_has_data_letters_and_a_legend_of_its_own(every_kind, columns):
+def assert_all_are_readable(figures_in_force, columns):
     with km.figure_style(columns):
-        for kind, result in every_kind.items():
-            figures = figures_of(result)
-            if columns == 2 and result.kind != "sweep":
-                figures |= {f"two {name}": each for name, each in paper_for([result] * 2).figures.items()}
-            assert figures, kind
-            for name, (_, draw) in figures.items():
-                figure = drawn(draw)[0]
-                assert figure.get_figwidth() == {1: 3.3, 2: 6.5}[columns] and figure.get_figheight() <= 8.4
-                assert_is_readable(figure, (kind, name))
+        figures = {name: drawn(draw)[0] for name, (_, draw) in figures_in_force().items()}
+    assert figures
+    for name, figure in figures.items():
+        assert figure.get_figwidth() == {1: 3.3, 2: 6.5}[columns] and figure.get_figheight() <= 8.4
+        assert_is_readable(figure, name)
+    return figures
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("columns", [1, 2])
+@pytest.mark.parametrize("kind", RESULT_CLASSES)
+def test_every_figure_has_data_letters_and_a_legend_of_its_own(of_kind, kind, columns):
+    assert_all_are_readable(lambda: figures_of(of_kind(kind)), columns)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("columns", [1, 2])
+def test_so_have_those_of_other_shapes(other_shapes, columns):
+    for result in other_shapes.values():
+        assert_all_are_readable(lambda result=result: figures_of(result), columns)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [*(kind for kind in RESULT_CLASSES if kind != "sweep"), "own horizons"])
+def test_two_economies_each_have_their_own_lines(request, of_kind, kind):
+    if kind in RESULT_CLASSES:
+        pair = of_kind(kind), of_kind(kind, other=True)
+    else:
+        pair = [request.getfixturevalue("other_shapes")[name] for name in (kind, f"other {kind}")]
+
+    def lines(first, second):
+        figures = assert_all_are_readable(lambda: paper_for({"First": first, "Second": second}).figures, 2)
+        for figure in figures.values():
+            assert {"First", "Second"} <= {text.get_text() for text in figure.legends[0].texts}
+        drawn_lines = [line for figure in figures.values() for ax in figure.axes for line in ax.lines]
+        return [
+            np.concatenate([np.ravel(line.get_xydata()) for line in drawn_lines if line.get_label() == name])
+            for name in ("First", "Second")
+        ]
+
+    first, second = lines(*pair)
+    assert np.isfinite(first).any() and np.isfinite(second).any()
+    assert not np.array_equal(first, second, equal_nan=True)
+
+
+def test_a_long_name_fits_a_narrow_figure(baseline, solved):
+    pair = [km.follow(each, [-1, 1]) for each in (baseline, solved("no_margin", max_leverage_A=9, max_leverage_B=8))]
+    assert_all_are_readable(lambda: paper_for(pair).figures, 1)
 
 
 def test_maps_are_wide_and_have_round_ticks(baseline):
@@ -89,6 +128,7 @@ def test_bad_looks_are_refused(choices, words):
         km.figure_style(**choices)
 
 
-def test_a_sweep_says_which_value_it_holds_fixed(every_kind):
-    caption, draw = figures_of(every_kind["three axes"])["lines"]
+@pytest.mark.slow
+def test_a_sweep_says_which_value_it_holds_fixed(other_shapes):
+    caption, draw = figures_of(other_shapes["three axes"])["lines"]
     assert "population = 0.05 held fixed" in caption and re.search(r"0\.05\sheld", drawn(draw)[0].get_suptitle())

@@ -10,15 +10,18 @@ from matplotlib.figure import Figure
 
 import kargar_model as km
 from kargar_model.presentation.reports import paper_for
+from kargar_model.results.door import RESULT_CLASSES
 from kargar_model.results.files import load_result
 
 STORED = sorted((Path(__file__).parents[1] / "data" / "format_1").glob("*.h5"))
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
-def test_every_kind_of_result_has_a_self_contained_report(kargar, path):
-    settings = dict(matplotlib.rcParams)
-    assert kargar("report", path, "--out", "page.html", "--export", "paper").returncode == 0
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", RESULT_CLASSES)
+def test_every_kind_of_result_has_a_self_contained_report(kargar, of_kind, kind):
+    result, settings = of_kind(kind), dict(matplotlib.rcParams)
+    result.save("result.h5")
+    assert kargar("report", "result.h5", "--out", "page.html", "--export", "paper").returncode == 0
     page, files = Path("page.html").read_text(encoding="utf-8"), list(Path("paper").iterdir())
     by_type = {suffix: [file for file in files if file.suffix == suffix] for suffix in (".png", ".pdf", ".csv", ".tex")}
     assert (
@@ -28,15 +31,20 @@ def test_every_kind_of_result_has_a_self_contained_report(kargar, path):
         == len(by_type[".pdf"])
         > 0
     )
-    assert not re.search(r'href=|<script|src="(?!data:)', page) and "gamma_A" in page and "rror" in page
+    assert not re.search(r'href=|<script|src="(?!data:)', page) and "rror" in page
+    assert next(iter(result.params.model_dump())) in page
     assert len(by_type[".csv"]) == len(by_type[".tex"]) == page.count("<h4>")
-    order = ["Dealers (A), banks (B) and households (C)", "a reconstruction", "Main finding", "Table 1.", "Figure 1."]
+    order = ["Table 1.", "Figure 1."]
+    if isinstance(result.params, km.Params):
+        order = ["Dealers (A), banks (B) and households (C)", "a reconstruction", "Main finding", *order]
     assert (places := [page.index(words) for words in order]) == sorted(places)
     assert dict(matplotlib.rcParams) == settings
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
-def test_every_kind_displays_converts_and_plots_on_given_axes(path):
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", RESULT_CLASSES)
+def test_every_kind_displays_converts_and_plots_on_given_axes(of_kind, kind, tmp_path):
+    of_kind(kind).save(path := tmp_path / "result.h5")
     result, ax = load_result(path), Figure().subplots()
     assert "<table" in result._repr_html_() and len(result.to_pandas()) > 0
     assert km.plot(km.load(path), ax=ax) is ax and ax.get_xlabel() and ax.has_data()

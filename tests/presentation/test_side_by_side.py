@@ -1,10 +1,13 @@
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import kargar_model as km
+from kargar_model.presentation.reports import paper_for
 from kargar_model.presentation.side_by_side import joined, named
+from kargar_model.results.door import RESULT_CLASSES
 
 
 def test_the_command_sets_each_economys_own_numbers_side_by_side(kargar, baseline, solved):
@@ -74,11 +77,11 @@ def test_a_different_experiment_is_never_hidden_behind_a_different_parameter(bas
 
 
 @pytest.mark.filterwarnings("ignore:The cuts move")
-def test_the_state_of_a_users_model_is_in_its_name(every_kind):
-    own = every_kind["own"]
+def test_the_state_of_a_users_model_is_in_its_name(of_kind):
+    own = of_kind("model_solution")
     ((name, value),) = own.steady_state.items()
     moved = own.horizons([1, 10], {name: round(value - 0.5, 1)})
-    names = list(named([every_kind["own horizons"], moved]))
+    names = list(named([own.horizons([1, 10]), moved]))
     assert names == ["from the steady state", f"from {name} = {round(value - 0.5, 1):g}"]
 
 
@@ -98,3 +101,62 @@ def test_a_users_parameter_keeps_a_name_that_an_experiment_also_has(baseline):
     assert list(named([model.solve(), model.solve(parameters={"share": 2})])) == ["share = 1", "share = 2"]
     cuts = [km.deleverage(baseline, share) for share in (0.1, 0.2)]
     assert list(named(cuts)) == ["cut in leverage = 0.1", "cut in leverage = 0.2"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+@pytest.mark.parametrize("kind", [kind for kind in RESULT_CLASSES if kind != "sweep"])
+def test_each_column_holds_what_its_economy_has_alone(of_kind, kind):
+    pair = {"First": of_kind(kind), "Second": of_kind(kind, other=True)}
+    table = joined(pair).values
+    for name, result in pair.items():
+        assert table[name].dropna().to_dict() == joined({name: result}).values[name].to_dict()
+    assert not table["First"].equals(table["Second"])
+    assert not any(name.startswith("Economy") for name in named(pair.values()))
+
+
+def test_a_name_gives_all_the_changes_or_none(baseline, solved):
+    capped = solved(alpha_A=0, alpha_B=0, max_leverage_A=2.6, max_leverage_B=1.4)
+    name = "alpha_A = 0, alpha_B = 0, cap on dealer leverage = 2.6, cap on bank leverage = 1.4"
+    assert list(named([baseline, capped])) == ["Baseline", name] and paper_for(capped).title == f"Equilibrium: {name}"
+    many = solved("no_margin", gamma_A=2.4, gamma_B=5.4, psi_A=1.4, psi_B=1.4)
+    assert list(named([baseline, many])) == ["Baseline", "6 parameters changed"]
+
+
+def flow_model(times):
+    def value(s, u, p):
+        drift, volatility = 0.5 * (0.4 - s.x), p.sig * km.xp.sqrt(s.x * (1 - s.x))
+        equation = times * s.x + drift * u.V_x + volatility**2 / 2 * u.V_x_x - 0.05 * u.V
+        return {"V": equation}, {"drift_x": drift, "diffusion_x": [volatility]}
+
+    return km.Model(value, {"x": km.State(0, 1)}, {"V": 1.0}, {"sig": 0.3})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("derive", [lambda solution: solution, km.sensitivities], ids=["solution", "sensitivities"])
+def test_a_parameter_is_not_credited_with_a_change_in_the_equations(derive):
+    first, same, other = (
+        derive(flow_model(times).solve(parameters={"sig": sig})) for times, sig in ((1, 0.3), (1, 0.2), (3, 0.2))
+    )
+    assert list(named([first, same])) == ["sig = 0.3", "sig = 0.2"]
+    assert list(named([same, other])) == ["equations = set 1", "equations = set 2"]
+    assert list(named([first, other])) == ["equations = set 1, sig = 0.3", "equations = set 2, sig = 0.2"]
+    paper = paper_for({"Mine": first, "Yours": other})
+    for text in (paper.introduction[1], paper.tables["Side by side"].note):
+        assert "they differ in their equations (set 1 and set 2); and in sig (0.3 and 0.2)" in text
+    assert "equations" not in paper_for([first, same]).introduction[1]
+
+
+@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+def test_the_equations_of_an_older_file_are_said_to_be_unknown():
+    old = km.load(Path(__file__).parents[1] / "data" / "format_2" / "model_solution.h5")
+    model = km.Model(
+        lambda s, u, p: ({"v": p.mu * s.z - u.v}, {"drift_z": 0.5 - s.z, "diffusion_z": [0.1 * s.z * (1 - s.z)]}),
+        {"z": km.State(0, 1)},
+        {"v": 0.0},
+        old.params.model_dump() | {"mu": 0.03},
+    )
+    pair = [old, model.solve()]
+    assert list(named(pair)) == ["Economy 1", "Economy 2"]
+    assert re.search(r"differ in mu .* Their equations may differ: .*0\.2\.0", joined(named(pair)).note)
+    assert "equations" not in joined(named([old, old])).note

@@ -1,5 +1,7 @@
 """What a table shows, and that LaTeX sets it within the page."""
 
+import csv
+import io
 import re
 import shutil
 import subprocess
@@ -10,13 +12,15 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from promises.outputs import LINES, write_inputs
 
 import kargar_model as km
 from kargar_model.model.quantities import HEADLINE
-from kargar_model.presentation.notation import in_latex
+from kargar_model.presentation.notation import in_figure, in_html, in_latex
 from kargar_model.presentation.reports import paper_for
-from kargar_model.presentation.tables import table_files
+from kargar_model.presentation.tables import as_csv, table_files
+from kargar_model.presentation.words import own_name
 from kargar_model.results.digits import rounded
 from kargar_model.results.door import RESULT_CLASSES
 from kargar_model.results.table import Table, paddings, sheet_of
@@ -46,24 +50,31 @@ def latex_of(paper):
 
 
 @pytest.fixture(scope="module")
-def exported(every_kind):
-    assert {each.kind for each in every_kind.values()} == set(RESULT_CLASSES)
-    papers = [paper_for(each) for each in every_kind.values()]
-    papers += [paper_for([each] * 6) for each in every_kind.values() if each.kind != "sweep"]
+def exported(of_kind, other_shapes):
+    papers = [paper_for(each) for each in [*map(of_kind, RESULT_CLASSES), *other_shapes.values()]]
+    pairs = [[of_kind(kind), of_kind(kind, other=True)] for kind in RESULT_CLASSES if kind != "sweep"]
+    pairs.append([other_shapes["own horizons"], other_shapes["other own horizons"]])
+    papers += [paper_for(pair * copies) for pair in pairs for copies in (1, 3)]
     return [table for paper in papers for table in latex_of(paper)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
-def test_every_kind_of_table_has_words_for_labels_and_fits_the_page(exported, tmp_path):
+def test_every_kind_of_table_has_words_for_labels(exported):
     assert [found[0] for table in exported if (found := CODE.search(re.sub(r"\\label\{.*?\}", "", table)))] == []
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
+
+
+@needs_latex
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
+def test_every_kind_of_table_fits_the_page(exported, tmp_path):
     assert_fits(exported, tmp_path)
     in_a_float = r"\begin{table}[h]\caption{Mine}%s\end{table}\clearpage"
     assert_fits([table for table in exported if "longtable" not in table][:5], tmp_path, in_a_float)
 
 
 @needs_latex
+@pytest.mark.slow
 def test_the_empirical_tables_fit_the_page(kargar, tmp_path):
     write_inputs(tmp_path)
     for number, line in enumerate(line for line in LINES if line.startswith("kargar data")):
@@ -138,3 +149,62 @@ def test_the_tutorials_table_and_the_longest_that_can_float_fit_in_a_float(basel
 
 def test_latex_in_a_label_is_printed_as_typed():
     assert in_latex(r"$\alpha$ and alpha") == r"\$\textbackslash{}alpha\$ and $\alpha$"
+
+
+SYMBOLS = {
+    "ϑ": r"$\vartheta$",
+    "σ_k": r"$\sigma_{k}$",
+    "sigma_q_a": r"$\sigma_{q,a}$",
+    "r_ϑ": r"$r_{\vartheta}$",
+    "x_٣": "$x_{3}$",
+    "\N{MICRO SIGN}_1": r"$\mu_{1}$",
+    "ϕ": r"$\phi$",
+    "φ": r"$\varphi$",
+    "σ̂": r"$\hat{\sigma}$",
+    "x̄": r"\={x}",
+    "σ₁": r"$\sigma$\textsubscript{1}",
+    "𝜎": r"$\sigma$",
+    "ρstar": r"$\rho$star",
+    "drift_σ_k": r"Drift of $\sigma_{k}$",
+    "drift_x_1": "Drift of $x_{1}$",
+    "diffusion_x_1": "Diffusion of $x$, shock 1",
+}
+
+
+def test_a_users_names_become_their_symbols():
+    assert {name: in_latex(own_name(name)) for name in SYMBOLS} == SYMBOLS
+    assert in_html(own_name("σ_q_a")) == "<i>σ</i><sub>q,a</sub>"
+    figure = Figure()
+    figure.suptitle(in_figure("σ_k, r_ϑ, x_٣, ϕ_ς, ϱ_ϖ, Α_ε and ϵ_ο"))
+    figure.draw_without_rendering()
+    assert figure.get_suptitle().startswith(r"$\sigma_{k}$, $r_{\vartheta}$, $x_{3}$")
+
+
+@needs_latex
+def test_every_letter_and_digit_compiles(tmp_path):
+    codes = [*range(0xA0, 0x500), *range(0x660, 0x66A), *range(0x1D00, 0x2200), *range(0x1D400, 0x1D800, 7)]
+    characters = [chr(code) for code in codes]
+    lines = [in_latex(f"{each} {each}_k x_{each} a{each} σ{each} {each}e+0{each}") + r"\par" for each in characters]
+    table = Table(pd.DataFrame({"a": 1.0}, list(SYMBOLS)), rows={name: own_name(name) for name in SYMBOLS})
+    assert_fits([table_files(table, "Mine")["mine.tex"].decode(), r"\raggedright", *lines], tmp_path)
+
+
+def test_large_numbers_do_not_round_their_neighbours_to_one_digit():
+    sheet = sheet_of(Table({"wealth": 313333.3, "output": 71666.7, "rate": 3.5}))
+    assert [cell.text for (cell,) in sheet.cells] == ["313333", "71667", "3.50"]
+
+
+@given(st.text(" \t\r\n", max_size=2), st.sampled_from("=+-@＝"), st.sampled_from([object, "string", "category"]))
+def test_no_text_in_a_csv_file_is_a_formula(blanks, sign, kind):
+    text = f"{blanks}{sign}name"
+    for index in (
+        pd.Index([text, "b"], name=text),
+        pd.MultiIndex.from_tuples([(text, text), ("b", 1)], names=[text, "c"]),
+    ):
+        frame = pd.DataFrame({text: [text, f"a\r{sign}1"]}, index).astype(kind).assign(number=-1.5)
+        content = as_csv(frame, [text]).decode()
+        rows = list(csv.reader(io.StringIO(content, newline="")))
+        cells = [cell for row in rows for cell in row]
+        assert len(rows) == 3 and [cell for cell in cells if cell.lstrip().startswith(sign)] in ([], ["-1.5"] * 2)
+        assert cells.count("-1.5") == 2 and sum(cell.startswith("'") for cell in cells) == 4 + index.nlevels
+        assert frame.index.names[0] == text
