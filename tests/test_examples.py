@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -27,10 +28,27 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page) and page.stem != "api"], ids=lambda page: page.stem
-)
+EXAMPLES = [page for page in PAGES if blocks(page) and page.stem != "api"]
+ARTICLES = [page for page in EXAMPLES if any(code.startswith(r"\documentclass") for _, code in blocks(page))]
+ESTIMATE = re.compile(r"(?<=estimate) +(\d\.\de-\d+)")
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
 def test_the_examples_run(page, kargar):
+    run_examples(page, kargar)
+
+
+@needs_latex
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ARTICLES, ids=lambda page: page.stem)
+def test_the_articles_compile(page, kargar):
+    run_examples(page, kargar)
+    assert_compiles("article")
+
+
+def run_examples(page, kargar):
     namespace, printed = {}, ""
     for language, code in blocks(page):
         if language == "toml":
@@ -50,19 +68,26 @@ def test_the_examples_run(page, kargar):
         elif code.startswith(r"\documentclass"):
             Path("article.tex").write_text(code)
     plt.close("all")
-    if Path("article.tex").exists():
-        assert_compiles("article")
 
 
 def assert_was_printed(excerpt, printed):
-    """The error estimate's own digits may differ between processors."""
+    """An error estimate's second digit may differ by one between processors. All else is as it is printed."""
     for line in excerpt.splitlines():
-        assert re.sub(r"estimate +\S+", "estimate", line) in re.sub(r"estimate +\S+", "estimate", printed)
+        assert ESTIMATE.sub("", line) in ESTIMATE.sub("", printed)
+        for shown in ESTIMATE.findall(line):
+            unit = 10.0 ** (int(shown.partition("e")[2]) - 1)
+            assert any(abs(float(shown) - float(each)) < 1.01 * unit for each in ESTIMATE.findall(printed)), line
+
+
+def test_a_wrong_estimate_in_the_manual_is_caught():
+    printed = "  Error estimate   4.0e-06, within the tolerance"
+    assert_was_printed(printed.replace("4.0", "4.1"), printed)
+    for wrong in ("4.3e-06", "4.0e-07"):
+        with pytest.raises(AssertionError):
+            assert_was_printed(printed.replace("4.0e-06", wrong), printed)
 
 
 def assert_compiles(name):
-    if not shutil.which("pdflatex"):
-        pytest.skip("the examples ran, but pdflatex is not installed")
     for _ in range(2):
         done = subprocess.run(["pdflatex", "-interaction=nonstopmode", name], capture_output=True, errors="replace")
     assert done.returncode == 0 and re.findall("Overfull.*|.*undefined.*|.*too large.*", done.stdout) == []
@@ -87,6 +112,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "scripts" / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_the_notebooks_run_and_draw(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
@@ -96,16 +122,29 @@ def test_the_notebooks_run_and_draw(path, tmp_path, monkeypatch):
     assert not any("AccuracyWarning" in output.get("text", "") for output in outputs)
 
 
-@pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
-def test_the_replication_keeps_its_misses(tmp_path, monkeypatch):
-    table = replicate.main(tmp_path, paths=2000)
+@pytest.fixture(scope="module")
+def replication(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("replication")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", km.AccuracyWarning)
+        return folder, replicate.main(folder, paths=2000)
+
+
+@pytest.mark.slow
+def test_the_replication_keeps_its_misses(replication):
+    folder, table = replication
     assert table["baseline"].tolist() == pytest.approx([0.00173, 0.156, 2.17, 1.05, 0.30, -0.12], rel=0.1)
     assert table["baseline verdict"].tolist() == ["close", "MISS", "close", "MISS", "MISS", "MISS"]
     assert table["tight_margin"].tolist()[2:4] == pytest.approx([2.18, 0.70], abs=0.005)
     assert table["appendix_fit verdict"].tolist()[2:] == ["close", "MISS", "close", "close"]
-    assert len(list(tmp_path.glob("*.pdf"))) == 4 and (tmp_path / "published-against-computed.tex").exists()
+    assert len(list(folder.glob("*.pdf"))) == 4 and (folder / "published-against-computed.tex").exists()
     assert table["opposite_cycles"].tolist()[2:4] == pytest.approx([2.33, 0.40], abs=0.005)
-    monkeypatch.chdir(tmp_path)
+
+
+@needs_latex
+@pytest.mark.slow
+def test_the_replications_tables_compile(replication, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(replication[0], tmp_path / "copy"))
     head = r"\documentclass{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs,longtable}"
     inputs = r"\input{published-against-computed}\input{model-parameters}"
     Path("article.tex").write_text(rf"{head}\begin{{document}}{inputs}\end{{document}}")
