@@ -84,7 +84,7 @@ def _latex_character(character: str) -> str:
 
 def _accented(text: str) -> str | None:
     """A Latin or Greek letter under one accent, whether that is one character or two."""
-    letter, *marks = unicodedata.normalize("NFD", text)
+    letter, *marks = list(unicodedata.normalize("NFD", text))
     if len(marks) != 1 or marks[0] not in _ACCENTS:
         return None
     in_text, in_mathematics = _ACCENTS[marks[0]]
