@@ -8,6 +8,7 @@ without tracing.
 import os
 import pickle
 import platform
+import secrets
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,7 @@ from typing import Any
 
 from solvers.cache import entry_for, read, write
 from solvers.runtime import cpu_device, own_jax_settings
+from solvers.waiting import in_a_thread
 
 
 @cache
@@ -70,16 +72,27 @@ class Program:
     def _load_or_compile(self, arguments: tuple[Any, ...], signature: Any, device: Any) -> Any:
         import jax
 
-        def lower() -> Any:
-            return jax.jit(self._function).lower(*arguments)
+        def function(*arguments: Any) -> Any:
+            return self._function(*arguments)
 
-        lowered = lower() if self._identity is None else None
-        path = _path(self._identity or lowered.as_text(), signature)  # type: ignore[union-attr]
-        compiled = _load(path, device)
-        if compiled is None:
-            compiled = (lowered or lower()).compile()
+        # An executable that comes out of JAX's own cache is saved without its machine code. A new name is never there.
+        function.__name__ = f"program_{secrets.token_hex(8)}"
+        lowered, identity = None, self._identity
+        if identity is None:
+            lowered = jax.jit(function).lower(*arguments)
+            identity = lowered.as_text().replace(function.__name__, "program")
+        path = _path(identity, signature)
+        if (loaded := _load(path, arguments, device)) is not None:
+            return loaded
+        lowered = lowered or jax.jit(function).lower(*arguments)
+
+        def compile_and_store(_: object) -> Any:
+            with own_jax_settings(device):
+                compiled = lowered.compile()
             _store(path, compiled)
-        return compiled
+            return compiled
+
+        return in_a_thread(compile_and_store)
 
 
 def _signature(arguments: tuple[Any, ...], device: Any) -> tuple[Any, ...]:
@@ -99,17 +112,31 @@ def _path(identity: str, signature: tuple[Any, ...]) -> Path:
     return entry_for(identity, toolchain, hardware, str(structure), shapes)
 
 
-def _load(path: Path, device: Any) -> Any:
-    """The stored executable, or None if there is none that can be used."""
+def _load(path: Path, arguments: tuple[Any, ...], device: Any) -> Any:
+    """The stored executable, or None if there is none that runs."""
+    import jax
     from jax.experimental.serialize_executable import deserialize_and_load
 
     if (content := read(path)) is None:
         return None
     try:
         code, inputs, outputs = pickle.loads(content)
-        return deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
+        _set_up_libraries(code)
+        loaded = deserialize_and_load(code, inputs, outputs, backend=device.client, execution_devices=[device])
+        jax.block_until_ready(loaded(*arguments))  # Some faults show only in a call.
     except Exception:  # XLA and pickle raise many kinds, and compiling again mends them all.
+        with suppress(OSError):
+            path.unlink()
         return None
+    return loaded
+
+
+def _set_up_libraries(code: bytes) -> None:
+    """JAX finds LAPACK's routines when it first lowers a call to one. A stored call to one would crash before that."""
+    import jax
+
+    if b"lapack_" in code:
+        jax.jit(jax.lax.linalg.lu).trace(jax.ShapeDtypeStruct((2, 2), "float32")).lower(lowering_platforms=("cpu",))
 
 
 def _store(path: Path, compiled: Any) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 IMPORTED_AT = time.time_ns()
 """When this process began to load the engine."""
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 
 
 class ForkedProcessError(RuntimeError):
@@ -80,11 +81,31 @@ def refuse_forked_process() -> None:
         )
 
 
-@cache
-def _first_cpu() -> Any:
+@contextmanager
+def taking_memory_as_needed() -> Iterator[None]:
+    """If JAX starts here, it does not take three quarters of each card, unless the user has said that it should."""
+    if _PREALLOCATE in os.environ:
+        yield
+        return
+    os.environ[_PREALLOCATE] = "false"
+    try:
+        yield
+    finally:
+        os.environ.pop(_PREALLOCATE, None)
+
+
+def local_devices(kind: str) -> list[Any]:
+    """Asking for any device starts every platform that JAX has, so all of this package asks here."""
     import jax
 
-    return jax.local_devices(backend="cpu")[0]
+    refuse_forked_process()
+    with taking_memory_as_needed():
+        return list(jax.local_devices(backend=kind))
+
+
+@cache
+def _first_cpu() -> Any:
+    return local_devices("cpu")[0]
 
 
 def cpu_device() -> Any:

@@ -1,8 +1,7 @@
 """The first release's batches, which left all the measuring to the host. `sweeps.batches` replaces them."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import closing
 
 import jax
 import numpy as np
@@ -21,6 +20,7 @@ from solvers.field import Field
 from solvers.layout import Layout
 from solvers.linear import factorise
 from solvers.runtime import own_jax_settings
+from solvers.waiting import in_threads
 
 CPU_BATCH = batches.CPU_BATCH
 
@@ -51,7 +51,7 @@ class Batcher(batches.Batcher):
         with own_jax_settings():
             shared = [jax.device_put((system.grid, factors), device) for device in devices[: len(groups)]]
 
-        def run(number: int) -> list[Field | None]:
+        def run(number: int, _: object) -> list[Field | None]:
             batch, on_device = groups[number], shared[number % len(shared)]
             with own_jax_settings(devices[number % len(shared)]):
                 result = jax.device_get(
@@ -62,12 +62,9 @@ class Batcher(batches.Batcher):
                 for row in range(min(size, len(starts) - number * size))
             ]
 
-        with ExitStack() as stack:
-            queues = [ThreadPoolExecutor(1) for _ in shared]
-            for queue in queues:
-                stack.callback(queue.shutdown, cancel_futures=True)
-            for future in [queues[number % len(queues)].submit(run, number) for number in range(len(groups))]:
-                yield from future.result()
+        with closing(in_threads(run, range(len(groups)), len(shared))) as results:
+            for fields in results:
+                yield from fields
 
     def neighbours(
         self, anchor: Outcome, anchor_params: Params, points: dict[int, Params]

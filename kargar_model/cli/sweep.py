@@ -10,6 +10,7 @@ from kargar_model.cli.console import note, progress
 from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError, SolveError
 from kargar_model.results.summary import as_json
+from solvers.runtime import taking_memory_as_needed
 
 
 def sweep(
@@ -55,8 +56,10 @@ def sweep(
         file = read_input(params, settings, lambda base, tasks: check_sweep(base, tasks.get("sweep"))[1], **solver)
         grid = make_grid(file.params, file.tasks["sweep"], compare, not no_coefficients)
     else:
-        own, file = models.read_model(model, params, settings, tolerance, method=method, order=order, compare=compare)
-        grid = models.grid_of(own, file)
+        unused = {"method": method, "order": order, "compare": compare}
+        with taking_memory_as_needed():  # The model's own file may start JAX.
+            own, file = models.read_model(model, params, settings, tolerance, **unused)
+            grid = models.grid_of(own, file)
     file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
     if shard and merge:
         raise InputError("Give --shard for each part first, and then --merge alone.")

@@ -14,6 +14,7 @@ import tomli_w
 from kargar_model._version import __version__
 from kargar_model.errors import InputError
 from kargar_model.results.atomic import PathLike, replacing, write_bytes
+from kargar_model.results.heaps import check_heaps
 from kargar_model.results.large import Blank, Checked, FailSafe, StoredArray
 from solvers.waiting import in_a_thread
 
@@ -163,6 +164,10 @@ def read_header(path: PathLike) -> dict[str, Any]:
 
     sizes = []
     with _reading(path) as stream, h5py.File(stream) as file:
+        place, end = _place_on_disk(file), stream.seek(0, os.SEEK_END)
+        offset, count = place or (end, 0)
+        check_heaps(stream, 0, offset)
+        check_heaps(stream, offset + 8 * count, end)
         attributes = dict(file.attrs)
         if not {"format_version", "kind", "params_toml"} <= attributes.keys():
             raise InputError(f"{path} is an HDF5 file, but not a kargar-model result.")
@@ -172,7 +177,7 @@ def read_header(path: PathLike) -> dict[str, Any]:
                 f"reads up to {FORMAT_VERSION}. Upgrade kargar-model."
             )
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-        if _place_on_disk(file) is not None:
+        if place is not None:
             sizes.append(-file[COEFFICIENTS].nbytes)
     if sum(sizes) > MAX_RESULT_BYTES:
         raise InputError(
@@ -184,15 +189,29 @@ def read_header(path: PathLike) -> dict[str, Any]:
 
 def read_groups(path: PathLike, skip: Iterable[str] = ()) -> "dict[str, Any]":
     """Every group, in memory and without the variables named in `skip`. Only a `StoredArray` keeps the file open."""
+    import h5netcdf
     import h5py
     import xarray as xr
 
     read_header(path)
     groups: dict[str, Any] = {}
+    skip = list(skip)
     with _reading(path) as stream:
         with h5py.File(stream) as file:
             place = _place_on_disk(file)
         if place is not None:
             groups[COEFFICIENTS], skip = StoredArray(stream, *place), [*skip, "vector"]
-        with xr.open_datatree(stream, engine="h5netcdf", decode_timedelta=False, drop_variables=list(skip)) as tree:
-            return groups | {node.path: node.to_dataset(inherit=False).load().drop_encoding() for node in tree.subtree}
+        # Given the stream itself, xarray would leave the file open if it met damage.
+        with h5netcdf.File(stream, "r", decode_vlen_strings=True) as file:
+            for location in _locations(file):
+                store = xr.backends.H5NetCDFStore(file, group=location, mode="r")
+                dataset = xr.open_dataset(store, engine="store", decode_timedelta=False, drop_variables=skip)
+                groups[location] = dataset.load().drop_encoding()
+                groups[location].set_close(None)
+    return groups
+
+
+def _locations(group: Any) -> Iterator[str]:
+    yield group.name
+    for child in group.groups.values():
+        yield from _locations(child)

@@ -1,39 +1,19 @@
 """Choosing where JAX runs."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from kargar_model.errors import InputError
-from solvers.runtime import refuse_forked_process
-
-_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
-
-
-@contextmanager
-def _taking_memory_as_needed() -> Iterator[None]:
-    """If JAX starts here, it does not take three quarters of each card, unless the user has said that it should."""
-    if _PREALLOCATE in os.environ:
-        yield
-        return
-    os.environ[_PREALLOCATE] = "false"
-    try:
-        yield
-    finally:
-        os.environ.pop(_PREALLOCATE, None)
+from solvers.runtime import local_devices, refuse_forked_process
 
 
 def find_devices(kind: str) -> list[Any]:
     """All local devices of a kind, "cpu" or "gpu"."""
     if kind not in ("cpu", "gpu"):
         raise InputError(f"device = {kind!r}: it must be 'cpu' or 'gpu'.")
-    import jax
-
-    refuse_forked_process()
+    refuse_forked_process()  # Its error is no failure to start.
     try:
-        with _taking_memory_as_needed():
-            return list(jax.local_devices(backend=kind))
+        return local_devices(kind)
     except (RuntimeError, AssertionError) as error:  # JAX asserts, with no text, that it has some platform.
         reason = " ".join(str(error).split()).rstrip(".") or "none of its platforms is present"
         if platforms := os.environ.get("JAX_PLATFORMS"):

@@ -19,6 +19,7 @@ from solvers.cache import COMPILING, on_first_miss
 from solvers.deciding import methods
 from solvers.deciding.outcome import Outcome
 from solvers.deciding.problem import Problem
+from solvers.waiting import Check, in_a_thread
 
 
 def solve(
@@ -91,19 +92,28 @@ def find_outcome(
     params: Params, device: str = "cpu", progress: Callable[[str], None] | None = None, near: Outcome | None = None
 ) -> Outcome:
     """Solve by the method in `params`, starting from the solution of `near`by parameters if given."""
-    problem = Problem(economy_of(params), progress, on_device=device != "cpu")
+    if device == "cpu":
+        return _outcome(params, progress or (lambda _: None), near, on_device=False)
+    import jax
 
-    def tell() -> None:
-        if progress is not None:
-            progress(COMPILING)
+    chosen = find_devices(device)[0]
 
-    with quiet_numerics(), on_first_miss(tell):
-        if device == "cpu":
-            return methods.solve(problem, params, near)
-        import jax
+    def solve_there(stop_if_asked: Check) -> Outcome:
+        def report(message: str) -> None:
+            stop_if_asked()
+            if progress is not None:
+                progress(message)
 
-        with jax.default_device(find_devices(device)[0]):
-            return methods.solve(problem, params, near)
+        with jax.default_device(chosen):
+            return _outcome(params, report, near, on_device=True)
+
+    # Each mesh is compiled for the device, and Ctrl-C would go unheard until that was done.
+    return in_a_thread(solve_there)
+
+
+def _outcome(params: Params, progress: Callable[[str], None], near: Outcome | None, on_device: bool) -> Outcome:
+    with quiet_numerics(), on_first_miss(lambda: progress(COMPILING)):
+        return methods.solve(Problem(economy_of(params), progress, on_device), params, near)
 
 
 def accuracy_warnings(params: Params, is_open: bool, estimate: float) -> list[str]:

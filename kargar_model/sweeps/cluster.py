@@ -4,11 +4,11 @@ import asyncio
 import logging
 import os
 import pickle
-import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from kargar_model._version import code_identity
@@ -89,7 +89,7 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
 
     running: dict[Any, list[int]] = {}
     task, loads, has_said = _checked_task(code_identity()), in_loads(chunks), False
-    something_finished = threading.Event()
+    finished: SimpleQueue[Any] = SimpleQueue()  # Ctrl-C could leave an Event's lock held.
     try:
         while True:
             if client.status != "running":
@@ -98,7 +98,7 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
             for load in islice(loads, max(2 * threads + 2 - len(running), 0)):
                 work = dumps((solve_together, list(load.values())))
                 future = client.submit(task, work, pure=False)
-                future.add_done_callback(lambda _: something_finished.set())
+                future.add_done_callback(lambda _: finished.put(None))
                 running[future] = list(load)
             if not running:
                 return
@@ -107,8 +107,10 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
                     "The Dask scheduler has no workers. Waiting for some to join."
                 )
             has_said = threads == 0
-            something_finished.wait(PATIENCE)
-            something_finished.clear()
+            with suppress(Empty):
+                finished.get(timeout=PATIENCE)
+                while not finished.empty():
+                    finished.get()
             for future in [each for each in running if each.done()]:
                 code, records = future.result()
                 if records is None:

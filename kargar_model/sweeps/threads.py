@@ -1,15 +1,14 @@
 """Keeping this machine's devices busy. While one thread waits for a device, another does its work on the host."""
 
 import os
-import threading
-from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import closing
 
 from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.chunk import Chunk, solve_together
 from kargar_model.sweeps.records import Record
+from solvers.waiting import Check, in_threads
 
 MAX_CPU_THREADS = 16
 """More would only wait for Python's lock. Workers use the cores of a larger machine."""
@@ -41,25 +40,10 @@ def solve_in_threads(
     """Each chunk's number and records, in order."""
     devices = len(find_devices(batcher.device))
     threads = max(devices, min(usable_cores(), MAX_CPU_THREADS)) if batcher.device == "cpu" else 2 * devices
-    stopped = threading.Event()
-    running: deque[tuple[list[int], Future[list[list[Record]]]]] = deque()
 
-    def stop_if_asked() -> None:
-        if stopped.is_set():
-            raise CancelledError
+    def solve(load: dict[int, Chunk], check: Check) -> list[tuple[int, list[Record]]]:
+        return list(zip(load, solve_together(list(load.values()), check), strict=True))
 
-    def oldest() -> Iterator[tuple[int, list[Record]]]:
-        numbers, future = running.popleft()
-        return zip(numbers, future.result(), strict=True)
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for load in in_loads(chunks):
-            running.append((list(load), pool.submit(solve_together, list(load.values()), stop_if_asked)))
-            if len(running) > 2 * threads:
-                yield from oldest()
-        while running:
-            yield from oldest()
-    finally:
-        stopped.set()
-        pool.shutdown(cancel_futures=True)
+    with closing(in_threads(solve, in_loads(chunks), threads, ahead=2 * threads)) as results:
+        for solved in results:
+            yield from solved

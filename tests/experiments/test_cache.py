@@ -18,12 +18,12 @@ print(km.simulate(solution, paths=300, quarters=4, keep_paths=1, threads=2)["sho
 """
 
 
-def shocks(folder, before=""):
+def shocks(folder, before="", warning=""):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": str(folder)}
     result = subprocess.run(
         [sys.executable, "-B", "-c", before + SIMULATE], cwd=folder, env=variables, capture_output=True, text=True
     )
-    assert result.returncode == 0 and not result.stderr, result.stderr
+    assert result.returncode == 0 and (warning in result.stderr if warning else not result.stderr), result.stderr
     return np.array(json.loads(result.stdout))
 
 
@@ -88,3 +88,24 @@ def test_the_engine_runs_on_a_full_disk(cached):
     shutil.rmtree(folder / "cache")
     no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert shocks(folder, no_room).tolist() == drawn.tolist() and not entries(folder)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes.")
+def test_a_folder_that_others_can_write_is_neither_read_nor_written(cached):
+    folder, drawn = cached
+    for path in entries(folder, "*.nbi"):
+        path.write_bytes(b"")  # It would be repaired if it were read.
+        path.parent.chmod(0o777)
+    before = entries(folder)
+    assert shocks(folder, warning="other users can write").tolist() == drawn.tolist() and entries(folder) == before
+
+
+def test_an_edit_to_the_runner_compiles_nothing_and_old_scratch_files_go(cached):
+    folder, drawn = cached
+    before = entries(folder)
+    scratch = Path(f"{min(before)}.tmp.0123456789abcdef")
+    scratch.touch()
+    os.utime(scratch, (0, 0))
+    with open(folder / "kargar_model" / "experiments" / "montecarlo" / "runner.py", "a") as source:
+        source.write("# An edit.\n")
+    assert shocks(folder).tolist() == drawn.tolist() and entries(folder) == before and not scratch.exists()

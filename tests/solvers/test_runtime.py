@@ -1,14 +1,18 @@
 """Living in a user's process, beside their forks, threads, files and JAX."""
 
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
+from jax.experimental.serialize_executable import serialize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kargar_model as km
@@ -115,3 +119,89 @@ def test_the_cache_keeps_to_its_size(tripler, monkeypatch):
     os.utime(path, (0, 0))
     monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 1.5 * path.stat().st_size)
     assert [tripler("new"), tripler("new"), tripler("old")] == [True, False, True]
+
+
+@pytest.mark.parametrize("address", ["gs://bucket/cache", "s3://bucket/cache"])
+def test_an_address_is_not_taken_for_a_folder(monkeypatch, address):
+    """Only the choice of folder is looked at. Nothing is compiled, so JAX never sees the address."""
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    usual = cache.cache_folder()
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", address)
+    assert cache.cache_folder() == usual and usual.is_absolute()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes.")
+@pytest.mark.parametrize("fault", ["mode", "group", "owner"])
+def test_a_folder_that_is_not_the_users_alone_is_neither_read_nor_written(tripler, caplog, monkeypatch, fault):
+    """Only root can give a folder away, so for "group" and "owner" the user's own numbers are stand-ins."""
+    tripler()
+    folder = cache.cache_folder()
+    if fault == "owner":
+        monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    else:
+        folder.chmod(0o707 if fault == "mode" else 0o770)
+        monkeypatch.setattr("grp.getgrgid", lambda _: SimpleNamespace(gr_name="department", gr_mem=[]))
+    assert [tripler(), tripler("other")] == [True, True] and len(list(folder.iterdir())) == 1
+    assert caplog.text.count(f"{folder} is not used") == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes.")
+def test_a_group_of_one_may_write_in_the_folder(tripler, monkeypatch):
+    """Stand-ins name the user and the group."""
+    tripler()
+    cache.cache_folder().chmod(0o775)
+    monkeypatch.setattr("pwd.getpwuid", lambda _: SimpleNamespace(pw_name="user"))
+    monkeypatch.setattr("grp.getgrgid", lambda _: SimpleNamespace(gr_name="user", gr_mem=[]))
+    assert not tripler()
+
+
+def test_old_scratch_files_are_pruned_and_nothing_else(tripler):
+    tripler()
+    names = {f"{'a' * 40}.0123.tmp": 0, f"{'a' * 40}.lock": 0, f"{'b' * 40}.0123.tmp": time.time(), "notes.tmp": 0}
+    for name, written in names.items():
+        (cache.cache_folder() / name).touch()
+        os.utime(cache.cache_folder() / name, (written, written))
+    tripler("another")
+    assert [(cache.cache_folder() / name).exists() for name in names] == [False, False, True, True]
+
+
+def test_a_stored_program_whose_first_call_fails_is_replaced(tripler):
+    tripler()
+    (path,) = cache.cache_folder().iterdir()
+    of_another_shape = jax.jit(lambda z: z).lower(np.ones(5, "float32")).compile()
+    cache.write(path, pickle.dumps(serialize(of_another_shape)))
+    assert [tripler(), tripler()] == [True, False]
+
+
+def test_a_program_is_stored_whole_after_an_upgrade_though_jaxs_own_cache_has_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    script = """
+        import numpy as np
+        from solvers.programs import Program
+
+        def function(z):
+            import jax.numpy as jnp
+
+            print("traced")
+            return jnp.exp(z).sum() + 1
+
+        print(Program(function, "{}")(np.zeros(3)))
+    """
+    printed = [python(script.format(release), tmp_path).stdout.split() for release in ("old", "new", "new")]
+    assert printed == [["traced", "4.0"], ["traced", "4.0"], ["4.0"]]
+
+
+def test_a_stored_program_that_calls_lapack_runs_in_a_second_process(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    script = """
+        import jax.numpy as jnp, numpy as np
+        from solvers.programs import Program
+
+        def function(a):
+            print("traced")
+            return jnp.linalg.solve(a, jnp.ones(2))[0] + jnp.linalg.eigvalsh(a)[0]
+
+        print(Program(function, "lapack")(np.diag([4.0, 2.0])))
+    """
+    assert [python(script, tmp_path).stdout.split() for _ in range(2)] == [["traced", "2.25"], ["2.25"]]

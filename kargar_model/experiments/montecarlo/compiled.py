@@ -1,7 +1,8 @@
 """How the engine's kernels are compiled, and kept on disk.
 
-numba's cache has two gaps. It watches only the file that defines a function, though the compiled code includes what
-the function calls from other files. And it lets a full disk or a damaged entry stop the program.
+numba's cache has three gaps. It watches only the file that defines a function, though the compiled code includes what
+the function calls from other files. It lets a full disk or a damaged entry stop the program. And it loads pickles from
+a folder whoever can write there.
 """
 
 import pickle
@@ -15,6 +16,7 @@ from typing import Any
 import numba
 from numba.extending import is_jitted, typeof_impl
 
+from solvers.cache import delete_old, is_private
 from solvers.sources import digest_of
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
@@ -45,7 +47,12 @@ class _Kernel:
         self._prefix = f"{function.__name__}_source_"
         self._dispatcher = numba.njit(cache=True, **_OPTIONS)(_renamed(function, self._prefix + _SOURCE))
         self._folder = Path(self._dispatcher.stats.cache_path)
+        # Python runs whatever is in the package's own __pycache__ anyway.
+        is_with_the_source = self._folder == Path(function.__code__.co_filename).with_name("__pycache__")
+        if not is_with_the_source and not is_private(self._folder):
+            raise RuntimeError("The folder is not to be trusted.")
         self._delete_entries(outdated_only=True)
+        delete_old(self._folder.glob(f"*.{self._prefix}*.nb[ci].tmp.*"))
 
     def _delete_entries(self, outdated_only: bool) -> None:
         with suppress(OSError):
@@ -81,13 +88,13 @@ def _type_in_compiled_code(called: _Kernel, context: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile for use from threads, and cache on disk if anywhere is writable."""
+    """Compile for use from threads, and cache on disk if there is somewhere to."""
     uncached = numba.njit(**_OPTIONS)(function)
     if not is_jitted(uncached):  # NUMBA_DISABLE_JIT is set.
         return uncached
     try:
         return _Kernel(function, uncached)
-    except RuntimeError:  # numba found no folder that it can write.
+    except RuntimeError:  # There is no folder that this user, and no other, can write.
         return uncached
 
 

@@ -2,9 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from queue import Empty, SimpleQueue
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,6 +14,7 @@ from kargar_model.experiments.montecarlo.table import Table, build_table
 from kargar_model.parameters.params import Params
 from kargar_model.solving.solution import Solution
 from solvers.backend import Array
+from solvers.waiting import Check, run_blocks
 
 TALLIED = (*OBSERVED[:-2], "binding_A", "binding_B", "x", "y")
 SEGMENT = 16_384
@@ -59,20 +57,19 @@ def run(table: Table, plan: Plan, threads: int | None = None, progress: Progress
     moments = np.empty((2, len(TALLIED), blocks * BLOCK))
     pulled_back = np.zeros(blocks * BLOCK, np.int64)
     trace = np.zeros((3, plan.keep, plan.periods + 1))
-    stop, lock, queue, done = threading.Event(), threading.Lock(), iter(range(blocks)), [0]
+    lock, done = threading.Lock(), [0]
     total, segment = blocks * (plan.burn_in + plan.periods), max(1, SEGMENT // plan.substeps)
     origin = float(plan.start[0]), float(plan.start[1])
     levels = np.array([*table.offset[:SEEN], *plan.start])[:, None]
 
-    def run_block(block: int) -> None:
+    def run_block(block: int, stop_if_asked: Check) -> None:
         paths = slice(block * BLOCK, (block + 1) * BLOCK)
         state = np.repeat(np.array(plan.start, float)[:, None], BLOCK, axis=1)
         nothing = np.empty((3, 0, plan.burn_in))
         for begin, length, kept in ((0, plan.burn_in, nothing), (plan.burn_in, plan.periods, trace[:, paths])):
             sums = np.zeros((2, BLOCK * len(TALLIED)))
             for offset in range(0, length, segment):
-                if stop.is_set():
-                    return
+                stop_if_asked()
                 count = min(segment, length - offset)
                 piece = np.empty((count, 3, kept.shape[1]))
                 clock = ((begin + offset) * plan.substeps, count, plan.substeps, plan.period / plan.substeps)
@@ -95,30 +92,11 @@ def run(table: Table, plan: Plan, threads: int | None = None, progress: Progress
         shift, squares = np.hstack([by_path.reshape(2, BLOCK, SEEN).swapaxes(1, 2), states.reshape(2, 2, BLOCK)])
         moments[:, :, paths] = levels + shift, np.sqrt((squares - shift**2).clip(0))
 
-    def work() -> None:
-        while not stop.is_set():
-            with lock:
-                block = next(queue, None)
-            if block is None:
-                return
-            run_block(block)
+    def report() -> None:
+        if progress is not None:
+            progress(done[0], total)
 
-    workers = min(threads or numba.config.NUMBA_NUM_THREADS, blocks)  # type: ignore[attr-defined]
-    # Ctrl-C during a wait on a Future can leave its lock held, and its worker stuck. A SimpleQueue's wait is safe.
-    finished: SimpleQueue[Future[None]] = SimpleQueue()
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            for _ in range(workers):
-                pool.submit(work).add_done_callback(finished.put)
-            running = workers
-            while running:
-                with suppress(Empty):
-                    finished.get(timeout=0.1).result()
-                    running -= 1
-                if progress is not None:
-                    progress(done[0], total)
-        finally:
-            stop.set()
+    run_blocks(run_block, range(blocks), threads or numba.config.NUMBA_NUM_THREADS, report)  # type: ignore[attr-defined]
     trace[2] /= np.sqrt(plan.substeps)
     mean, sd = (dict(zip(TALLIED, rows[:, : plan.paths], strict=True)) for rows in moments)
     return Run(mean, sd, pulled_back[: plan.paths], trace)

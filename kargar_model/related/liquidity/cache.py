@@ -45,13 +45,13 @@ def _only_one(entry: Path, progress: Callable[[str], None]) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     lock = FileLock(entry.with_suffix(".lock"))
-    with suppress(OSError, NotImplementedError):
-        entry.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            progress("Waiting for another command that is solving the same households")
-            lock.acquire()
+    if cache.make_private(entry.parent):
+        with suppress(OSError, NotImplementedError):
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                progress("Waiting for another command that is solving the same households")
+                lock.acquire()
     try:
         yield
     finally:
