@@ -90,6 +90,7 @@ def test_the_engine_runs_on_a_full_disk(cached):
     assert shocks(folder, no_room).tolist() == drawn.tolist() and not entries(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no modes.")
 def test_a_folder_that_others_can_write_is_neither_read_nor_written(cached):
     folder, drawn = cached

@@ -3,6 +3,7 @@
 import ast
 import pkgutil
 import sys
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from kargar_model._moved.table import MOVED
 from kargar_model.results import door
 
 ROOT = Path(__file__).parents[2]
-OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_make"}
+OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_make", "_exit"}
 
 
 def layers():
@@ -26,18 +27,62 @@ def is_private(name):
 
 
 def is_own(node):
-    return isinstance(node.value, ast.Name) and node.value.id in ("self", "cls")
+    return ast.unparse(node.value) in ("self", "cls", "super()")
+
+
+@cache
+def nodes_of(layer):
+    return [node for path in layer.rglob("*.py") for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+
+
+def classes_in(nodes):
+    return [node for node in nodes if isinstance(node, ast.ClassDef)]
+
+
+def names_of(a_class):
+    """Its methods, its fields, and what it assigns to itself."""
+    names = {node.name for node in a_class.body if isinstance(node, ast.FunctionDef)}
+    names |= {node.target.id for node in a_class.body if isinstance(node, ast.AnnAssign)}
+    stores = [node for node in ast.walk(a_class) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)]
+    return names | {node.attr for node in stores if is_own(node)}
+
+
+def reaches(nodes, foreign_classes):
+    """Uses of private names that the layer did not bring in. To override another layer's method is not to own it."""
+
+    def ancestors(a_class):
+        bases = {ast.unparse(base).rpartition(".")[2] for base in a_class.bases}
+        parents = [each for each in (*classes_in(nodes), *foreign_classes) if each.name in bases - {a_class.name}]
+        return [*parents, *(ancestor for parent in parents for ancestor in ancestors(parent))]
+
+    owned = set()
+    for a_class in classes_in(nodes):
+        owned |= names_of(a_class).difference(*map(names_of, ancestors(a_class)))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute) and is_private(node.attr)]
+    own_classes = {a_class.name for a_class in classes_in(nodes)}
+    others = [node for node in attributes if not is_own(node) and ast.unparse(node.value) not in own_classes]
+    return [ast.unparse(node) for node in others if node.attr not in owned]
 
 
 @pytest.mark.parametrize("layer", layers(), ids=lambda path: path.name)
 def test_no_layer_reaches_into_the_private_names_of_another(layer):
-    nodes = [node for path in layer.rglob("*.py") for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
-    attributes = [node for node in nodes if isinstance(node, ast.Attribute) and is_private(node.attr)]
-    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    defined |= {node.attr for node in attributes if is_own(node) and isinstance(node.ctx, ast.Store)}
-    assert [ast.unparse(node) for node in attributes if not is_own(node) and node.attr not in defined] == []
+    nodes = nodes_of(layer)
+    assert reaches(nodes, [each for other in layers() if other != layer for each in classes_in(nodes_of(other))]) == []
     imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
     assert [name for name in imported if is_private(name) and name != "_version"] == []
+
+
+def test_a_reach_is_found_though_the_layer_overrides_a_method_of_that_name():
+    source = """
+class Table(Result):
+    def _groups(self):
+        return self._solution._groups() | other_table._own()
+    def _from_groups(cls, groups):
+        return Solution._from_groups(groups)
+    def _own(self): ...
+"""
+    found = reaches(list(ast.walk(ast.parse(source))), classes_in(nodes_of(ROOT / "kargar_model" / "results")))
+    assert sorted(found) == ["Solution._from_groups", "self._solution._groups"]
 
 
 def test_the_root_has_at_most_ten_modules():

@@ -1,7 +1,5 @@
 """Economies with a missing type, no births, or types that are alike."""
 
-import warnings
-
 import numpy as np
 import pytest
 from robustness import draw
@@ -105,22 +103,18 @@ DEGENERACIES = {
 
 @pytest.mark.parametrize("seed", [11, 12])
 @pytest.mark.parametrize("kind", DEGENERACIES)
-def test_steady_state_moments_and_long_paths_agree_or_something_says_why(kind, seed):
+def test_steady_state_moments_and_long_paths_agree(kind, seed):
+    """Any warning is an error here, and excuses no comparison."""
     params = draw("usual", len(DEGENERACIES), seed)[list(DEGENERACIES).index(kind)]
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", km.AccuracyWarning)
-        solution = km.solve(params.replace(tolerance=1e-3, **DEGENERACIES[kind](params)))
-        rest = solution.steady_state
-        paths = km.simulate(solution, paths=256, quarters=8000, burn_in=4000, steps_per_quarter=2, seed=seed)
-        if kind == "no births":
-            with pytest.raises(km.SolveError, match="kappa = 0"):
-                solution.long_run()
-            assert max(abs(solution.at(*rest)[name]) for name in ("drift_x", "drift_y")) < 1e-6
-            return
-        moments = solution.long_run()
-    if doubts:
-        assert kind == "hardly any dealers", "Only a layer at y = 0 excuses a warning."
+    solution = km.solve(params.replace(tolerance=1e-3, **DEGENERACIES[kind](params)))
+    rest = solution.steady_state
+    paths = km.simulate(solution, paths=256, quarters=8000, burn_in=4000, steps_per_quarter=2, seed=seed)
+    if kind == "no births":
+        with pytest.raises(km.SolveError, match="kappa = 0"):
+            solution.long_run()
+        assert max(abs(solution.at(*rest)[name]) for name in ("drift_x", "drift_y")) < 1e-6
         return
+    moments = solution.long_run()
     everywhere = solution.to_xarray(21)
     at_rest = solution.at(*rest) | rest._asdict()
     for name in ("x", "y", "risk_premium", "interest_rate", "leverage_B"):

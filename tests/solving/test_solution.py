@@ -1,11 +1,14 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import kargar_model as km
+import solvers
 from kargar_model.model.quantities import QUANTITIES
+from solvers.sources import files_of
 
 
 def test_at_broadcasts(baseline):
@@ -66,6 +69,8 @@ assert matplotlib.rcParams["font.size"] == 10
 
 
 def test_the_numerics_know_nothing_of_the_model():
-    code = "import pkgutil, solvers, sys\n"
-    code += "for m in pkgutil.iter_modules(solvers.__path__): __import__('solvers.' + m.name)\n"
-    assert subprocess.run([sys.executable, "-c", code + "assert 'kargar_model' not in sys.modules"]).returncode == 0
+    """import-linter reads the import statements. This also finds what a module loads by name as it is imported."""
+    modules = [name.removesuffix(".__init__") for name in files_of("solvers")]
+    assert len(modules) == len(list(Path(solvers.__file__).parent.rglob("[!.]*.py")))
+    code = f"import sys, {', '.join(modules)}; assert 'kargar_model' not in sys.modules"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,5 +1,6 @@
 """The device's program, and what is said when there is no device."""
 
+import json
 import os
 import re
 import subprocess
@@ -82,22 +83,113 @@ def test_the_whole_program_lowers_for_cuda_with_no_host_callback(anchor):
     assert "stablehlo.while" in text and not re.search(r"custom_call|stablehlo\.(infeed|outfeed|send|recv)", text)
 
 
-def test_four_devices_all_get_work_at_the_defaults(tmp_path):
-    """A stand-in answers for the program, which would be compiled once for each device."""
-    code = """
-import jax, numpy as np, kargar_model as km
-from solvers.batches import program, running
-used = []
-def rejecting(_, guide, parameters, device):
-    assert guide.rest.devices() == {device}
-    used.append(device.id)
-    return program.Finished(*np.zeros((len(program.Finished._fields), len(parameters))))
-running.run_program = rejecting
-km.sweep(km.Params(alpha_A=0, alpha_B=0), {"gamma_B": {"start": 5, "stop": 6, "num": 128}})
-assert np.bincount(used).tolist() == [2, 2, 2, 2], used
+ON_TWO_DEVICES = """
+import json, warnings, jax, kargar_model as km
+from solvers import batch, programs
+from solvers.deciding import problem
+warnings.simplefilter("error", km.AccuracyWarning)
+calls = []
+
+def watch(owner, name, describe):
+    def watched(*arguments, real=getattr(owner, name), **options):
+        result = real(*arguments, **options)
+        calls.append(describe(result))
+        return result
+    setattr(owner, name, watched)
+
+def where_and_how_many(flags):
+    (device,) = flags.devices()
+    return device.id, int(flags.sum())
+
+def second_device_as_the_card(backend, real=jax.local_devices):
+    return real(backend="cpu")[backend == "gpu" :]
 """
-    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | flags, check=True)
+
+
+def on_two_devices(folder, code):
+    """What `code` leaves in `found`, and the calls that it watched. Watching changes no argument and no result."""
+    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    command = [sys.executable, "-c", f"{ON_TWO_DEVICES}{code}print(json.dumps([found, calls]))"]
+    return json.loads(subprocess.check_output(command, cwd=folder, env=os.environ | flags))
+
+
+SWEEP = """
+watch(programs.Program, "__call__", lambda result: where_and_how_many(result.is_solved & result.has_moments))
+result = km.sweep(km.Params(), {"alpha_A": {"start": 9.8, "stop": 10.2, "num": 128}}, **options)
+found = [result[name].values.tolist() for name in ("alpha_A", "status", "risk_premium_mean", "x_steady")]
+"""
+
+
+def assert_as_single_solves(alphas, statuses, premiums, steady_states):
+    assert set(statuses) == {"solved"}
+    for k in range(0, 128, 14):  # Every batch of 16 has one of these.
+        single = km.solve(km.Params(alpha_A=alphas[k]))
+        assert premiums[k] == pytest.approx(single.long_run().loc["risk_premium", "mean"], rel=1e-5)
+        assert steady_states[k] == pytest.approx(single.steady_state.x, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_batch_program_runs_on_two_host_devices_at_the_defaults(tmp_path):
+    found, calls = on_two_devices(tmp_path, "options = {}" + SWEEP)
+    assert sorted(calls) == [[0, 16]] * 4 + [[1, 16]] * 4
+    assert_as_single_solves(*found)
+
+
+@pytest.mark.slow
+def test_a_sweep_succeeds_through_the_path_of_a_gpu(tmp_path):
+    """The second host device stands in for the card."""
+    code = "jax.local_devices = second_device_as_the_card; options = {'device': 'gpu', 'batch_size': 16}"
+    found, calls = on_two_devices(tmp_path, code + SWEEP)
+    assert calls == [[1, 16]] * 8
+    assert_as_single_solves(*found)
+
+
+@pytest.mark.slow
+def test_a_solve_succeeds_through_the_path_of_a_gpu(tmp_path, reference):
+    """The second host device stands in for the card. Every Newton solve converges there, and none on the host."""
+    code = f"""
+jax.local_devices = second_device_as_the_card
+watch(batch, "newton_batch", lambda result: where_and_how_many(result.converged))
+watch(problem, "newton", lambda result: "host")
+solution = km.solve(km.Params(), device="gpu")
+x, y = {reference["x"].tolist()}, {reference["y"].tolist()}
+found = solution.error_estimate, solution.at(x, y)["risk_premium"].tolist()
+"""
+    (estimate, premiums), calls = on_two_devices(tmp_path, code)
+    assert len(calls) >= 3 and calls == [[1, 1]] * len(calls)
+    assert estimate <= 1e-5 and premiums == pytest.approx(reference["risk_premium"], abs=1e-5 * max(premiums))
+
+
+@pytest.mark.parametrize("first_line", ["", "import jax.numpy; jax.numpy.ones(1)"])
+def test_jax_starts_with_preallocation_off_in_a_sweep_of_a_users_model(tmp_path, first_line):
+    equations = "lambda s, u, p: ({'V': p.a - u.V}, {'drift_x': 0.5 - s.x, 'diffusion_x': [s.x * (1 - s.x)]})"
+    model = f"km.Model({equations}, dict(x=km.State(0, 1)), dict(V=0.0), dict(a=1))"
+    (tmp_path / "own.py").write_text(f"import kargar_model as km\n{first_line}\nmodel = {model}\n")
+    (tmp_path / "grid.toml").write_text("[sweep]\na = [1, 2]\n")
+    code = "from kargar_model.cli import main; main()"
+    arguments = "sweep", "--model", "own.py", "--params", "grid.toml", "--device", "gpu"
+    result = starting_jax(tmp_path, code, *arguments)
+    assert result.stdout.split() == ["false"] and "No GPU is visible" in result.stderr
+
+
+def test_jax_starts_with_preallocation_off_when_anything_is_first_traced(tmp_path):
+    code = "import solvers.runtime as r; r.own_jax_settings().__enter__(); print(os.getenv(name))"
+    assert starting_jax(tmp_path, code).stdout.split() == ["false", "None"]
+
+
+def starting_jax(folder, code, *arguments):
+    """Prints the setting as JAX's first client is made, which is when a card's memory would be taken."""
+    watching = """
+import os
+from jax._src import xla_bridge
+name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+def start(platform, real=xla_bridge._init_backend):
+    print(os.getenv(name))
+    return real(platform)
+xla_bridge._init_backend = start
+"""
+    command, variables = [sys.executable, "-c", watching + code, *arguments], os.environ | {"JAX_PLATFORMS": "cpu"}
+    return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
 
 
 def test_a_program_runs_on_the_device_that_it_is_given(tmp_path):
@@ -126,6 +218,7 @@ def test_a_lowered_batch_size_is_explained(caplog):
 
 
 def test_newton_on_a_device_is_retried_on_the_host(monkeypatch):
+    """A stand-in fails for the device."""
     monkeypatch.setattr(batch, "newton_batch", lambda k, g, p, starts, *_: NewtonResult(starts, [1.0], [20], [False]))
     guess = Field.from_vector(square(8), np.zeros(2 * 81))
     monkeypatch.setattr("solvers.deciding.problem.march", None)
