@@ -98,7 +98,10 @@ def intermediaries(x: np.ndarray) -> Tables:
         return prices | dynamics | {"interest_rate": r, "residual": x * budget}
 
     def residual(values: np.ndarray) -> np.ndarray:
-        inside = [economy(values, k, Axis(size - 1, *ends[k], ends=False).nodes)["residual"] for k in range(2)]
+        inside = [
+            economy(values, k, Axis(size - 1, axes[k].low, axes[k].high, ends=False).nodes)["residual"]
+            for k in range(2)
+        ]
         left, right = (jet(values, patch, np.sqrt([kink])) for patch in range(2))
         return np.concatenate([*inside, left[0] - right[0], left[1] - right[1]], axis=-1)
 

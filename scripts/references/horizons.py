@@ -23,7 +23,7 @@ def steady_state(mesh: Mesh, h: np.ndarray) -> tuple[float, float]:
 
 def _every_function(mesh: Mesh) -> np.ndarray:
     """One for each node. What a linear operator makes of them is its matrix, transposed."""
-    return np.eye(np.prod(mesh.shape)).reshape(-1, *mesh.shape)
+    return np.eye(mesh.x.size).reshape(-1, *mesh.shape)
 
 
 def _expected(
