@@ -94,9 +94,15 @@ class Kernel:
 
         Unless the map is `moving`, those in x and y are left off.
         """
-        rows = backend.xp.array(self._compiled(parameters, *at.arguments, at.across))
-        (blocks,) = self._chain_rule(parameters, rows, at.f, at.X, at.Y)
+        rows = self._compiled(parameters, *at.arguments, at.across)
+        in_jets, in_states = backend.xp.array(rows[: self.fields + 1]), backend.xp.array(rows[self.fields + 1 :])
+        (blocks,) = self._chain_rule(parameters, in_jets, in_states, at.f, at.X, at.Y)
         return blocks if moving else blocks[:, : self.fields]
+
+    def coefficients(self, parameters: Array, x: Array, y: Array, f: Array, label: Array) -> Array:
+        """Each residual's derivatives in each field's jet in (x, y): shape (fields, fields, 6, points)."""
+        rows = self._compiled(parameters, x, y, f, label, label, np.zeros((2, len(x))))
+        return np.array(rows[: self.fields]).reshape(self.fields, self.fields, 6, len(x))
 
     @property
     def is_compiled(self) -> bool:
@@ -120,7 +126,7 @@ class Kernel:
         return [*outputs, jnp.broadcast_to(switch, x.shape)]
 
     def _differentiate(self, parameters: Array, x: Array, y: Array, f: Array, *tags: Array) -> list[Array]:
-        """Each output's derivatives in every entry of every field's jet, then in x and y.
+        """Each output's derivatives in every entry of every field's jet; and then each one's in x and y.
 
         Nodes do not interact, so one tangent gives a derivative at all of them. The results stay
         separate arrays because XLA's CPU compiler is a hundred times slower on their concatenation.
@@ -128,26 +134,29 @@ class Kernel:
         import jax
         import jax.numpy as jnp
 
-        def outputs(x: Array, y: Array, f: list[list[Array]]) -> list[Array]:
-            return self._outputs(parameters, x, y, f, *tags)
+        jets = [list(jet) for jet in f]
 
-        def along(seed: Array) -> list[Array]:
-            seeds = [jnp.broadcast_to(entry, x.shape) for entry in seed]
-            tangents = [seeds[6 * i : 6 * i + 6] for i in range(self.fields)]
-            return list(jax.jvp(outputs, (x, y, [list(jet) for jet in f]), (seeds[-2], seeds[-1], tangents))[1])
+        def along_jets(seed: Array) -> list[Array]:
+            seeds = [[jnp.broadcast_to(entry, x.shape) for entry in jet] for jet in seed.reshape(self.fields, 6)]
+            return list(jax.jvp(lambda moved: self._outputs(parameters, x, y, moved, *tags), (jets,), (seeds,))[1])
 
-        return jax.vmap(along)(jnp.eye(6 * self.fields + 2))
+        def along_states(seed: Array) -> list[Array]:
+            seeds = tuple(jnp.broadcast_to(entry, x.shape) for entry in seed)
+            return list(jax.jvp(lambda *moved: self._outputs(parameters, *moved, jets, *tags), (x, y), seeds)[1])
+
+        # Apart, since a slope in a state may be infinite at an edge, and XLA would multiply it by a tangent of zero.
+        return [*jax.vmap(along_jets)(jnp.eye(6 * self.fields)), *jax.vmap(along_states)(jnp.eye(2))]
 
 
 def _physical_jets(_: Array, jets: Array, map_jets: Array) -> list[Array]:
     return [namespace(jets, map_jets).stack(to_physical(jets.swapaxes(0, 1), *map_jets), axis=1)]
 
 
-def _chain_rule(_: Array, rows: Array, f: Array, X: Array, Y: Array) -> list[Array]:
+def _chain_rule(_: Array, in_jets: Array, in_states: Array, f: Array, X: Array, Y: Array) -> list[Array]:
     """From derivatives in the jets in (x, y) to those in the jets in (u, v), of the fields and of the map."""
-    xp = namespace(rows)
-    weights = rows[:, :-2].reshape(len(rows), len(f), 6, -1)
-    moves = map_weights(xp, weights, f.swapaxes(0, 1), rows[:, -2:])
+    xp = namespace(in_jets)
+    weights = in_jets.reshape(len(in_jets), len(f), 6, -1)
+    moves = map_weights(xp, weights, f.swapaxes(0, 1), in_states)
     return [to_patch_weights(xp, xp.concatenate([weights, moves], axis=1), X, Y)]
 
 

@@ -7,6 +7,7 @@ from kargar_model.cli.console import progress
 from kargar_model.cli.job import Job
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import ParameterFile
+from kargar_model.parameters.values import tolerance_of
 
 if TYPE_CHECKING:
     from kargar_model.custom.model import Model
@@ -19,16 +20,16 @@ def read_model(
 ) -> "tuple[Model, ParameterFile]":
     """`unused` has the flags that only Kargar's model takes."""
     from kargar_model.custom.files import load_model, read_values
-    from kargar_model.custom.model import values_of
+    from kargar_model.custom.model import as_traced, values_of
 
     if given := [name for name, value in unused.items() if value is not None and value is not False]:
         raise InputError(f"--{given[0].replace('_', '-')} does not apply with --model.")
-    model = load_model(source)
+    model = as_traced(load_model(source))
     return model, read_values(values_of(model), source, params, settings or [], tolerance)
 
 
 def _solved(model: "Model", values: Any, stage: Any) -> "ModelSolution":
-    return model.solve(values.goal, values, progress=stage)
+    return model.solve(tolerance_of(values), values, progress=stage)
 
 
 def solve_model(model: "Model", file: ParameterFile, out: Path | None, json: bool, force: bool) -> None:

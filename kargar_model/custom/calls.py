@@ -15,27 +15,36 @@ import numpy as np
 from kargar_model.custom.arrays import using
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.parameters.values import folded
 from solvers.backend import Array
 from solvers.runtime import own_jax_settings
 
 _HINTS = {
     "TracerBoolConversionError": "`if`, `and`, `or`, `max` and `min` cannot be used on these values. Use xp.where",
-    "TracerArrayConversionError": "NumPy's and SciPy's functions cannot be differentiated. Use kargar_model.xp's",
+    "TracerArrayConversionError": (
+        "NumPy's and SciPy's functions cannot be differentiated. Use kargar_model.xp's, "
+        "and xp.asarray on an array that you index by a state"
+    ),
     "ConcretizationTypeError": "`float`, `int` and `math` cannot be differentiated. Use kargar_model.xp",
     "TracerIntegerConversionError": "a parameter is not a Python integer. Write a count as a constant",
 }
-_NUMPY_HINTS = {"truth value": "TracerBoolConversionError", "converted to Python scalars": "ConcretizationTypeError"}
+_GUESS_HINTS = {"truth value": "TracerBoolConversionError", "converted to Python scalars": "ConcretizationTypeError"}
+"""A guess is given NumPy's arrays, whose errors have no classes of their own."""
+MAX_CONSTRAINTS = 50
+"""A regime has a bit for each, and compiled code holds it in a double."""
 
 
 class Names:
     """Values as attributes."""
 
     def __init__(self, kind: str, values: Mapping[str, Any]) -> None:
-        vars(self).update(values, _kind=kind)
+        vars(self).update({folded(name): value for name, value in values.items()}, _kind=kind)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if folded(name) in vars(self):
+            return vars(self)[folded(name)]
         known = [each for each in vars(self) if not each.startswith("_")]
         raise AttributeError(f"there is no {self._kind} {name!r}. {suggestion(name, known) if known else ''}".strip())
 
@@ -52,10 +61,14 @@ class Constraints:
         """Declare a constraint, and return where it binds: where the unconstrained choice's `slack` is negative."""
         if not (isinstance(name, str) and name.isidentifier()) or name in self.slacks:
             raise ValueError(f"each constraint needs a name of its own, made of letters, digits and _, not {name!r}")
-        bit = 2 ** len(self.slacks)
+        if len(self.slacks) == MAX_CONSTRAINTS:
+            raise ValueError(f"a model can have at most {MAX_CONSTRAINTS} constraints")
+        self.binding[name] = self._is_binding(name, slack, 2 ** len(self.slacks))
         self.slacks[name] = slack
-        self.binding[name] = slack < 0 if self._regime is None else self._regime // bit % 2 == 1
         return self.binding[name]
+
+    def _is_binding(self, name: str, slack: Array, bit: int) -> Array:
+        return slack < 0 if self._regime is None else self._regime // bit % 2 == 1
 
     def regime(self, xp: ModuleType, like: Array) -> Array:
         return sum((2**k * binds for k, binds in enumerate(self.binding.values())), xp.zeros(like.shape, int))
@@ -91,7 +104,7 @@ def _globals(function: Callable[..., Any]) -> list[Any]:
 
 def as_input_error(error: BaseException, what: str) -> InputError:
     """With the last line of the user's own that it passed through."""
-    kind = next((hint for words, hint in _NUMPY_HINTS.items() if words in str(error)), type(error).__name__)
+    kind = next((hint for words, hint in _GUESS_HINTS.items() if words in str(error)), type(error).__name__)
     reason = _HINTS.get(kind) or (str(error).splitlines() or [kind])[0].rstrip(".")
     package = Path(__file__).parents[1]
     libraries: tuple[str, ...] = (sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), "<frozen")

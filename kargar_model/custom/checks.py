@@ -1,15 +1,14 @@
-"""What can be learnt of a model before it is compiled, by differences in NumPy."""
+"""What can be learnt of a model from its equations' coefficients, at the guess or at a solution."""
 
 import numpy as np
 
 from kargar_model.custom.posed import Posed
 from kargar_model.custom.states import State
 from kargar_model.errors import InputError
-from kargar_model.parameters.params import as_number
 from solvers import chebyshev
 from solvers.backend import Array
 from solvers.chebyshev import Axis
-from solvers.compiled import outputs_at
+from solvers.compiled import compiled_for, outputs_at, true_regimes
 from solvers.field import Field, Sample
 from solvers.layout import whole_square
 
@@ -20,10 +19,7 @@ BESIDE = 1e-10
 def check_intervals(posed: Posed) -> None:
     ends = posed.given_ends()
     for number, (name, state) in enumerate(posed.form.states.items()):
-        try:
-            low, high = (float(as_number(end)) for end in ends[2 * number : 2 * number + 2] if not isinstance(end, str))
-        except ValueError:
-            raise InputError(f"Each end of {name} must be a number, a Cut, an Edge or a Free edge.") from None
+        low, high = map(float, ends[2 * number : 2 * number + 2])
         if not -np.inf < low < high < np.inf:
             raise InputError(
                 f"{name} runs from {low:g} to {high:g}. Give finite ends, the lower first; a Cut stands for infinity."
@@ -47,15 +43,16 @@ def guessed_field(posed: Posed) -> Field:
     return Field.interpolate(layout, np.zeros(0), posed.guess)
 
 
+def coefficients(posed: Posed, sample: Sample) -> Array:
+    """Each equation's derivatives in each unknown's jet on the square: shape (unknowns, unknowns, 6, points)."""
+    kernel, count = compiled_for(posed).kernel, len(posed.form.guesses)
+    jets, regimes = sample.jets.swapaxes(0, 1), true_regimes(posed, sample)
+    return kernel.coefficients(posed.parameters, sample.x, sample.y, jets, regimes)[:count, :count]
+
+
 def own_coefficient(posed: Posed, sample: Sample, entry: int) -> Array:
     """Each unknown's equation's derivative in one entry of its own jet: shape (unknowns, points)."""
-    regime, rows = outputs_at(posed, sample).regime, []
-    for k in range(len(posed.form.guesses)):
-        step = np.zeros_like(sample.jets)
-        step[entry, k] = 1e-4 * (1 + np.abs(sample.jets[entry, k]))
-        up, down = (outputs_at(posed, sample._replace(jets=sample.jets + h), regime).rates[k] for h in (step, -step))
-        rows.append((up - down) / (2 * step[entry, k]))
-    return np.array(rows)
+    return np.einsum("iin->in", coefficients(posed, sample)[:, :, entry])
 
 
 def beside(field: Field, side: int) -> Sample:

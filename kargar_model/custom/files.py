@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import ParameterFile, canonical, read_document
 from kargar_model.parameters.params import suggestion
-from kargar_model.parameters.values import Values
+from kargar_model.parameters.values import Values, folded, tolerance_of
 
 if TYPE_CHECKING:
     from kargar_model.custom.model import Model
@@ -78,12 +78,12 @@ def read_values(
             raise InputError(f"--set {setting}: write it as NAME=VALUE.")
         overrides[_spelt(name.strip(), base)] = value.strip().strip("\"'")
     values: Any = base.replace(**changes | overrides).with_goal(
-        solver.get("tolerance", base.goal) if tolerance is None else tolerance
+        solver.get("tolerance", tolerance_of(base)) if tolerance is None else tolerance
     )
     return ParameterFile(Path(params or source), values, found, frozenset(overrides))
 
 
 def _spelt(word: str, base: Values) -> str:
     """Letter case is forgiven, unless the model has two names that differ only in it."""
-    alike = [name for name in base if name.lower() == word.lower()]
+    alike = [name for name in base if folded(name).lower() == folded(word).lower()]
     return alike[0] if len(alike) == 1 else word

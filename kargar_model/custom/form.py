@@ -11,7 +11,11 @@ import numpy as np
 from kargar_model.custom.states import Cut, Edge, End, Free, State
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.parameters.values import as_spelt_in, folded
 from solvers.backend import Array
+
+MAX_UNKNOWNS = 40
+"""The time to compile grows faster than the square of their number."""
 
 
 class Returned(NamedTuple):
@@ -38,6 +42,8 @@ class Form:
             raise InputError('A model has one or two states, as in states={"x": km.State(0, 1)}.')
         if not self.guesses:
             raise InputError('A model needs an unknown and a guess for it, as in unknowns={"h": 0.0}.')
+        if len(self.guesses) > MAX_UNKNOWNS:
+            raise InputError(f"A model can have at most {MAX_UNKNOWNS} unknowns, and this has {len(self.guesses)}.")
         check_names([*self.states, *self.guesses, "binds"], "states and unknowns")
         check_names(self.parameters, "parameters")
         check_names([name for unknown in self.guesses for name in self.jet_names(unknown)], "unknowns and derivatives")
@@ -87,24 +93,28 @@ class Form:
         residuals, products = result if isinstance(result, tuple | list) and len(result) == 2 else (result, {})
         if not (isinstance(residuals, Mapping) and isinstance(products, Mapping)):
             raise InputError(f"{self.name} must return a dictionary of residuals, and then one of by-products.")
+        residuals = {as_spelt_in(self.guesses, name): value for name, value in residuals.items()}
+        dynamics = [f"{kind}_{state}" for kind in ("drift", "diffusion") for state in self.states]
+        products = {as_spelt_in(dynamics, name): value for name, value in products.items()}
         self._check_unknowns(residuals)
         if missing := [name for name in self.guesses if name not in residuals]:
             raise InputError(f"{self.name} returns no residual for {', '.join(missing)}.")
 
-        flat: dict[str, Array] = {}
+        named: list[tuple[str, Array]] = []
         diffusions = {}
         for name, value in products.items():
             is_diffusion = name in (f"diffusion_{state}" for state in self.states)
             if is_diffusion or name == "price_of_risk" or str(name).startswith("exposure_"):
                 shocks = list(value) if isinstance(value, list | tuple) else [value]
-                flat |= dict(zip(names_by_shock(name, len(shocks)), shocks, strict=True))
+                named += zip(names_by_shock(name, len(shocks)), shocks, strict=True)
                 if is_diffusion:
                     diffusions[name] = shocks
             else:
-                flat[name] = value
-        check_names([*self.states, *self.guesses, *flat], "states, unknowns and by-products")
+                named.append((name, value))
+        check_names([*self.states, *self.guesses, *(name for name, _ in named)], "states, unknowns and by-products")
+        flat = dict(named)
         for name, value in [*residuals.items(), *flat.items()]:
-            _check_value(name, value, shape)
+            check_value(name, value, shape)
         return Returned([residuals[name] for name in self.guesses], flat, *self._dynamics(products, diffusions))
 
     def _check_unknowns(self, residuals: Mapping[Any, Any]) -> None:
@@ -138,6 +148,7 @@ class Form:
             raise InputError('Conditions must return a dictionary of residuals by unknown, such as {"h": u.h}.')
         by_unknown = {}
         for name, value in residuals.items():
+            name = as_spelt_in(self.guesses, name)
             values = list(value) if isinstance(value, tuple | list) else [value]
             if name in self.guesses or not isinstance(end, Free):
                 by_unknown[name] = values.pop(0)
@@ -149,7 +160,7 @@ class Form:
                 'as in {"E": u.E, "pasting": u.E_x}.'
             )
         for name, value in [*by_unknown.items(), *(("the free edge's condition", each) for each in further)]:
-            _check_value(name, value, shape)
+            check_value(name, value, shape)
         return by_unknown, further[0] if further else None
 
 
@@ -159,16 +170,20 @@ def names_by_shock(name: str, shocks: int) -> list[str]:
 
 
 def check_names(names: Iterable[Any], among: str) -> None:
-    seen = set()
+    seen: dict[str, str] = {}
     for name in names:
         if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
             raise InputError(f"{name!r} cannot be a name: use letters, digits and _, and no word of Python's own.")
-        if name in seen:
+        if seen.get(folded(name)) == name:
             raise InputError(f"The name {name!r} is used twice among the {among}. Rename one.")
-        seen.add(name)
+        if folded(name) in seen:
+            raise InputError(
+                f"Python reads {seen[folded(name)]!r} and {name!r} as one name. Rename one of these {among}."
+            )
+        seen[folded(name)] = name
 
 
-def _check_value(name: str, value: Any, shape: tuple[int, ...]) -> None:
+def check_value(name: str, value: Any, shape: tuple[int, ...]) -> None:
     is_real = isinstance(value, int | float) or getattr(getattr(value, "dtype", None), "kind", "O") in "biuf"
     if not is_real or np.shape(value) not in ((), (1,), shape):
         found = f"of shape {np.shape(value)}" if is_real else type(value).__name__

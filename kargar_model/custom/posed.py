@@ -4,7 +4,7 @@ A model with one state has one term in y, and so no nodes along it. A free edge'
 slope is zero. All that the solver varies is a parameter, so a model is compiled once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
@@ -12,9 +12,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from kargar_model._version import code_digest
 from kargar_model.custom.calls import Constraints, Names, call
-from kargar_model.custom.form import Form, Returned, check_names
-from kargar_model.custom.states import Cut, Edge, Free, Interval, place_of
+from kargar_model.custom.form import Form, Returned
+from kargar_model.custom.states import Cut, Free, Interval
+from kargar_model.custom.trace import Outline as Outline
+from kargar_model.custom.trace import Point, TracedForm, traced
 from kargar_model.errors import SolveError
 from solvers.backend import Array, namespace
 from solvers.ergodic import REFLECTING
@@ -41,20 +44,8 @@ class Settings(NamedTuple):
     """Whether a free edge is kept at its guess."""
 
 
-class Outline(NamedTuple):
-    """What is found by calling the function once."""
-
-    products: tuple[str, ...]
-    indicators: tuple[str, ...]
-    constraints: tuple[str, ...]
-    has_dynamics: bool
-
-
-class _Point(NamedTuple):
-    s: Names
-    u: Names
-    p: Names
-    constraints: Constraints
+class _Place(NamedTuple):
+    point: Point
     maps: list[tuple[Array, Array, Array]]
     """Each state, and its first two derivatives in its own coordinate of the square."""
     on_side: list[Array]
@@ -68,7 +59,7 @@ def internal(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Posed(Model):
-    form: Form
+    form: TracedForm
     values: Array
     settings: Settings
     outline: Outline | None = None
@@ -79,12 +70,19 @@ class Posed(Model):
 
     is_scaled = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "form", traced(self.form))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2.0 has the user's functions in place of their trace."""
+        vars(self).update(state, form=traced(state["form"]))
+
     @classmethod
     def of(cls, form: Form, values: Array) -> "Posed":
         sides = len(form.ends)
         region, is_flat = np.array([-1e300, 1e300] * len(form.states)), np.zeros((sides, len(form.guesses)))
         settings = Settings(np.zeros(sides), region, np.zeros(sides), is_flat, np.zeros(()))
-        return cls(form, np.array(values, float), settings)
+        return cls(traced(form), np.array(values, float), settings)
 
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=self.settings._replace(**{k: np.array(v, float) for k, v in changes.items()}))
@@ -92,8 +90,12 @@ class Posed(Model):
     # The interface's plain facts.
 
     @property
-    def kind(self) -> Form:
-        return self.form
+    def kind(self) -> Hashable:
+        return self.form.kind
+
+    @property
+    def identity(self) -> str | None:
+        return f"{code_digest()} {self.form.digest}" if self.form.is_fixed else None
 
     @property
     def fields(self) -> int:  # type: ignore[override]
@@ -101,8 +103,7 @@ class Posed(Model):
 
     @property
     def found(self) -> Outline:
-        assert self.outline is not None
-        return self.outline
+        return self.form.outline
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -148,11 +149,8 @@ class Posed(Model):
 
     # The states.
 
-    def _named_values(self) -> Names:
-        return Names("parameter", dict(zip(self.form.parameters, self.values, strict=True)))
-
     def given_ends(self, xp: ModuleType = np) -> list[Array]:
-        return [call(place_of, xp, end, self._named_values()) for end in self.form.ends]
+        return self.form.ends_at(list(self.values))
 
     def intervals(self, xp: ModuleType = np, edge: Array = None) -> list[Interval]:
         """With the cuts moved as the settings say, and any free edge at `edge`, which is its field's value."""
@@ -178,9 +176,12 @@ class Posed(Model):
         if self.start is not None:
             guesses = list(self.start(*states))
         else:
-            s, p = Names("state", dict(zip(self.form.states, states, strict=True))), self._named_values()
-            guesses = [call(each, np, s, p) if callable(each) else each for each in self.form.guesses.values()]
+            guesses = [self._guessed(each, states) if callable(each) else each for each in self.form.guesses.values()]
         return np.array([np.broadcast_to(each, x.shape) for each in (*guesses, *edge)], float)
+
+    def _guessed(self, function: Callable[..., Array], states: list[Array]) -> Array:
+        s = Names("state", dict(zip(self.form.states, map(np.copy, states), strict=True)))
+        return call(function, np, s, Names("parameter", dict(zip(self.form.parameters, self.values, strict=True))))
 
     def _on_sides(self, x: Array, y: Array) -> list[Array]:
         return [x < ON_AN_EDGE, x > 1 - ON_AN_EDGE, y < ON_AN_EDGE, y > 1 - ON_AN_EDGE][: len(self.form.ends)]
@@ -194,75 +195,55 @@ class Posed(Model):
 
     # The equations.
 
-    def _point(self, xp: ModuleType, x: Array, y: Array, f: Array, regime: Array) -> _Point:
+    def _place(self, xp: ModuleType, x: Array, y: Array, f: Array) -> _Place:
         form, on_side = self.form, self._on_sides(x, y)
         intervals = self.intervals(xp, f[-1][0] if form.free_sides else None)
         maps = [interval.jets(unit) for interval, unit in zip(intervals, (x, y), strict=False)]
         is_dropped = [False, False]
         for side in form.cut_sides:
             is_dropped[side // 2] |= on_side[side] & (self.settings.has_nodes[side] > 0)
-
-        derivatives: dict[str, Array] = {}
-        for unknown, jet in zip(form.guesses, f, strict=False):
-            in_states = _in_states(xp, jet, maps, is_dropped)
-            derivatives |= {name: in_states[entry] for name, entry in form.jet_names(unknown).items()}
-        constraints = Constraints(regime)
-        states = {name: state for name, (state, _, _) in zip(form.states, maps, strict=True)}
-        s, u = Names("state", states | {"binds": constraints.binds}), Names("unknown or derivative", derivatives)
-        return _Point(s, u, self._named_values(), constraints, maps, on_side, intervals)
-
-    def _returned(self, xp: ModuleType, point: _Point, shape: tuple[int, ...]) -> Returned:
-        returned = self.form.read(call(self.form.function, xp, point.s, point.u, point.p), shape)
-        binding = {f"binding_{name}": binds for name, binds in point.constraints.binding.items()}
-        return returned._replace(products=returned.products | binding)
+        jets = [_in_states(xp, jet, maps, is_dropped) for jet in f[: len(form.guesses)]]
+        return _Place(Point(list(self.values), [state for state, _, _ in maps], jets), maps, on_side, intervals)
 
     def outlined(self) -> Self:
         """With the names that its function turns out to give."""
-        x = np.array([0.3, 0.5, 0.7])
-        jets = np.zeros((self.fields, 6, len(x)))
-        with np.errstate(all="ignore"):
-            jets[:, 0] = self.guess(x, x)
-            point = self._point(np, x, x, jets, None)
-            returned = self._returned(np, point, x.shape)
-        indicators = tuple(name for name, value in returned.products.items() if np.asarray(value).dtype == bool)
-        outline = Outline(tuple(returned.products), indicators, tuple(point.constraints.slacks), bool(returned.drifts))
-        check_names([*self.form.states, *self.form.guesses, *outline.products], "states, unknowns and by-products")
-        return replace(self, outline=outline)
+        return replace(self, outline=self.found)
+
+    def gaps(self, x: Array, y: Array, f: Array) -> dict[str, Array]:
+        """What the function declares with `s.holds`, by name."""
+        return self.form.evaluate(self._place(np, x, y, f).point).gaps
 
     def outputs(
         self, xp: ModuleType, x: Array, y: Array, f: Array, regime: Array = None, other: Array = None
     ) -> Outputs:
-        point = self._point(xp, x, y, f, regime)
-        returned = self._returned(xp, point, x.shape)
-        regime, switch = point.constraints.regime(xp, x), None if other is None else point.constraints.switch(xp, other)
+        place, constraints = self._place(xp, x, y, f), Constraints(regime)
+        returned, slacks, _ = self.form.evaluate(place.point, regime)
+        for name, slack in slacks.items():
+            constraints.binds(name, slack)
+        regime, switch = constraints.regime(xp, x), None if other is None else constraints.switch(xp, other)
 
-        values = [*(state for state, _, _ in point.maps), *(jet[0] for jet in f[: len(self.form.guesses)])]
+        values = [*place.point.states, *(jet[0] for jet in f[: len(self.form.guesses)])]
         values += [returned.products[name] for name in self.found.products]
-        values += [point.intervals[0][side] for side in self.form.free_sides]
+        values += [place.intervals[0][side] for side in self.form.free_sides]
         quantities = {
             name: xp.broadcast_to(value, x.shape) for name, value in zip(self.quantities, values, strict=True)
         }
-        rates = [xp.broadcast_to(rate, x.shape) for rate in self._with_conditions(xp, point, f, returned.rates)]
-        drift, diffusions, at_rest = self._dynamics(xp, point, returned, y)
+        rates = [xp.broadcast_to(rate, x.shape) for rate in self._with_conditions(xp, place, f, returned.rates)]
+        drift, diffusions, at_rest = self._dynamics(xp, place, returned, y)
         return Outputs(rates, quantities, drift, diffusions, regime, switch, rest_drift=at_rest)
 
-    def _with_conditions(self, xp: ModuleType, point: _Point, f: Array, rates: list[Array]) -> list[Array]:
+    def _with_conditions(self, xp: ModuleType, place: _Place, f: Array, rates: list[Array]) -> list[Array]:
         rates, unknowns = list(rates), list(self.form.guesses)
         for side in self.form.cut_sides:
             for k in range(len(unknowns)):
-                is_flat = point.on_side[side] & (self.settings.is_flat[side, k] > 0)
+                is_flat = place.on_side[side] & (self.settings.is_flat[side, k] > 0)
                 rates[k] = xp.where(is_flat, f[k][1 + side // 2], rates[k])
-        for side, end in enumerate(self.form.ends):
-            if not isinstance(end, Edge | Free):
-                continue
-            here = point.on_side[side]
-            s = Names("state", {name: getattr(point.s, name) for name in self.form.states})
-            conditions, further = self.form.read_conditions(
-                end, call(end.conditions, xp, s, point.u, point.p), here.shape
-            )
+        for side in self.form.conditions:
+            here = place.on_side[side]
+            conditions, further = self.form.conditions_at(side, place.point)
             for name, residual in conditions.items():
                 rates[unknowns.index(name)] = xp.where(here, residual, rates[unknowns.index(name)])
-            if isinstance(end, Free):
+            if side in self.form.free_sides:
                 placed = xp.where(self.settings.holds_edge > 0, f[-1][0] - self._edge_field(xp), further)
                 rates.append(xp.where(here, placed, f[-1][1]))
         return rates
@@ -275,20 +256,20 @@ class Posed(Model):
             is_rate[: len(self.form.guesses)] &= ~(here & np.reshape(has_condition, (-1, 1)))
         return is_rate
 
-    def _dynamics(self, xp: ModuleType, point: _Point, returned: Returned, y: Array) -> tuple[Any, Any, Any]:
+    def _dynamics(self, xp: ModuleType, place: _Place, returned: Returned, y: Array) -> tuple[Any, Any, Any]:
         """Of x and y, by Itô's lemma. A state reflects at an end that it would otherwise cross."""
         nothing = xp.zeros_like(y)
         at_rest, drift = [nothing, 0.5 - y], [nothing, 0.5 - y]
         diffusions = [[nothing, nothing] for _ in (returned.diffusions or [[0.0]])[0]]
         for number, (mu, shocks) in enumerate(zip(returned.drifts, returned.diffusions, strict=True)):
-            _, slope, bend = point.maps[number]
+            _, slope, bend = place.maps[number]
             at_rest[number] = nothing + mu / slope
             drift[number] = at_rest[number] - sum(each**2 for each in shocks) / 2 * bend / slope**3
             for shock, each in zip(diffusions, shocks, strict=True):
                 shock[number] = nothing + each / slope
 
         for side in self.form.artificial_sides if returned.drifts else []:
-            number, inward, here = side // 2, 1 - 2 * (side % 2), point.on_side[side]
+            number, inward, here = side // 2, 1 - 2 * (side % 2), place.on_side[side]
             keeps_drift = (inward * at_rest[number] > 0) & (side in self.form.cut_sides)
             drift[number] = xp.where(here, xp.where(keeps_drift, at_rest[number], inward * REFLECTING), drift[number])
             for shock in diffusions:

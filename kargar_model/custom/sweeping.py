@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kargar_model.custom.fitted import Fitted
-from kargar_model.custom.model import Model, identity_of, posed_at, values_of
+from kargar_model.custom.model import Model, as_traced, identity_of, posed_at, values_of
 from kargar_model.custom.posed import Posed
 from kargar_model.custom.solving import cut_error, doubts_about, solve_posed
 from kargar_model.custom.statistics import (
@@ -26,7 +26,7 @@ from kargar_model.custom.statistics import (
     with_errors,
 )
 from kargar_model.errors import InputError, KargarError, SolveError
-from kargar_model.parameters.values import TOLERANCE, Values
+from kargar_model.parameters.values import TOLERANCE, Values, tolerance_of
 from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.grid import SweepGrid, check_sweep
@@ -95,12 +95,12 @@ class ModelGrid(SweepGrid):
         positions = self.positions_at(sample)
         middle: Any = self.params_at(int(sample[np.abs(positions - positions.mean(axis=0)).sum(axis=1).argmin()]))
         with suppress(KargarError), quiet_numerics():
-            answer = solve_posed(posed_at(self.model, middle), ANCHOR_MARGIN * self.values.goal)
+            answer = solve_posed(posed_at(self.model, middle), ANCHOR_MARGIN * tolerance_of(self.values))
             solved = [(answer.fitted, answer.outcome)]
             if answer.moved is not None and answer.moved_outcome is not None:
                 solved.append((answer.moved, answer.moved_outcome))
             if not any(isinstance(outcome.field, CutField) for _, outcome in solved):
-                return [_anchor(fitted, outcome, self.values.goal) for fitted, outcome in solved]
+                return [_anchor(fitted, outcome, tolerance_of(self.values)) for fitted, outcome in solved]
         return []
 
 
@@ -130,8 +130,8 @@ class ModelChunk(NamedTuple):
         for values, rows in zip(self.points, self._on_devices(), strict=True):
             try:
                 posed = posed_at(self.model, values)
-                record = _from_device(posed, self.anchors, rows, values.goal, self.at) if rows else None
-                records.append(record or _on_host(posed, values.goal, self.at))
+                record = _from_device(posed, self.anchors, rows, tolerance_of(values), self.at) if rows else None
+                records.append(record or _on_host(posed, tolerance_of(values), self.at))
             except SolveError as error:
                 records.append(failure_record(error))
             except InputError as error:
@@ -148,7 +148,7 @@ class ModelChunk(NamedTuple):
             rows = np.tile(anchor.model.parameters, (len(self.points), 1))
             rows[:, : len(self.points[0])] = [list(values.values()) for values in self.points]
             size, devices = self.batcher.size_for(anchor.fine.layout.size, GPU_BATCH), find_devices(self.batcher.device)
-            batches.append(finish_all(anchor, rows, self.points[0].goal, size, devices))
+            batches.append(finish_all(anchor, rows, tolerance_of(self.points[0]), size, devices))
         return ([batch.row(k) for batch in batches] for k in range(len(self.points)))
 
 
@@ -224,6 +224,7 @@ def model_grid(model: Model, values: Any, spec: Any, at: Any = None) -> ModelGri
     grid, problems = check_sweep(values, spec)
     if grid is None:
         raise InputError("\n".join(problems))
+    model = as_traced(model)
     posed = posed_at(model, values)
     if at is not None and not (isinstance(at, Mapping) and at.keys() == posed.form.states.keys()):
         raise InputError(f"`at` must give a number for each state, by name: {', '.join(posed.form.states)}.")

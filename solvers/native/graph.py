@@ -28,6 +28,10 @@ TRUTHS = ("truth", "lt", "le", "eq", "ne", "and", "or", "not")
 """The operations that give a truth value. All others give a number, whole numbers included."""
 
 
+class Untranslatable(Exception):
+    """The function uses an operation that only XLA can compile, or is too long to be written out."""
+
+
 class Operation(NamedTuple):
     name: str
     operands: tuple[int, ...]
@@ -37,7 +41,9 @@ class Operation(NamedTuple):
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, limit: float = np.inf) -> None:
+        """It may hold `limit` operations."""
+        self.limit = limit
         self.operations: list[Operation] = []
         self._places: dict[Operation, int] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
@@ -77,6 +83,14 @@ class Graph:
             return last
         if (name, last) in (("sub", self.zero), ("div", self.one)):
             return first
+        if name == "mul":
+            for mask, other in (operands, operands[::-1]):
+                # XLA too takes a false condition times anything, even NaN, for zero.
+                if self.operations[mask].name == "select" and self.operations[mask].operands[1:] == (
+                    self.one,
+                    self.zero,
+                ):
+                    return self.apply("select", self.operations[mask].operands[0], other, self.zero)
         if name == "select" and (condition := self.value_at(first)) is not None:
             return operands[1] if condition else last
         if name == "select" and operands[1] == last:
@@ -85,6 +99,8 @@ class Graph:
 
     def _place(self, operation: Operation) -> int:
         if operation not in self._places:
+            if len(self.operations) >= self.limit:
+                raise Untranslatable("too many operations")
             self._places[operation] = len(self.operations)
             self.operations.append(operation)
         return self._places[operation]

@@ -12,10 +12,10 @@ from typing import Any
 
 from solvers.backend import Array
 from solvers.native.graph import Graph, Operation
-from solvers.native.translate import LIBRARY_FUNCTIONS
+from solvers.native.rules import LIBRARY_FUNCTIONS, OF_ONE_NUMBER, OF_TWO_NUMBERS
 
 LANES = 4
-_NUMBERS, _TRUTHS = f"<{LANES} x double>", f"<{LANES} x i1>"
+_NUMBERS, _TRUTHS, _BITS = f"<{LANES} x double>", f"<{LANES} x i1>", f"<{LANES} x i64>"
 _INSTRUCTIONS = {
     "add": "fadd",
     "sub": "fsub",
@@ -27,7 +27,7 @@ _INSTRUCTIONS = {
     "eq": "fcmp oeq",
     "ne": "fcmp une",
 }
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "trunc": "trunc"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "trunc": "trunc", "rint": "rint"}
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 
@@ -41,7 +41,8 @@ def assembly(graph: Graph, results: list[int]) -> str:
         body.append(f"store {_NUMBERS} {_operand(graph, place)}, {_NUMBERS}* %out{row}, align 8")
     lines = [
         *(f"declare {_NUMBERS} @llvm.{name}.v{LANES}f64({_NUMBERS})" for name in _INTRINSICS.values()),
-        *(f"declare double @{name}({'double, double' if name == 'pow' else 'double'})" for name in LIBRARY_FUNCTIONS),
+        *(f"declare double @{name}(double)" for name in OF_ONE_NUMBER),
+        *(f"declare double @{name}(double, double)" for name in OF_TWO_NUMBERS),
         "define void @run(double* %parameters, double* %inputs, double* noalias %outputs, i64 %count) {",
         "start:",
         "br label %loop",
@@ -97,6 +98,13 @@ def _instructions(graph: Graph, operation: Operation, result: str) -> list[str]:
         return [f"{result} = icmp eq {_TRUTHS} {operands[0]}, zeroinitializer"]
     if name == "select":
         return [f"{result} = select {_TRUTHS} {operands[0]}, {_NUMBERS} {operands[1]}, {_NUMBERS} {operands[2]}"]
+    if name == "keep_bits":
+        return [
+            f"{result}.all = bitcast {_NUMBERS} {operands[0]} to {_BITS}",
+            f"{result}.mask = fptosi {_NUMBERS} {operands[1]} to {_BITS}",
+            f"{result}.kept = and {_BITS} {result}.all, {result}.mask",
+            f"{result} = bitcast {_BITS} {result}.kept to {_NUMBERS}",
+        ]
     if name in _INTRINSICS:
         return [f"{result} = call {_NUMBERS} @llvm.{_INTRINSICS[name]}.v{LANES}f64({_NUMBERS} {operands[0]})"]
     return _lane_by_lane(name, operands, result)
@@ -155,7 +163,7 @@ def is_available() -> bool:
         _new_engine()  # The first engine makes the process's functions known to LLVM.
     except (ImportError, OSError, RuntimeError):
         return False
-    return all(_llvm().address_of_symbol(name) for name in (*LIBRARY_FUNCTIONS, "floor", "ceil", "trunc"))
+    return all(_llvm().address_of_symbol(name) for name in (*LIBRARY_FUNCTIONS, "floor", "ceil", "trunc", "rint"))
 
 
 def object_code(text: str) -> bytes:

@@ -11,23 +11,46 @@ import numpy as np
 
 from solvers.backend import Array
 from solvers.native.graph import Graph
+from solvers.native.graph import Untranslatable as Untranslatable
+from solvers.native.rules import BIT_PATTERNS, rule_for, selected
+from solvers.native.rules import LIBRARY_FUNCTIONS as LIBRARY_FUNCTIONS
+from solvers.runtime import own_jax_settings
 
-LIBRARY_FUNCTIONS = (
-    *("exp", "exp2", "expm1", "log", "log1p", "pow", "erf", "erfc"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
-)
-"""JAX and the C library have the same names for these."""
-_DIRECT = ("add", "sub", "mul", "neg", "abs", "sqrt", "floor", "ceil", "lt", "le", *LIBRARY_FUNCTIONS)
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call")
-_REDUCTIONS = {"reduce_sum": "add", "reduce_max": "max", "reduce_min": "min", "reduce_or": "or", "reduce_and": "and"}
-
-
-class Untranslatable(Exception):
-    """The function uses an operation that only XLA can compile."""
+_REDUCTIONS = {
+    "reduce_sum": ("add", 0.0),
+    "reduce_prod": ("mul", 1.0),
+    "reduce_max": ("max", -np.inf),
+    "reduce_min": ("min", np.inf),
+    "reduce_or": ("or", False),
+    "reduce_and": ("and", True),
+}
+"""Each one's operation, and its value over no numbers."""
+_INDEXING = {
+    "gather": [0],
+    "dynamic_slice": [0],
+    "tile": [0],
+    "pad": [0, 1],
+    "dynamic_update_slice": [0, 1],
+    "scatter": [0, 2],
+}
+"""Operations that only move numbers about, with the operands that they move. The others are indices."""
 
 
 def translate(graph: Graph, traced: Any, arguments: Sequence[Array]) -> list[Array]:
     """The places of a closed jaxpr's results, given those of its arguments."""
+    try:
+        results = _inlined(graph, traced, arguments)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        # JAX's primitives change their options from one version to the next. XLA can still run the function.
+        raise Untranslatable(f"a primitive in a form that is not known: {error!r}") from error
+    needed = graph.needed_for([int(place) for result in results for place in result.flat])
+    if any(graph.operations[place].name in BIT_PATTERNS for place in needed):
+        raise Untranslatable("arithmetic on bits")
+    return results
+
+
+def _inlined(graph: Graph, traced: Any, arguments: Sequence[Array]) -> list[Array]:
     jaxpr = traced.jaxpr
     known = dict(zip(jaxpr.invars, arguments, strict=True))
     known |= {name: _constants(graph, value) for name, value in zip(jaxpr.constvars, traced.consts, strict=True)}
@@ -53,20 +76,86 @@ def elementwise(function: Callable[..., int], *arrays: Array) -> Array:
 
 def _results(graph: Graph, equation: Any, operands: list[Array]) -> Sequence[Array]:
     name, options = equation.primitive.name, equation.params
+    if equation.effects:
+        raise Untranslatable(f"{name}, which has an effect")
     if any(variable.aval.dtype.name not in ("float64", "int64", "int32", "bool") for variable in equation.outvars):
         raise Untranslatable(f"{name} in another precision")
     if name in _CALLS:
-        return translate(graph, options.get("jaxpr") or options["call_jaxpr"], operands)
+        return _inlined(graph, options.get("jaxpr") or options["call_jaxpr"], operands)
+    if name == "cond":
+        return _branched(graph, options["branches"], operands[0].item(), operands[1:])
+    if name == "scan":
+        return _unrolled(graph, options, operands)
     if (moved := _rearranged(name, options, operands)) is not None:
         return moved
-    if name == "iota":
-        return [_constants(graph, np.indices(options["shape"])[options["dimension"]])]
-    if name == "dot_general":
-        return [_contracted(graph, options["dimension_numbers"], *operands)]
+    if name in _INDEXING:
+        return [_indexed(graph, equation, operands)]
+    if not operands:
+        return [_constants(graph, _created(name, options), equation.outvars[0].aval.dtype)]
+
     source, target = equation.invars[-1].aval.dtype.kind, equation.outvars[0].aval.dtype.kind
+    if name == "dot_general" and target != "b":
+        return [_contracted(graph, options["dimension_numbers"], *operands)]
+    if name == "cumsum" and not options["reverse"]:
+        running = np.frompyfunc(partial(graph.apply, "add"), 2, 1)
+        return [running.accumulate(operands[0].astype(object), options["axis"])]
     if name in _REDUCTIONS:
-        return [_reduced(_rule(graph, _REDUCTIONS[name], options, source, target), operands[0], options["axes"])]
-    return [elementwise(_rule(graph, name, options, source, target), *operands)]
+        operation, empty = _REDUCTIONS[name]
+        rule = rule_for(graph, operation, options, source, target)
+        return [_reduced(rule, operands[0], options["axes"], graph.constant(empty))]
+    return [elementwise(rule_for(graph, name, options, source, target), *operands)]
+
+
+def _created(name: str, options: dict[str, Any]) -> Any:
+    """The result of an operation with no operands."""
+    if name == "iota":
+        return np.indices(options["shape"])[options["dimension"]]
+    if name == "empty":
+        return np.zeros(options["shape"])
+    if name == "platform_index":  # The branches differ only in which processor they suit.
+        return next(k for k, each in enumerate(options["platforms"]) if each is None or "cpu" in each)
+    raise Untranslatable(name)
+
+
+def _branched(graph: Graph, branches: Sequence[Any], which: int, operands: list[Array]) -> list[Array]:
+    if (number := graph.value_at(which)) is not None:
+        return _inlined(graph, branches[int(number)], operands)
+    if any(each.dtype == bool for each in branches[0].out_avals):
+        raise Untranslatable("a choice among truth values")
+    cases = [_inlined(graph, branch, operands) for branch in branches]
+    return [elementwise(partial(selected, graph, which), *each) for each in zip(*cases, strict=True)]
+
+
+def _unrolled(graph: Graph, options: dict[str, Any], operands: list[Array]) -> list[Array]:
+    """A loop of a fixed length."""
+    fixed, carried = options["num_consts"], options["num_carry"]
+    constants, carry, rows = operands[:fixed], operands[fixed : fixed + carried], operands[fixed + carried :]
+    steps, collected = range(options["length"]), {}
+    for step in reversed(steps) if options["reverse"] else steps:
+        results = _inlined(graph, options["jaxpr"], [*constants, *carry, *(each[step, ...] for each in rows)])
+        carry, collected[step] = results[:carried], results[carried:]
+    return [*carry, *(np.stack(each) for each in zip(*(collected[step] for step in steps), strict=True))]
+
+
+def _indexed(graph: Graph, equation: Any, operands: list[Array]) -> Array:
+    """With indices that are known, JAX itself can move the places."""
+    arguments = []
+    for number, (variable, places) in enumerate(zip(equation.invars, operands, strict=True)):
+        if number in _INDEXING[equation.primitive.name]:
+            arguments.append(places.astype(float))
+            continue
+        indices = [graph.value_at(place) for place in places.flat]
+        if None in indices:
+            raise Untranslatable("an index that depends on the point")
+        arguments.append(np.array(indices).astype(variable.aval.dtype).reshape(places.shape))
+    options = dict(equation.params)
+    if "fill_value" in options:
+        options["fill_value"] = np.nan
+    with own_jax_settings():
+        moved = np.asarray(equation.primitive.bind(*arguments, **options))
+    if np.isnan(moved).any():
+        raise Untranslatable("an index that is out of range")
+    return moved
 
 
 def _rearranged(name: str, options: dict[str, Any], operands: list[Array]) -> Sequence[Array] | None:
@@ -82,6 +171,8 @@ def _rearranged(name: str, options: dict[str, Any], operands: list[Array]) -> Se
         return [operands[0][tuple(map(slice, options["start_indices"], options["limit_indices"], steps))]]
     if name == "transpose":
         return [operands[0].transpose(options["permutation"])]
+    if name == "rev":
+        return [np.flip(operands[0], options["dimensions"])]
     if name == "concatenate":
         return [np.concatenate(operands, options["dimension"])]
     if name == "stack":
@@ -93,8 +184,10 @@ def _rearranged(name: str, options: dict[str, Any], operands: list[Array]) -> Se
     return None
 
 
-def _reduced(rule: Callable[[int, int], int], array: Array, axes: Sequence[int]) -> Array:
+def _reduced(rule: Callable[[int, int], int], array: Array, axes: Sequence[int], empty: int) -> Array:
     moved = np.moveaxis(array, axes, range(len(axes)))
+    if moved.size == 0:
+        return np.full(moved.shape[len(axes) :], empty)
     return reduce(partial(elementwise, rule), moved.reshape(-1, *moved.shape[len(axes) :]))
 
 
@@ -103,94 +196,9 @@ def _contracted(graph: Graph, dimensions: Any, left: Array, right: Array) -> Arr
         """With three axes: the summed ones, the shared ones and the rest."""
         moved = np.moveaxis(array, [*summed, *shared], range(len(summed) + len(shared)))
         sizes = (int(np.prod([array.shape[axis] for axis in axes])) for axes in (summed, shared))
-        return moved.reshape(*sizes, -1)
+        return moved.reshape(*sizes, int(np.prod(moved.shape[len(summed) + len(shared) :])))
 
     summed, shared = dimensions
     left, right = arranged(left, summed[0], shared[0]), arranged(right, summed[1], shared[1])
     products = elementwise(partial(graph.apply, "mul"), left[..., None], right[..., None, :])
-    return _reduced(partial(graph.apply, "add"), products, [0])
-
-
-def _rule(graph: Graph, name: str, options: dict[str, Any], source: str, target: str) -> Callable[..., int]:
-    """An elementwise operation on places. `source` and `target` are NumPy's letters for the kinds of value."""
-    do = graph.apply
-    if name == "convert_element_type":
-        return partial(_converted, graph, source, target)
-    rules = _logical_rules(graph) if source == "b" else _arithmetic_rules(graph, is_whole=source == "i")
-    if name == "integer_pow":
-        return partial(_power, graph, options["y"])
-    if name in _DIRECT and source != "b":
-        return partial(do, name)
-    if name not in rules:
-        raise Untranslatable(name)
-    return rules[name]
-
-
-def _logical_rules(graph: Graph) -> dict[str, Callable[..., int]]:
-    do = graph.apply
-
-    def select(which: int, no: int, yes: int) -> int:
-        return do("or", do("and", which, yes), do("and", do("not", which), no))
-
-    def differ(a: int, b: int) -> int:
-        return select(a, b, do("not", b))
-
-    return {
-        "and": partial(do, "and"),
-        "or": partial(do, "or"),
-        "not": partial(do, "not"),
-        "ne": differ,
-        "xor": differ,
-        "eq": lambda a, b: do("not", differ(a, b)),
-        "select_n": select,
-    }
-
-
-def _arithmetic_rules(graph: Graph, is_whole: bool) -> dict[str, Callable[..., int]]:
-    do, zero, one = graph.apply, graph.zero, graph.one
-
-    def first_if(condition: int, a: int, b: int) -> int:
-        """`a` also where it is NaN, so that NaN is passed on from either side."""
-        return do("select", do("or", condition, do("ne", a, a)), a, b)
-
-    def whole_quotient(a: int, b: int) -> int:
-        return do("trunc", do("div", a, b))
-
-    return {
-        "add_any": partial(do, "add"),
-        "div": whole_quotient if is_whole else partial(do, "div"),
-        "rem": lambda a, b: do("sub", a, do("mul", b, whole_quotient(a, b))),
-        "square": lambda a: do("mul", a, a),
-        "rsqrt": lambda a: do("div", one, do("sqrt", a)),
-        "logistic": lambda a: do("div", one, do("add", one, do("exp", do("neg", a)))),
-        "sign": lambda a: do("select", do("lt", zero, a), one, do("select", do("lt", a, zero), do("neg", one), a)),
-        "max": lambda a, b: first_if(do("lt", b, a), a, b),
-        "min": lambda a, b: first_if(do("lt", a, b), a, b),
-        "eq": partial(do, "eq"),
-        "ne": partial(do, "ne"),
-        "gt": lambda a, b: do("lt", b, a),
-        "ge": lambda a, b: do("le", b, a),
-        "is_finite": lambda a: do("lt", do("abs", a), graph.constant(np.inf)),
-        "select_n": partial(_selected, graph),
-    }
-
-
-def _selected(graph: Graph, which: int, *cases: int) -> int:
-    if not graph.is_truth(which):
-        raise Untranslatable("a choice among several cases")
-    return graph.apply("select", which, cases[1], cases[0])
-
-
-def _converted(graph: Graph, source: str, target: str, place: int) -> int:
-    if source == target:
-        return place
-    if source == "b":
-        return graph.apply("select", place, graph.one, graph.zero)
-    if target == "b":
-        return graph.apply("ne", place, graph.zero)
-    return graph.apply("trunc", place) if target == "i" else place
-
-
-def _power(graph: Graph, exponent: int, base: int) -> int:
-    product = reduce(partial(graph.apply, "mul"), [base] * abs(exponent), graph.one)
-    return product if exponent >= 0 else graph.apply("div", graph.one, product)
+    return _reduced(partial(graph.apply, "add"), products, [0], graph.zero)
