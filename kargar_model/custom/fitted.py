@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kargar_model.custom.limits import with_limits
 from kargar_model.custom.posed import Posed, internal
 from kargar_model.custom.states import Interval
 from solvers import chebyshev
@@ -16,7 +17,7 @@ from solvers.measuring.accuracy import SMALLEST_SIZE
 
 BLOCK = 4096
 INSIDE = 1e-12
-"""Where the equations divide by zero at an end, they are read this far inside it."""
+"""Where a quantity has a pole at an end, and a finite number is needed, it is read this far inside."""
 Region = dict[str, tuple[float, float]]
 
 
@@ -41,11 +42,13 @@ def mesh_axes(field: Field, intervals: list[Interval], count: int) -> list[Array
 
 
 def relative_errors(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, float]:
-    """Relative to each quantity's largest size. Indicators are left out."""
+    """Relative to each quantity's largest size. Indicators and poles are left out."""
     errors = {}
     for name, values in ours.items():
         if values.dtype != bool:
-            error = np.abs(theirs[name] - values).max() / max(np.abs(values).max(), SMALLEST_SIZE)
+            counts = ~np.isinf(values)
+            difference, size = np.abs(theirs[name][counts] - values[counts]), np.abs(values[counts])
+            error = difference.max(initial=0) / size.max(initial=SMALLEST_SIZE)
             errors[name] = float(error) if np.isfinite(error) else np.inf
     return errors
 
@@ -71,22 +74,20 @@ class Fitted:
 
     def at(self, *states: Array) -> dict[str, Array]:
         """At flat arrays of states. One beyond an end is read at that end."""
-        results = self._on_square(*on_square(self.intervals, list(states)))
-        undefined = ~np.isfinite(list(results.values())).all(axis=0)
-        inside = self._on_square(*on_square(self.intervals, [each[undefined] for each in states], INSIDE))
-        for name, values in results.items():
-            values[undefined] = inside[name]
-        return results
+        posed, rows = self.posed, with_limits(self._on_square, *on_square(self.intervals, list(states)))
+        return {
+            name: row > 0 if name in posed.found.indicators else row
+            for name, row in zip(posed.names, rows, strict=True)
+        }
 
-    def _on_square(self, x: Array, y: Array) -> dict[str, Array]:
-        posed = self.posed
-        results = {name: np.empty(len(x), bool if name in posed.found.indicators else float) for name in posed.names}
+    def _on_square(self, x: Array, y: Array) -> Array:
+        rows = np.empty((len(self.posed.names), len(x)))
         with quiet_numerics():
             for block in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):
-                quantities = outputs_at(posed, self.field.at(x[block], y[block])).quantities
-                for name, values in results.items():
-                    values[block] = quantities[internal(name)]
-        return results
+                quantities = outputs_at(self.posed, self.field.at(x[block], y[block])).quantities
+                for name, row in zip(self.posed.names, rows, strict=True):
+                    row[block] = quantities[internal(name)]
+        return rows
 
     def unknowns_at(self, *states: Array) -> Array:
         return self.field.values_at(*on_square(self.intervals, list(states)))[: len(self.posed.form.guesses)]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from kargar_model._version import code_digest
+from kargar_model._version import engine_digest
 from kargar_model.custom.calls import Constraints, Names, call
 from kargar_model.custom.form import Form, Returned
 from kargar_model.custom.states import Cut, Free, Interval
@@ -27,6 +27,8 @@ from solvers.model import Model, Outputs
 
 ON_AN_EDGE = 1e-13
 FREE_EDGE = "edge"
+SOURCES = tuple(f"kargar_model.custom.{name}" for name in ("calls", "form", "posed", "states", "trace"))
+"""With the engine and the trace, these make a model's compiled code."""
 
 
 class Settings(NamedTuple):
@@ -95,7 +97,7 @@ class Posed(Model):
 
     @property
     def identity(self) -> str | None:
-        return f"{code_digest()} {self.form.digest}" if self.form.is_fixed else None
+        return f"{engine_digest(*SOURCES)} {self.form.digest}" if self.form.is_fixed else None
 
     @property
     def fields(self) -> int:  # type: ignore[override]

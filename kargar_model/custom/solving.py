@@ -15,6 +15,7 @@ import numpy as np
 from kargar_model.custom import checks
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.posed import Posed
+from kargar_model.custom.residuals import Scan, scan
 from kargar_model.custom.states import Edge, Free
 from kargar_model.errors import SolveError
 from solvers.backend import Array, quiet_numerics
@@ -33,6 +34,8 @@ CUT_CAUTION = 2.0
 """Moving a cut removes only a part of its effect."""
 UNSETTLED = 0.05
 """A model that depends on its cuts by more than this is refused."""
+RETRIED = 100.0
+"""A residual that shows over this many times the meshes' error comes from something that they do not see at all."""
 DEVIATIONS = 7.0
 """The region of interest reaches this many long-run standard deviations from the mean."""
 LONG_TAILS = (4.0, 8.0, 12.0, 16.0)
@@ -49,20 +52,32 @@ class Answer(NamedTuple):
     moved_outcome: Outcome | None
     cut_error: float
     warnings: list[str]
+    residual_error: float = 0.0
 
     @property
     def estimate(self) -> float:
-        return max(self.outcome.estimate, self.cut_error)
+        return max(self.outcome.estimate, self.cut_error, self.residual_error)
 
 
 def solve_posed(posed: Posed, tolerance: float, progress: Progress = None) -> Answer:
     with quiet_numerics():
         checks.check_at_guess(posed)
-        fitted, outcome = _with_best_treatment(posed, tolerance, progress)
+        fitted, outcome, scanned = _scanned(*_with_best_treatment(posed, tolerance, progress), tolerance, progress)
         moved, moved_outcome = _with_cuts_moved(fitted, tolerance, progress)
         from_cuts = cut_error(fitted, moved)
-        doubts = doubts_about(fitted, outcome.estimate, from_cuts, tolerance)
-        return Answer(fitted, outcome, moved, moved_outcome, from_cuts, doubts)
+        doubts = doubts_about(fitted, outcome.estimate, from_cuts, tolerance, scanned)
+        return Answer(fitted, outcome, moved, moved_outcome, from_cuts, doubts, scanned.error)
+
+
+def _scanned(fitted: Fitted, outcome: Outcome, tolerance: float, progress: Progress) -> tuple[Fitted, Outcome, Scan]:
+    """If the residual shows a little more error than the meshes did, finer ones may still meet the tolerance."""
+    scanned = scan(fitted)
+    if outcome.estimate <= tolerance < scanned.error < RETRIED * outcome.estimate:
+        with suppress(SolveError):
+            finer, refined = _refined(fitted, fitted.posed, tolerance * outcome.estimate / scanned.error / 2, progress)
+            if max(refined.estimate, (again := scan(finer)).error) < scanned.error:
+                return finer, refined, again
+    return fitted, outcome, scanned
 
 
 def _with_best_treatment(posed: Posed, tolerance: float, progress: Progress) -> tuple[Fitted, Outcome]:
@@ -213,11 +228,15 @@ def cut_error(fitted: Fitted, moved: Fitted | None) -> float:
     return error
 
 
-def doubts_about(fitted: Fitted, from_mesh: float, from_cuts: float, tolerance: float) -> list[str]:
-    posed, field, estimate = fitted.posed, fitted.field, max(from_mesh, from_cuts)
-    messages = checks.edge_warnings(posed, field)
+def doubts_about(
+    fitted: Fitted, from_mesh: float, from_cuts: float, tolerance: float, scanned: Scan | None = None
+) -> list[str]:
+    posed, field, scanned = fitted.posed, fitted.field, scanned or Scan()
+    messages, estimate = checks.edge_warnings(posed, field), max(from_mesh, from_cuts, scanned.error)
     if estimate > tolerance:
-        if from_cuts > from_mesh:
+        if scanned.error > max(from_mesh, from_cuts):
+            advice = scanned.finding
+        elif from_cuts > from_mesh:
             advice = "Most of it comes from the cuts, so put them further out."
         elif field.layout.is_open and posed.found.constraints:
             advice = "The constraints' boundaries could not be fitted."
@@ -227,10 +246,15 @@ def doubts_about(fitted: Fitted, from_mesh: float, from_cuts: float, tolerance: 
                 "declare it with s.binds; if they are singular at an edge, use a Cut and log=True."
             )
         messages.append(f"The estimated error, {estimate:.1e}, is above the tolerance of {tolerance:g}. {advice}")
-    growth = 0.0 if isinstance(field, CutField) else growth_of_errors(posed, field)
+    growth = 0.0 if isinstance(field, CutField) else _growth_of_errors(fitted)
     if growth > 1e-6:
         messages.append(
             f"This root of the equations is unstable: a departure from it grows at the rate {growth:.3g} as the "
             "horizon lengthens, so it is probably not the model's solution. Try another guess."
         )
     return messages
+
+
+def _growth_of_errors(fitted: Fitted) -> float:
+    """With any free edge held. It is chosen at once, as a control is, and does not evolve as the horizon lengthens."""
+    return growth_of_errors(fitted.posed.with_settings(holds_edge=1), fitted.field)

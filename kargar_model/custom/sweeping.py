@@ -15,6 +15,7 @@ import numpy as np
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.model import Model, as_traced, identity_of, posed_at, values_of
 from kargar_model.custom.posed import Posed
+from kargar_model.custom.residuals import scan
 from kargar_model.custom.solving import cut_error, doubts_about, solve_posed
 from kargar_model.custom.statistics import (
     Statistics,
@@ -176,8 +177,11 @@ def _from_device(posed: Posed, anchors: list[Anchor], rows: list[Any], tolerance
     fitted, *moved = (_beside(anchor, posed, row.vector) for anchor, row in zip(anchors, rows, strict=True))
     try:
         from_cuts = cut_error(fitted, moved[0] if moved else None)
-        estimate = max(float(rows[0].estimate), from_cuts)
-        if doubts_about(fitted, float(rows[0].estimate), from_cuts, tolerance) or not _covers(fitted, at):
+        with quiet_numerics():
+            scanned = scan(fitted)
+            doubts = doubts_about(fitted, float(rows[0].estimate), from_cuts, tolerance, scanned)
+        estimate = max(float(rows[0].estimate), from_cuts, scanned.error)
+        if doubts or not _covers(fitted, at):
             return None
         record = _basics(fitted, estimate, at)
         if _has_a_long_run(posed):

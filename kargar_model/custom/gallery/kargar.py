@@ -9,9 +9,15 @@ from typing import Any
 import kargar_model as km
 from kargar_model import xp
 
+STEPS = 9
+"""Of Newton's method, for the dealers' exposure at their limit. A warning says if they are too few."""
 
-def margin_slack(p: Any, exposure: Any, volatility: Any) -> Any:
-    """The rule. Dealers' exposure is their leverage times volatility. Any rule that is linear in the two will do."""
+
+def margin_slack(p: Any, exposure: Any, volatility: Any, s: Any = None) -> Any:
+    """The rule, which is negative past the limit. Dealers' exposure is their leverage times volatility.
+
+    Any smooth function will do, also of the states `s.x` and `s.y`.
+    """
     return 1 - p.alpha_A * exposure
 
 
@@ -39,22 +45,28 @@ def kargar(s: Any, u: Any, p: Any) -> Any:
         asked = [gamma[i] * exposure[i] - (1 - gamma[i]) * vol_h[i] for i in types]  # The Sharpe ratio that each asks.
         return vol_x, vol_y, sigma, exposure, vol_h, asked
 
-    def clearing(constrained: bool) -> Any:
-        """Both conditions are linear in e and d, so three trials give the solution."""
-        gaps = []
-        for trial in ((0, 0), (1, 0), (0, 1)):
-            _, _, sigma, exposure, _, asked = market(*trial)
-            dealers = margin_slack(p, exposure[0], sigma) if constrained else asked[0] - asked[2]
-            gaps.append((dealers, asked[1] - asked[2]))
-        (a, b), (a_e, b_e), (a_d, b_d) = gaps[0], *((a - gaps[0][0], b - gaps[0][1]) for a, b in gaps[1:])
-        return (a_d * b - a * b_d) / (a_e * b_d - a_d * b_e), (a * b_e - a_e * b) / (a_e * b_d - a_d * b_e)
+    # With no margin, all three types ask the same Sharpe ratio. That is linear in e and d, so three trials solve it.
+    trials = [market(*trial)[-1] for trial in ((0, 0), (1, 0), (0, 1))]
+    gaps = [(asked[0] - asked[2], asked[1] - asked[2]) for asked in trials]
+    (a, b), (a_e, b_e), (a_d, b_d) = gaps[0], *((a - gaps[0][0], b - gaps[0][1]) for a, b in gaps[1:])
+    e, d = (a_d * b - a * b_d) / (a_e * b_d - a_d * b_e), (a * b_e - a_e * b) / (a_e * b_d - a_d * b_e)
+
+    # Banks and households still agree as d falls along a line, on which exposure and volatility are linear.
+    (sigma, (wanted, _, _)), (sigma_next, (wanted_next, _, _)) = market(e, d)[2:4], market(e + b_d / b_e, d - 1)[2:4]
+    slope = (sigma_next - sigma) / (wanted_next - wanted)
+
+    def slack(exposure: Any) -> Any:
+        return margin_slack(p, exposure, sigma + slope * (exposure - wanted), s)
 
     # The slack that is declared is that of the unconstrained choice, which crosses zero.
-    free, bound = clearing(constrained=False), clearing(constrained=True)
-    _, _, sigma, exposure, _, _ = market(*free)
-    binds = s.binds("A", margin_slack(p, exposure[0], sigma))
-    e, d = (xp.where(binds, if_bound, if_free) for if_bound, if_free in zip(bound, free, strict=True))
-    vol_x, vol_y, sigma, exposure, vol_h, asked = market(e, d)
+    binds, allowed = s.binds("A", margin_slack(p, wanted, sigma, s)), wanted
+    for _ in range(STEPS):
+        step = -slack(allowed) * 1e-6 * allowed / (slack(allowed * (1 + 1e-6)) - slack(allowed))
+        allowed = allowed + xp.maximum(step, -allowed / 2)
+    s.holds("the dealers' limit", xp.where(binds, (abs(step) + xp.maximum(allowed - wanted, 0)) / wanted, 0))
+
+    fall = xp.where(binds, (allowed - wanted) / (wanted_next - wanted), 0)
+    vol_x, vol_y, sigma, exposure, vol_h, asked = market(e + fall * b_d / b_e, d - fall)
 
     sharpe, pooled, x_bar = asked[2], y * exposure[0] + (1 - y) * exposure[1], p.share_A + p.share_B
     drift_x = p.kappa * (x_bar - x) + x * ((pooled - sigma) * (sharpe - sigma) - y * J[0] - (1 - y) * J[1] + F)
