@@ -17,9 +17,9 @@ from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
 from kargar_model.readers.dates import parse_days, periods_and_days, spell, with_full_years
 from kargar_model.readers.formats import cells_of, content_of
 from kargar_model.readers.headers import full_names, names_of, with_short_names
-from kargar_model.readers.refusals import AmbiguousError, RowError
-from kargar_model.readers.series import dated, whole_number
-from kargar_model.readers.sheets import Sheet, find_sheets, sheets_among, whole_sheet, width_of
+from kargar_model.readers.refusals import AmbiguousError, NoDatesError, RowError
+from kargar_model.readers.series import dated, frequency_of, whole_number
+from kargar_model.readers.sheets import DATE_NAMES, Sheet, find_sheets, sheets_among, whole_sheet, width_of
 from kargar_model.readers.timing import timing_of
 from kargar_model.results.atomic import PathLike
 
@@ -88,6 +88,8 @@ def read(
         table = _chosen(tables, block or (1 if is_french else None))
         codes = _codes(missing) + (["-999"] if is_french else [])
         frame = _frame(table, id_column, day_first, century, decimal, codes)
+        if date_column is None:
+            _require_true_dates(table, frame.index)
         holds_returns = table is tables[0] or re.search("return|factor", table.title, re.IGNORECASE)
         if is_french and holds_returns and "percent_signs" not in frame.attrs:
             if len(frame) >= 24 and frame.abs().max(axis=None) < 1:
@@ -102,7 +104,7 @@ def read(
 
 def dated_by_columns(table: pd.DataFrame) -> pd.DataFrame:
     """A DataFrame whose dates are among its columns, read as its file would be."""
-    sheet = whole_sheet(cells_of(table, None).rows, None)
+    sheet = whole_sheet([(number + 1, cells) for number, cells in cells_of(table, None).rows], None)
     frame = dated(_frame(sheet, None, None, None, None, []), "the table")
     for note in sheet.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
@@ -214,6 +216,18 @@ def _frame(
     frame = frame.set_axis(full, axis=1)
     frame.attrs = timing | ({"percent_signs": list(frame.columns[has_sign])} if signed else {})
     return with_short_names(frame, {old: new for old, new in zip(short, full, strict=True) if old != new})
+
+
+def _require_true_dates(sheet: Sheet, index: pd.PeriodIndex) -> None:
+    """In a table that lacks its dates, prices such as 1850 and 2300 would pass for years."""
+    name, first = sheet.header[sheet.date_column], sheet.rows[0][1][sheet.date_column]
+    if not name or DATE_NAMES.search(name.lower()) or not as_label(first).isdigit() or frequency_of(index) == "daily":
+        return
+    if 2 * len(index) <= np.ptp(index.asi8):
+        raise NoDatesError(
+            f"No column of dates was found. {name} has numbers such as {first}, but they lie too far apart for dates. "
+            "If they are dates, name the column with --date-column."
+        )
 
 
 def _repeated_dates(index: pd.PeriodIndex, stamps: list[str], most: int = 5) -> str:

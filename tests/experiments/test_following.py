@@ -148,9 +148,9 @@ def test_other_labels_put_shocks_in_order(baseline):
         ("date,shock\n2008Q3,\n2008Q4,\n2009Q1,\n", "There are no shocks: every value is missing"),
         (
             "date,shock\n2008Q3,-1\n2008Q4,#DIV/0!\n2009Q1,0.5\n",
-            r"'#DIV/0!' \(line \d, column shock\) is not a number\.$",
+            r"'#DIV/0!' \(line 3, column shock\) is not a number\.$",
         ),
-        ("date,shock\n2008Q3,-1\n2008Q4,1\n2008Q4,2\n", r"Duplicate dates: 2008Q4 \(first on line \d\)\.$"),
+        ("date,shock\n2008Q3,-1\n2008Q4,1\n2008Q4,2\n", r"Duplicate dates: 2008Q4 \(first on line 4\)\.$"),
         ("date,shock\n08Q3,-1\n08Q4,1\n", r"--century 1950\.\nOptions for reading a file are those of"),
     ],
 )

@@ -203,6 +203,14 @@ def test_an_outlier_is_named_by_maturity_coupon_and_one_identifier(data):
     assert str(caught[0].message).count("issue_id") == 1
 
 
+def test_prices_do_not_pass_for_years():
+    text = "Price,Dividend\n1850,29\n2300,29.1\n2200,29.2\n"
+    with pytest.raises(km.InputError, match="No column of dates was found. Price has numbers such as 1850"):
+        read(text)
+    assert read(text, date_column="Price").loc["2300", "Dividend"] == 29.1
+    assert read("Jahr,a\n2001,1\n2002,2\n2004,3\n")["a"].count() == 3
+
+
 def test_row_numbers_do_not_pass_for_dates():
     table = pd.DataFrame({"yyyyq": [20014, 20013, 20012, 20011], "leverage": [16.0, 8, 4, 2]})
     with pytest.raises(km.InputError, match="Column yyyyq of returns holds dates"):
