@@ -178,7 +178,11 @@ def test_each_series_has_three_digits_whatever_its_neighbours(data):
     assert re.search(r"rate +2001-01 +2001-03 +3 +3\.50 +1\.65\n", data("read two_scales.csv"))
 
 
-@given(st.lists(st.floats(1e-5, 1e6), min_size=2, max_size=6))
+@given(
+    st.lists(
+        st.builds(lambda size, power: size * 10.0**power, st.floats(1, 10), st.integers(-5, 5)), min_size=2, max_size=6
+    )
+)
 def test_no_mean_that_is_shown_loses_its_third_digit(means):
     frame = pd.DataFrame({"mean": means}, [f"s{k}" for k in range(len(means))])
     lines = repr(em.Estimates("Data", {}, {"Series": frame}, {})).splitlines()[-len(means) :]
