@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kargar_model.results.digits import MAX_DECIMALS, decimals_for, exactly, rounded, size_of_error
+from kargar_model.results.digits import decimals_for, exactly, rounded, size_of_error
 from kargar_model.results.labels import Label, in_words
 
 NOISE = 1e-11
@@ -173,10 +173,9 @@ def cells_of(
                 return label.decimals
         # Large numbers leave their column no decimals, which would make 4 of a 3.5 among them.
         least = table.least_digits if of_column else max(table.least_digits, min(table.digits, 3))
-        sizes = [size for size in _sizes([entry]) if size > max(noise, 10.0**-MAX_DECIMALS)]
-        if is_fixed or not least or not sizes:
+        if is_fixed or not least or not any(size > max(noise, entry.error) for size in _sizes([entry])):
             return of_column
-        return max(of_column, decimals_for(sizes, least))
+        return max(of_column, least - 1 - math.floor(math.log10(abs(entry.value))))
 
     return [
         [
