@@ -41,7 +41,7 @@ COMMANDS = [
     ("kargar deleverage --params baseline.toml", 2, "Missing option '--share'"),
     ("kargar --help", 0, "calibrate"),
     ("kargar data price --help", 0, "--factors"),
-    ("kargar simulate --params baseline.toml --paths 200 --quarters 200 --keep-paths 1", 0, "risk_premium"),
+    ("kargar simulate --params baseline.toml --paths 200 --quarters 200 --keep-paths 1", 0, "Risk premium"),
     ("kargar compare --params baseline.toml --paths 200 --quarters 200", 0, "heterogeneity"),
     ("kargar crisis --params baseline.toml --paths 200", 0, "baseline-crisis.h5"),
     ("kargar deleverage --params baseline.toml --share 0.2", 0, "baseline-deleverage.h5"),

@@ -116,9 +116,10 @@ def test_the_coefficients_can_be_left_out(kargar):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size.")
 @pytest.mark.parametrize("room", [500, 20_000, 30_000, 50_000, 400_000])
-def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, room):
+def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, monkeypatch, room):
     import resource
 
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would leave a truncated one, and then fail on it.
     grid, before = grid_of(10, 10), resource.getrlimit(resource.RLIMIT_FSIZE)
     (tmp_path / "out.h5").write_text("old")
     with pytest.raises(km.InputError, match=os.strerror(errno.EFBIG)):
