@@ -17,6 +17,7 @@ import pytest
 from numba.extending import is_jitted
 
 import kargar_model as km
+from kargar_model.custom import posed
 from kargar_model.experiments import montecarlo
 from kargar_model.experiments.montecarlo import compiled as kernels
 from kargar_model.model import economy
@@ -38,6 +39,7 @@ KEYS = {
     "economy": (*POINTWISE, *economy.SOURCES),
     "batch": (*BATCH, *economy.SOURCES),
     "banks": (*POINTWISE, *dynamics.SOURCES),
+    "own": (*POINTWISE, *posed.SOURCES),
     "numba": kernels.SOURCES,
     "households": [f"{LIQUIDITY}.{name.removesuffix('.py')}" for name in households.SOURCES],
 }
@@ -59,6 +61,7 @@ ONLY_ON_THE_HOST = {
         "solvers.deciding.cutting",
         "solvers.refine",
     },
+    "own": {"kargar_model.custom.arrays", "kargar_model.parameters"},
     "numba": {"solvers.backend"},
     "households": {
         "solvers.backend",
@@ -125,6 +128,14 @@ def test_all_that_runs_while_the_economy_is_traced_is_in_its_key(traced):
     assert_in_key(traced, "economy", "portfolio.py")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["intermediaries", "default"])
+def test_all_that_runs_while_a_users_model_is_compiled_is_in_its_key(traced, name):
+    """The user's own function is in the key by its trace, and must not run here."""
+    km.sensitivities(import_module(f"kargar_model.custom.gallery.{name}").model.solve(), ["sigma"]).at(0.5)
+    assert_in_key(traced, "own", "posed.py")
+
+
 def test_all_that_runs_while_the_banks_are_traced_is_in_their_key(traced):
     dynamics._differentiated.cache_clear()
     import_module("kargar_model.related").bank_cycles()
@@ -166,7 +177,7 @@ def test_an_edit_changes_the_keys_of_what_is_made_from_it_and_no_other(tmp_path)
         "kargar_model/experiments/montecarlo/runner.py": set(),
         "solvers/cut/space.py": set(),
         "solvers/anderson.py": {"batch"},
-        "solvers/native/graph.py": {"pointwise", "economy", "batch", "banks"},
+        "solvers/native/graph.py": {"pointwise", "economy", "batch", "banks", "own"},
         "kargar_model/model/portfolio.py": {"economy", "batch"},
         "kargar_model/related/banks/equations.py": {"banks"},
         "kargar_model/experiments/montecarlo/normals.py": {"numba"},
