@@ -1,8 +1,10 @@
 """A model's Python file and its parameter file, and the gallery."""
 
+import ast
 import runpy
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +36,10 @@ def load_model(name: Path) -> "Model":
         raise InputError(f"{path} is not a Python file. --model takes FILE.py, and --params a TOML file.")
     if b"\0" in path.read_bytes():
         raise InputError(f"{path} is not UTF-8 text, which Python needs. Save it again with that encoding.")
-    sys.path.append(str(path.resolve().parent))
+    folder = path.resolve().parent
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # Last, so that no file in it can replace a module that the solver needs.
+    _check_helpers(path.resolve(), folder, set())
     try:
         model = runpy.run_path(str(path)).get("model")
     except SyntaxError as error:
@@ -44,6 +49,33 @@ def load_model(name: Path) -> "Model":
     if not isinstance(model, Model):
         raise InputError(f"{path} must define `model = km.Model(...)`.")
     return model
+
+
+def _check_helpers(file: Path, folder: Path, seen: set[Path]) -> None:
+    """Refuse a helper beside the model that `python FILE` would import, but that another module hides here."""
+    seen.add(file)
+    for name in _imported_by(file) - {"kargar_model", "solvers"}:
+        helper = next((each for each in (folder / name / "__init__.py", folder / f"{name}.py") if each.is_file()), None)
+        if helper is None or helper.resolve() in seen:
+            continue
+        origin = getattr(find_spec(name), "origin", None)
+        if origin in (None, "built-in", "frozen"):  # Python prefers these to any file.
+            continue
+        if Path(str(origin)).resolve() != helper.resolve():
+            raise InputError(
+                f"{file.name} imports {name}, which is both {helper} and another module, {origin}. Rename yours."
+            )
+        _check_helpers(helper.resolve(), folder, seen)
+
+
+def _imported_by(file: Path) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(file.read_bytes())))
+    except (SyntaxError, ValueError, OSError):  # Running it will say so.
+        return set()
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level]
+    return {name.partition(".")[0] for name in names}
 
 
 def read_values(

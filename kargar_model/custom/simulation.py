@@ -1,13 +1,12 @@
 """Simulating a user's model. Its function cannot be called from compiled code, so it is tabulated."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from kargar_model.custom.fitted import mesh_axes
+from kargar_model.custom.fitted import INSIDE, mesh_axes
 from kargar_model.custom.solution import ModelSolution, checked_states, facts_of, model_header, source_of
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import Params, checked_number
@@ -15,6 +14,7 @@ from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.solving.solver import with_options
 from solvers.backend import Array
+from solvers.waiting import Check, run_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,10 @@ BLOCK = 64
 SEGMENT = 1024
 """Quarters between two looks at whether the run was interrupted."""
 TABLE_POINTS = {1: 16_385, 2: 385}
+MAX_STATISTICS = 50_000_000
+"""Paths times quantities. Each takes about 60 bytes."""
+MAX_KEPT_VALUES = 200_000_000
+"""Kept paths times quarters times quantities. Each takes about 24 bytes."""
 
 
 class ModelSimulation(DatasetResult):
@@ -51,6 +55,19 @@ def simulation_plan(options: Mapping[str, Any]) -> dict[str, int]:
     return {name: getattr(checked, name) for name in OPTIONS}
 
 
+def _check_size(plan: dict[str, int], quantities: int) -> None:
+    if plan["paths"] * quantities > MAX_STATISTICS:
+        raise InputError(
+            f"paths = {plan['paths']:,}: with {quantities} quantities, the limit is {MAX_STATISTICS // quantities:,}. "
+            "Simulate fewer and longer paths, or return fewer by-products."
+        )
+    if (kept := plan["keep_paths"] * plan["quarters"]) * quantities > MAX_KEPT_VALUES:
+        raise InputError(
+            f"keep_paths × quarters = {kept:,}: with {quantities} quantities, the limit is "
+            f"{MAX_KEPT_VALUES // quantities:,}. Keep fewer paths."
+        )
+
+
 def simulation_task(plan: dict[str, int], start: Any) -> dict[str, Any]:
     return plan | ({} if start is None else {"start": start})
 
@@ -69,24 +86,26 @@ def run_model_simulation(
     plan, states, ends = simulation_plan(options), list(solution.region), facts_of(solution)["ends"]
     if f"drift_{states[0]}" not in solution.names:
         raise InputError("A simulation needs each state's drift and diffusion among the by-products.")
+    _check_size(plan, len(solution.names))
     origin = _start_of(solution, start)
     tables, stops_at = _tables(solution, origin), ends.index("Free") if "Free" in ends else -1
     sums, hits, alive, trace = _run(tables, plan, origin, stops_at, threads, progress)
 
-    shift, squares = sums[:, 1] / np.maximum(sums[:, 0], 1), sums[:, 2] / np.maximum(sums[:, 0], 1)
-    moments = np.where(sums[:, 0] > 0, [tables.levels + shift, np.sqrt((squares - shift**2).clip(0))], np.nan)
     data = xr.Dataset(coords={"path": np.arange(plan["paths"])})
     for k, name in enumerate(solution.names):
+        count = sums[:, 0, k]
+        shift, squares = sums[:, 1:, k].T / np.maximum(count, 1)
+        moments = np.where(count > 0, [tables.levels[k] + shift, np.sqrt((squares - shift**2).clip(0))], np.nan)
         for kind, values in zip(("mean", "sd"), moments, strict=True):
-            data[f"{name}_{kind}"] = "path", values[:, k], {"long_name": f"{name}, {kind} along a path"}
+            data[f"{name}_{kind}"] = "path", values, {"long_name": f"{name}, {kind} along a path"}
     at_cuts = hits[:, [side for side, end in enumerate(ends) if end == "Cut"]].sum(axis=1)
     data["reflected_at_cuts"] = "path", at_cuts, {"long_name": "Steps reflected at a cut"}
     if "Free" in ends:
         data["stopped"] = "path", 1.0 * ~alive, {"long_name": "Whether the path reached the free edge, and ended"}
-    if plan["keep_paths"]:
-        data.update(_whole_paths(solution, trace[: len(states)]))
-
     error, messages = _table_error(solution, tables, sums, trace), list(solution.warnings)
+    if plan["keep_paths"]:
+        messages += _add_whole_paths(data, solution, trace[: len(states)])
+
     steps = plan["paths"] * (plan["burn_in"] + plan["quarters"]) * plan["steps_per_quarter"]
     if at_cuts.sum() > 1e-4 * steps:
         messages.append(f"{at_cuts.sum():,} of {steps:,} steps met a cut. Move it, or raise steps_per_quarter.")
@@ -111,7 +130,7 @@ def _start_of(solution: ModelSolution, start: Any) -> list[float]:
 def _tables(solution: ModelSolution, origin: list[float]) -> _Tables:
     source, states = source_of(solution), list(solution.region)
     axes = mesh_axes(source.field, source.intervals, TABLE_POINTS[len(states)])
-    values = source.at(*(grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")))
+    values = _off_the_poles(source, [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")])
     shocks = [""] if f"diffusion_{states[0]}" in values else [f"_{k}" for k in range(1, len(values))]
     shocks = [each for each in shocks if f"diffusion_{states[0]}{each}" in values]
     rows = [values[name] for state in states for name in (f"drift_{state}", *(f"diffusion_{state}{k}" for k in shocks))]
@@ -124,6 +143,17 @@ def _tables(solution: ModelSolution, origin: list[float]) -> _Tables:
         dynamics, observed = np.hstack([dynamics, 0 * dynamics]).repeat(2, axis=0), observed.repeat(2, axis=0)
     shape = (*map(len, axes), -1)
     return _Tables(axes, dynamics.reshape(shape), observed.reshape(shape), levels)
+
+
+def _off_the_poles(source: Any, states: list[Array]) -> dict[str, Array]:
+    """A quantity that is infinite at an end is read just inside it, so that it can be interpolated."""
+    values = source.at(*states)
+    has_pole = ~np.isfinite(list(values.values())).all(axis=0)
+    pairs = zip(source.intervals, states, strict=True)
+    inside = source.at(*(each.from_unit(each.to_unit(at[has_pole]).clip(INSIDE, 1 - INSIDE)) for each, at in pairs))
+    for name, column in values.items():
+        column[has_pole] = inside[name]
+    return values
 
 
 def _run(
@@ -143,7 +173,7 @@ def _run(
     sums, hits = np.zeros((paths, 3, len(tables.levels))), np.zeros((paths, 4), np.int64)
     trace = np.full((2, max(plan["keep_paths"], 1), quarters), np.nan)
 
-    def run_block(first: int, begin: int, end: int) -> None:
+    def run_segment(first: int, begin: int, end: int) -> None:
         own = slice(first, first + BLOCK)
         piece = np.full((end - begin, 2, len(state[own])), np.nan)
         clock = plan["seed"], first, begin, plan["steps_per_quarter"]
@@ -156,15 +186,20 @@ def _run(
             kept[:] = piece.transpose(1, 2, 0)[:, : kept.shape[1]]
 
     marks = [*range(0, burn_in, SEGMENT), *range(burn_in, burn_in + quarters, SEGMENT), burn_in + quarters]
-    pool = ThreadPoolExecutor(int(checked_number("threads", usable_cores() if threads is None else threads, 1, 1024)))
-    try:
-        for begin, end in zip(marks, marks[1:], strict=False):
-            for future in [pool.submit(run_block, first, begin, end) for first in range(0, paths, BLOCK)]:
-                future.result()
-            if progress is not None:
-                progress(end, marks[-1])
-    finally:
-        pool.shutdown(cancel_futures=True)
+    segments, done = list(zip(marks, marks[1:], strict=False)), dict.fromkeys(range(0, paths, BLOCK), 0)
+
+    def run_block(first: int, check: Check) -> None:
+        for begin, end in segments:
+            check()
+            run_segment(first, begin, end)
+            done[first] = end
+
+    def tell() -> None:
+        if progress is not None:
+            progress(sum(done.values()) // len(done), marks[-1])
+
+    count = int(checked_number("threads", usable_cores() if threads is None else threads, 1, 1024))
+    run_blocks(run_block, list(done), count, tell)
     return sums, hits, alive, trace
 
 
@@ -179,11 +214,17 @@ def _table_error(solution: ModelSolution, tables: _Tables, sums: Array, trace: A
     return float(max(abs(values.mean() - mean) / max(np.abs(values).mean(), 1e-7) for values, mean in pairs))
 
 
-def _whole_paths(solution: ModelSolution, states: Array) -> xr.Dataset:
-    """Quantities at the start of each quarter; NaN once a path has stopped."""
-    is_running, variables = ~np.isnan(states[0]), {}
+def _add_whole_paths(data: xr.Dataset, solution: ModelSolution, states: Array) -> list[str]:
+    """Quantities at the start of each quarter; NaN once a path has stopped. Returns warnings of any changed names."""
+    is_running, messages = ~np.isnan(states[0]), []
+    data.coords.update({"kept_path": np.arange(len(is_running)), "quarter": np.arange(is_running.shape[1])})
+    ours = set(data.variables)
     for name, values in source_of(solution).at(*states[:, is_running]).items():
-        filled = np.full(is_running.shape, np.nan)
+        filled, key = np.full(is_running.shape, np.nan), name
         filled[is_running] = values
-        variables[name] = ("kept_path", "quarter"), filled, {"long_name": name}
-    return xr.Dataset(variables, {"kept_path": np.arange(len(is_running)), "quarter": np.arange(is_running.shape[1])})
+        if name in ours:
+            while key in data.variables or key in solution.names:
+                key += "_"
+            messages.append(f"A simulation has its own {name}, so the kept paths of your {name} are called {key}.")
+        data[key] = ("kept_path", "quarter"), filled, {"long_name": name}
+    return messages

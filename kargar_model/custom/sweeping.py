@@ -4,6 +4,7 @@ On a large grid, the point nearest the middle is the anchor of two compiled batc
 and one with them moved. The host then judges each point as it would a single solve, and solves those that fall short.
 """
 
+import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -27,7 +28,7 @@ from kargar_model.custom.statistics import (
     with_errors,
 )
 from kargar_model.errors import InputError, KargarError, SolveError
-from kargar_model.parameters.values import TOLERANCE, Values, tolerance_of
+from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, tolerance_of
 from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.grid import SweepGrid, check_sweep
@@ -35,6 +36,7 @@ from kargar_model.sweeps.merging import VARIABLES
 from kargar_model.sweeps.records import Record, failure_record, verdict
 from kargar_model.sweeps.result import Sweep
 from kargar_model.sweeps.run import WORTH_A_CPU_PROGRAM, WORTH_A_PROGRAM, Resources, run_sweep
+from solvers import chebyshev
 from solvers.backend import Array, quiet_numerics
 from solvers.batches.anchor import Anchor
 from solvers.cut.field import CutField
@@ -65,7 +67,15 @@ class ModelGrid(SweepGrid):
 
     @property
     def task(self) -> dict[str, Any]:
-        return identity_of(self.model) | ({"at": self.at} if self.at else {}) | super().task
+        return self._identity | ({"at": self.at} if self.at else {}) | super().task
+
+    @cached_property
+    def _identity(self) -> dict[str, str]:
+        """Other guesses may lead to other roots. They are not traced, so they are known by their values."""
+        with quiet_numerics():
+            guesses = self.posed.guess(chebyshev.gauss(16), np.roll(chebyshev.gauss(16), 5))
+        digits = " ".join(f"{each:.6g}" for each in guesses.flat)  # Processors differ in the last few.
+        return identity_of(self.model) | {"guesses": hashlib.sha256(digits.encode()).hexdigest()[:16]}
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -230,13 +240,15 @@ def model_grid(model: Model, values: Any, spec: Any, at: Any = None) -> ModelGri
         raise InputError("\n".join(problems))
     model = as_traced(model)
     posed = posed_at(model, values)
+    if isinstance(at, Mapping):
+        at = {as_spelt_in(posed.form.states, name): value for name, value in at.items()}
     if at is not None and not (isinstance(at, Mapping) and at.keys() == posed.form.states.keys()):
         raise InputError(f"`at` must give a number for each state, by name: {', '.join(posed.form.states)}.")
     if at is None and not (posed.found.has_dynamics or posed.form.free_sides):
         raise InputError("This model has no long run to record. Give `at`, the states at which to read it.")
     states = dict(Values({name: at[name] for name in posed.form.states} if at else {}))
     result = ModelGrid(values, grid.columns, grid.is_product, keep_coefficients=False, model=model, at=states)
-    if clashes := result.columns.keys() & {*result.statistics, *VARIABLES[:6], "point"}:
+    if clashes := result.columns.keys() & {*result.statistics, *VARIABLES[:6], "point", "coefficients"}:
         raise InputError(f"A sweep has a variable of its own called {min(clashes)}. Rename that parameter.")
     return result
 
