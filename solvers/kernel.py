@@ -142,7 +142,7 @@ class Kernel:
 
         def along_states(seed: Array) -> list[Array]:
             seeds = tuple(jnp.broadcast_to(entry, x.shape) for entry in seed)
-            return list(jax.jvp(lambda *moved: self._outputs(parameters, *moved, jets, *tags), (x, y), seeds)[1])
+            return list(jax.jvp(lambda x, y: self._outputs(parameters, x, y, jets, *tags), (x, y), seeds)[1])
 
         # Apart, since a slope in a state may be infinite at an edge, and XLA would multiply it by a tangent of zero.
         return [*jax.vmap(along_jets)(jnp.eye(6 * self.fields)), *jax.vmap(along_states)(jnp.eye(2))]

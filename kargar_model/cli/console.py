@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from kargar_model.results.summary import as_json, as_text, format_cell
@@ -58,10 +58,17 @@ class Progress:
             note(f"{self._label}: {done / max(total, 1):.0%}{left}")
 
 
+def prints_as_notes() -> "redirect_stdout[Any]":
+    """While a user's code may run. What it prints must not be taken for the result, which may be JSON."""
+    return redirect_stdout(sys.stderr)
+
+
 @contextmanager
 def progress() -> Iterator[Progress]:
+    """In a terminal, Rich itself shows what is printed above the bar."""
     if not sys.stderr.isatty():
-        yield Progress(None)
+        with prints_as_notes():
+            yield Progress(None)
         return
     from rich import progress as bars
     from rich.console import Console
@@ -81,7 +88,8 @@ def present(result: "Result", json: bool, files: dict[str, Any]) -> None:
     from kargar_model.presentation.economies import changes_of
     from kargar_model.presentation.views import summary_of
 
-    summary = summary_of(result)
+    with prints_as_notes():
+        summary = summary_of(result)
     for message in result.warnings:
         note(f"Warning: {message}")
     if json:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kargar_model.cli.console import progress
+from kargar_model.cli.console import prints_as_notes, progress
 from kargar_model.cli.job import Job
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import ParameterFile
@@ -24,7 +24,8 @@ def read_model(
 
     if given := [name for name, value in unused.items() if value is not None and value is not False]:
         raise InputError(f"--{given[0].replace('_', '-')} does not apply with --model.")
-    model = as_traced(load_model(source))
+    with prints_as_notes():
+        model = as_traced(load_model(source))
     return model, read_values(values_of(model), source, params, settings or [], tolerance)
 
 
@@ -100,4 +101,5 @@ def grid_of(model: "Model", file: ParameterFile) -> "SweepGrid":
 
     spec = dict(file.tasks["sweep"])
     at = None if "at" in model.parameters else spec.pop("at", None)
-    return model_grid(model, file.params, spec, at)
+    with prints_as_notes():
+        return model_grid(model, file.params, spec, at)

@@ -14,7 +14,7 @@ class _Counter(dict[str, float]):
     def __setitem__(self, name: str, value: float) -> None:
         self.counts["item"] = sys.getrefcount(self)
 
-    def update(self, /, *others: Any, **changes: float) -> None:  # type: ignore[override]
+    def update(self, /, *others: Any, **changes: float) -> None:
         self.counts["update"] = sys.getrefcount(self)
 
 
@@ -34,7 +34,7 @@ class Defaults(dict[str, float]):
             raise cannot_be_changed(name)
         super().__setitem__(name, value)
 
-    def update(self, /, *others: Any, **changes: float) -> None:  # type: ignore[override]
+    def update(self, /, *others: Any, **changes: float) -> None:
         changes = dict(*others, **changes)
         if changes and sys.getrefcount(self) <= _Counter.counts["update"]:
             raise cannot_be_changed(next(iter(changes)))

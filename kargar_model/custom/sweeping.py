@@ -56,6 +56,8 @@ class ModelGrid(SweepGrid):
     model: Model
     at: States
     """States at which every quantity is recorded too. It may be empty."""
+    guesses: str = ""
+    """A digest of them. Other guesses may lead to other roots."""
 
     @cached_property
     def posed(self) -> Posed:
@@ -67,15 +69,7 @@ class ModelGrid(SweepGrid):
 
     @property
     def task(self) -> dict[str, Any]:
-        return self._identity | ({"at": self.at} if self.at else {}) | super().task
-
-    @cached_property
-    def _identity(self) -> dict[str, str]:
-        """Other guesses may lead to other roots. They are not traced, so they are known by their values."""
-        with quiet_numerics():
-            guesses = self.posed.guess(chebyshev.gauss(16), np.roll(chebyshev.gauss(16), 5))
-        digits = " ".join(f"{each:.6g}" for each in guesses.flat)  # Processors differ in the last few.
-        return identity_of(self.model) | {"guesses": hashlib.sha256(digits.encode()).hexdigest()[:16]}
+        return identity_of(self.model) | {"guesses": self.guesses} | ({"at": self.at} if self.at else {}) | super().task
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -234,6 +228,13 @@ def _moments(posed: Posed, statistics: Statistics) -> Record:
     return record
 
 
+def _digest_of_guesses(posed: Posed) -> str:
+    """They are not traced, so they are known by their values; without the last digits, in which processors differ."""
+    with quiet_numerics():
+        guesses = posed.guess(chebyshev.gauss(16), np.roll(chebyshev.gauss(16), 5))
+    return hashlib.sha256(" ".join(f"{each:.6g}" for each in guesses.flat).encode()).hexdigest()[:16]
+
+
 def model_grid(model: Model, values: Any, spec: Any, at: Any = None) -> ModelGrid:
     grid, problems = check_sweep(values, spec)
     if grid is None:
@@ -247,7 +248,15 @@ def model_grid(model: Model, values: Any, spec: Any, at: Any = None) -> ModelGri
     if at is None and not (posed.found.has_dynamics or posed.form.free_sides):
         raise InputError("This model has no long run to record. Give `at`, the states at which to read it.")
     states = dict(Values({name: at[name] for name in posed.form.states} if at else {}))
-    result = ModelGrid(values, grid.columns, grid.is_product, keep_coefficients=False, model=model, at=states)
+    result = ModelGrid(
+        values,
+        grid.columns,
+        grid.is_product,
+        keep_coefficients=False,
+        model=model,
+        at=states,
+        guesses=_digest_of_guesses(posed),
+    )
     if clashes := result.columns.keys() & {*result.statistics, *VARIABLES[:6], "point", "coefficients"}:
         raise InputError(f"A sweep has a variable of its own called {min(clashes)}. Rename that parameter.")
     return result

@@ -86,14 +86,14 @@ class TracedForm(Form):
     @cached_property
     def digest(self) -> str:
         """Of the operations and constants, so that comments do not count, and functions in other files do."""
-        states = [(name, bool(state.log), np.ravel(state.interest).tolist()) for name, state in self.states.items()]
+        states = [(name, bool(state.log), np.asarray(state.interest).tolist()) for name, state in self.states.items()]
         ends = [
             (type(end).__name__, side in self.conditions and self.conditions[side].unknowns)
             for side, end in enumerate(self.ends)
         ]
         names = list(self.guesses), self.parameters, self.algebraic, self.outline, self.shocks, self.checks
         described = states, ends, names, [each.digest for each in self._recordings]
-        return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+        return hashlib.sha256(repr(described).encode()).hexdigest()[:32]
 
     @property
     def is_fixed(self) -> bool:
@@ -196,7 +196,7 @@ def _shapes(form: Form) -> list[tuple[int, ...]]:
 
 
 def _arguments(form: Form, inputs: Sequence[Array], **methods: Any) -> tuple[Names, Names, Names]:
-    remaining, derivatives = iter(inputs), {}
+    remaining, derivatives = iter(inputs), dict[str, Array]()
     parameters, states = ({name: next(remaining) for name in names} for names in (form.parameters, form.states))
     for unknown in form.guesses:
         jet = {entry: next(remaining) for entry in _entries(form)}

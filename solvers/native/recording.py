@@ -141,4 +141,5 @@ def _as_tape(traced: Traced) -> Tape:
         raise Untranslatable("a function with no derivative")
     changes = [each.item() for each in translate(graph, derivative, leaves)]
     changes = guarded(graph, values, changes, [each.item() for each in leaves[len(shapes) :]])
-    return Tape(Steps.of(graph, values), Steps.of(graph, changes), tuple(map(graph.is_truth, values)))
+    truths = tuple(map(graph.is_truth, values))
+    return Tape(Steps.of(graph, values), Steps.of(graph, changes), truths, traced.derivative is not None)

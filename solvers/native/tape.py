@@ -124,16 +124,18 @@ class Tape:
     """The results' tangents, by JAX's own rules. Its inputs are those of `values`, and then their tangents."""
     truths: tuple[bool, ...]
     """Which results are truth values. The others are doubles."""
+    has_own_rules: bool
+    """Whether the function says how to differentiate some part of it. If not, `values` determine `changes`."""
 
     is_data = True
     is_fixed = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tape, (self.values, self.changes, self.truths)
+        return Tape, (self.values, self.changes, self.truths, self.has_own_rules)
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(repr((self.values, self.changes)).encode()).hexdigest()
+        return hashlib.sha256(repr((self.values, self.changes if self.has_own_rules else None)).encode()).hexdigest()
 
     def __call__(self, *inputs: Array) -> list[Array]:
         xp = namespace(*inputs)

@@ -1,6 +1,8 @@
 """Files, figures, simulations, sensitivities, sweeps and commands, for users' models."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,7 @@ def somewhere(solution):
 
 
 @pytest.mark.parametrize("name", ["disasters", "habit", "default", "intermediaries", "uncertainty", "kargar"])
-def test_a_file_holds_the_whole_solution_and_no_code(answer, name, tmp_path):
+def test_a_file_holds_the_whole_solution(answer, name, tmp_path):
     solution, path = answer(name), tmp_path / "model.h5"
     solution.save(path)
     km.load(path).save(path)
@@ -31,7 +33,22 @@ def test_a_file_holds_the_whole_solution_and_no_code(answer, name, tmp_path):
         assert loaded.long_run().equals(solution.long_run()) and loaded.steady_state == solution.steady_state
     with xr.open_dataset(path, engine="h5netcdf") as data:
         xr.testing.assert_allclose(data, solution.to_xarray(), atol=1e-7)
-    assert b"def " not in path.read_bytes()
+
+
+def test_a_file_is_read_in_a_process_that_can_run_no_model(answer, tmp_path):
+    """Unpickling, the gallery and JAX are all out of reach there."""
+    answer("disasters").save(tmp_path / "model.h5")
+    code = """
+import sys
+sys.modules["jax"] = sys.modules["kargar_model.custom.gallery"] = None
+import kargar_model as km, xarray, kargar_model.custom.solution
+def refuse(event, _):
+    assert event != "pickle.find_class"
+sys.addaudithook(refuse)
+print(km.load("model.h5").at(lam=0.1)["price_dividend_ratio"])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert float(printed) == pytest.approx(34.6901386, rel=1e-7)
 
 
 def test_the_stored_fixture_opens():
@@ -41,12 +58,18 @@ def test_the_stored_fixture_opens():
 
 
 def test_crossing_constraints_are_fitted_and_stored(tmp_path):
-    def two_kinks(s, u, p):
-        first, second = s.x - 0.3 - 0.2 * s.y, s.y - 0.3 - 0.3 * s.x
-        flow = km.xp.where(s.binds("a", first), first, 0) + km.xp.where(s.binds("b", second), second, 0)
-        return {"f": flow - u.f + 0.1 * (s.x * (1 - s.x) * u.f_x_x + s.y * (1 - s.y) * u.f_y_y)}, {"flow": flow}
+    """The flow is made so that f = min(a, 0)³ + min(b, 0)³, whose third derivatives jump on two lines that cross."""
 
-    solution = km.Model(two_kinks, {"x": km.State(0, 1), "y": km.State(0, 1)}, {"f": 0.0}).solve(1e-3)
+    def two_kinks(s, u, p):
+        a, b = s.x - 0.3 - 0.2 * s.y, s.y - 0.3 - 0.3 * s.x
+        a, b = km.xp.where(s.binds("a", a), a, 0), km.xp.where(s.binds("b", b), b, 0)
+        in_x, in_y = 0.1 * s.x * (1 - s.x), 0.1 * s.y * (1 - s.y)
+        flow = a**3 + b**3 - 6 * in_x * (a + 0.09 * b) - 6 * in_y * (0.04 * a + b)
+        return {"f": flow - u.f + in_x * u.f_x_x + in_y * u.f_y_y}, {"exact": a**3 + b**3}
+
+    solution = km.Model(two_kinks, {"x": km.State(0, 1), "y": km.State(0, 1)}, {"f": 0.0}).solve(1e-7)
+    found = solution.at(**somewhere(solution))
+    assert (found["binding_a"] & found["binding_b"]).any() and found["f"] == pytest.approx(found["exact"], abs=1e-8)
     solution.save(tmp_path / "cut.h5")
     states = somewhere(solution)
     for name, values in km.load(tmp_path / "cut.h5").at(**states).items():

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -12,9 +14,11 @@ from jax.scipy import special as jax_special
 from scipy import special
 
 import kargar_model as km
+from kargar_model.custom.arrays import using
 from solvers import cache, compiled
-from solvers.native import machine, pointwise
+from solvers.native import machine, pointwise, recording
 from solvers.native.pointwise import Pointwise
+from solvers.runtime import own_jax_settings
 
 pytestmark = pytest.mark.skipif(not machine.is_available(), reason="XLA runs everything on this platform.")
 
@@ -52,6 +56,50 @@ def test_every_operation_agrees_with_numpy(seed, count):
         assert ours.dtype == theirs.dtype and ours.shape == theirs.shape
         np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-13)
     assert [type(each).__name__ for each in SAMPLER._compiled.values()] == ["_Compiled"]
+
+
+ONE = "exp exp2 expm1 log log1p log2 log10 sqrt cbrt round sin cos tan arcsin arccos arctan sinh cosh tanh"
+FUNCTIONS = {
+    name: lambda xp, a, b, name=name: getattr(xp, name)(a)
+    for name in [*ONE.split(), "arcsinh", "arctanh", "erf", "erfc", "expit", "ndtr"]
+}
+FUNCTIONS |= {
+    name: lambda xp, a, b, name=name: getattr(xp, name)(a, b)
+    for name in ("mod", "fmod", "power", "hypot", "arctan2", "logaddexp", "maximum")
+}
+FUNCTIONS |= {
+    "arccosh": lambda xp, a, b: xp.arccosh(1 + a),
+    "a tenth": lambda xp, a, b: xp.round(10 * a) % 0.1,
+    "polyval": lambda xp, a, b: xp.polyval(np.array([2.0, -1, 3]), a),
+    "a condition": lambda xp, a, b: (a > b) * a,
+    "flip and sum": lambda xp, a, b: xp.cumsum(xp.stack([a, b, a * b])[::-1], axis=0)[1],
+    "product": lambda xp, a, b: xp.prod(xp.stack([a, b]), axis=0),
+}
+
+
+def test_the_usual_functions_and_their_slopes_stay_in_machine_code_and_all_routes_agree():
+    def every_function(a, b):
+        with using(jnp):
+            return [function(km.xp, a, b) for function in FUNCTIONS.values()]
+
+    tape = recording.record(recording.trace(every_function, [(1,), (1,)]))
+    assert tape.is_data
+
+    def with_slopes(function, _, a, b):
+        values, slopes = jax.jvp(function, (a, b), (jnp.ones_like(a), 0.5 * jnp.ones_like(b)))
+        return [*values, *slopes]
+
+    a, b = np.random.default_rng(0).uniform(0.05, 0.95, (2, 40))
+    b[0], a[1], b[1] = a[0], 0.9, 0.1
+    native = Pointwise(partial(with_slopes, tape))
+    with own_jax_settings():
+        expected = jax.jit(partial(with_slopes, every_function))(None, a, b)
+        by_xla = jax.jit(partial(with_slopes, tape))(None, a, b)
+    by_numpy = [function(km.xp, a, b) for function in FUNCTIONS.values()]
+    for found in (native(np.zeros(0), a, b), by_xla, tape(a, b), by_numpy):
+        for name, ours, theirs in zip([*FUNCTIONS, *FUNCTIONS], found, expected, strict=False):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14, err_msg=name)
+    assert [type(each).__name__ for each in native._compiled.values()] == ["_Compiled"]
 
 
 def test_what_cannot_be_translated_is_left_to_xla():
