@@ -68,9 +68,12 @@ class Derivatives:
             result = derivatives_of_moments(self._linearised, moments)
         return without_jumps(result, self.solved.economy, self.solved.field, self.directions)
 
-    def of_boundaries(self) -> Array:
-        """Each point of the fitted curves' move in x at fixed y: (points, k)."""
-        field = self.solved.field
+    def of_boundaries(self, traced: Field | None = None) -> Array:
+        """Each point of the fitted curves' move in x at fixed y: (points, k).
+
+        On a cut layout the points may be those of another field, which is then given as `traced`.
+        """
+        field = traced if isinstance(traced, CutField) else self.solved.field
         by_curve = self._of_cut_curves(field) if isinstance(field, CutField) else self._of_rails(field)
         moves = np.vstack([np.zeros((0, len(self.directions))), *by_curve])
         return np.where(splits_a_boundary(field, self.directions), np.nan, moves)

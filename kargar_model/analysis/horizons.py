@@ -1,5 +1,6 @@
 """`horizons`: yields, strips, shock elasticities and first passage, by the length of the horizon."""
 
+import math
 from collections.abc import Hashable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from kargar_model.analysis.pricing import Claims, Share, whole
-from kargar_model.analysis.study import Study
+from kargar_model.analysis.study import Study, with_reasons
 from kargar_model.errors import InputError
 from kargar_model.model.economy import Economy
 from kargar_model.parameters.params import Params, checked_number
@@ -68,10 +69,16 @@ def horizons_task(years: Any, margin: str) -> dict[str, Any]:
     given = np.atleast_1d(np.asarray(years, object))
     if given.ndim > 1 or not 1 <= len(given) <= MAX_HORIZONS:
         raise InputError(f"years must be a list of from 1 to {MAX_HORIZONS:,} horizons, such as [1, 5, 10].")
-    checked = list(dict.fromkeys(checked_number("years", each, 0, LONGEST) for each in given))
+    checked = list(dict.fromkeys(_as_typed(checked_number("years", each, 0, LONGEST)) for each in given))
     if any(0 < each < SHORTEST for each in checked):
         raise InputError(f"years: a horizon must be 0, or at least {SHORTEST:g}.")
     return {"years": checked, "margin": margin}
+
+
+def _as_typed(years: float) -> float:
+    """0.3 for 3 × 0.1, so that it can be selected by that name. A third stays as it is."""
+    short = float(f"{years:.10g}")
+    return short if math.isclose(short, years, rel_tol=1e-14) else years
 
 
 class _OffTheEdge(Economy):
@@ -121,6 +128,8 @@ def run_horizons(solution: Solution, params: Params, years: list[float], margin:
     place = max(state[0], INSET), state[1]
     study = Study(economy, solved.field, place, _claims(economy, flows), years, solved.long_run_tolerance)
     data = study.dataset(f"binding_{margin}", bool(solved.curves[margin]), solution.error_estimate)
+    absent = [f"There is no {name}: that type has no wealth and no births." for name in CASH_FLOWS if name not in flows]
+    data = with_reasons(data, [*study.reasons, *absent], solution.error_estimate)
     messages = [*solution.warnings, *study.warnings]
     attrs = header("horizons", params.to_toml(), study.error, messages, horizons_task(years, margin))
     return Horizons(data.reindex(cash_flow=list(CASH_FLOWS)).assign_attrs(attrs, state=np.array(state), margin=margin))
@@ -131,7 +140,7 @@ class Horizons(DatasetResult):
 
     Along `years` it has `bond_yield`, `bond_premium`, `strip_price`, `strip_premium`, `passage_probability` and
     `terminal_price_elasticity`; and also along `cash_flow`, `exposure_elasticity` and `price_elasticity`. Each has its
-    absolute error under its name and `_error`. Rates are decimals.
+    absolute error under its name and `_error`. Rates are decimals. `reasons` says why any number is NaN.
     """
 
     kind = "horizons"
@@ -143,6 +152,11 @@ class Horizons(DatasetResult):
         It is infinite if that cannot happen, and NaN if it is too long to resolve.
         """
         return float(self._data.get("passage_years", np.inf))
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why some results are missing; empty if none is."""
+        return tuple(str(self._data.attrs.get("reasons", "")).splitlines())
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each horizon, and a column for each series, cash flow and shock."""

@@ -1,26 +1,38 @@
 """`sensitivities`: exact derivatives of a solution in its parameters, as tables."""
 
 import warnings
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kargar_model.analysis.derivative_tables import DerivativeTables
+from kargar_model.analysis.derivative_errors import Accuracy, Reading, Slopes
+from kargar_model.analysis.derivative_tables import DerivativeTables, usual_sizes
 from kargar_model.analysis.derivatives import Derivatives
-from kargar_model.errors import AccuracyWarning, InputError
+from kargar_model.errors import AccuracyWarning, InputError, SolveError
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import BINDING, NAMES, QUANTITIES
 from kargar_model.parameters.params import suggestion
+from kargar_model.results.reasons import by_label, in_words
 from kargar_model.results.result import from_groups
 from kargar_model.results.storage import Groups, header
+from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, as_states, solved_of
-from kargar_model.solving.solver import solution_of
-from solvers.backend import Array
+from kargar_model.solving.solved import Solved
+from kargar_model.solving.solver import solution_of, solve_quietly
+from solvers.backend import Array, quiet_numerics
 from solvers.cut.layout import CutLayout
+from solvers.deciding.coarsening import coarsened, moments_like
+from solvers.measuring.moments import Moments
+from solvers.measuring.significance import Measured
+
+DOUBTFUL_PROBABILITY = 1e-3
+"""A probability's derivative converges slowly where boundaries meet or cut off a corner. A larger error is told."""
 
 
 def directions_of(names: Sequence[str]) -> Array:
@@ -47,14 +59,45 @@ def checked_names(wrt: Sequence[str] | str | None) -> tuple[str, ...]:
     return names
 
 
+class _Source(NamedTuple):
+    derivatives: Derivatives
+    moments: Callable[[], Moments]
+
+    def at(self, x: Array, y: Array) -> Reading:
+        levels = self.derivatives.solved.at(x, y, QUANTITIES)
+        return Reading(np.array(list(levels.values()), float), self.derivatives.at(x, y))
+
+    def steady_state(self) -> Reading:
+        solved = self.derivatives.solved
+        rest = np.array(solved.steady_state)
+        levels = solved.at(np.array(rest[0]), np.array(rest[1]), QUANTITIES)
+        return Reading(np.array([*rest, *levels.values()], float), self.derivatives.steady_state)
+
+    def long_run(self) -> Reading:
+        moments = self.moments()
+        return Reading(np.column_stack([moments.mean, moments.sd]), self.derivatives.of_moments(moments))
+
+
+def _own_moments(solved: Solved) -> Moments:
+    return solved.long_run.moments
+
+
+def _coarser_moments(solved: Solved, coarser: Solved) -> Moments:
+    with quiet_numerics():
+        return moments_like(solved.economy, coarser.field, solved.long_run.coarser)
+
+
 class Sensitivities(DerivativeTables):
     """Derivatives in the parameters `wrt`. Get one from `sensitivities`.
 
-    With `elasticities=True` each method returns (∂q/∂p)·p/q in place of ∂q/∂p. A derivative that does
-    not exist, such as that of a standard deviation of zero, is NaN.
+    With `elasticities=True` each method returns (∂q/∂p)·p/q in place of ∂q/∂p, and with `errors=True` the absolute
+    errors of those numbers. One that does not exist, such as the elasticity of a level of zero, or that its error
+    swamps, is NaN. A table's `.attrs["reasons"]` says why, by row and then by column.
     """
 
     kind = "sensitivities"
+    _names = NAMES
+    _parameters = NUMERIC_PARAMETERS
 
     def __init__(self, solution: Solution, wrt: tuple[str, ...], directions: Array) -> None:
         self.wrt = wrt
@@ -64,6 +107,62 @@ class Sensitivities(DerivativeTables):
     def _derivatives(self) -> Derivatives:
         return Derivatives(solved_of(self._solution), self._directions)
 
+    @cached_property
+    def _coarser(self) -> Solved:
+        solved = solved_of(self._solution)
+        with quiet_numerics():
+            return replace(solved, field=coarsened(solved.economy, solved.field, solved.error_estimate))
+
+    @cached_property
+    def _fitted(self) -> Solved | None:
+        """Across a kink, two global solutions differ erratically. One is better judged by a fitted solution."""
+        if self.params.method == "global":
+            with suppress(SolveError):
+                fitted = solve_quietly(self.params.replace(method="fitted"))
+                if fitted.error_estimate < self.error_estimate / 100:
+                    return solved_of(fitted)
+        return None
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        if self._fitted is None:
+            return super()._accuracy
+        return Accuracy(self.error_estimate, 10 * self._fitted.error_estimate)
+
+    def _linearised_in(self, others: tuple[str, ...]) -> list[_Source]:
+        solved, ours = solved_of(self._solution), self._derivatives
+        if others:
+            ours = Derivatives(solved, np.vstack([self._directions, directions_of(others)]))
+        if self._fitted is None:
+            other, moments = self._coarser, partial(_coarser_moments, solved, self._coarser)
+        else:
+            other, moments = self._fitted, partial(_own_moments, self._fitted)
+        return [_Source(ours, partial(_own_moments, solved)), _Source(Derivatives(other, ours.directions), moments)]
+
+    @cached_property
+    def _sizes(self) -> Array:
+        x, y = (each.ravel() for each in np.meshgrid(*[np.linspace(0.05, 0.95, 10)] * 2))
+        sizes = usual_sizes(np.array([x, y, *self._solution.at(x, y).values()], float))
+        return np.where(np.isin(NAMES, BINDING), 1.0, sizes)
+
+    def _moments(self) -> Measured:
+        found = moment_table(solved_of(self._solution))
+        for message in found.warnings:
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        return found.measured
+
+    def _of_moments(self) -> Slopes:
+        slopes, layout = super()._of_moments(), solved_of(self._solution).long_run.moments.layout
+        if isinstance(layout, CutLayout) or layout.corner is not None:
+            errors = slopes.derivatives.errors[np.isin(NAMES, BINDING), 0]
+            values = np.nan_to_num(self._values_of(self.wrt), posinf=0.0)
+            if (error := np.fmax.reduce(errors * np.abs(values), axis=None)) > DOUBTFUL_PROBABILITY:
+                message = (
+                    f"A probability's derivative in a log parameter may be off by {error:.0e}. Lower the tolerance."
+                )
+                warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return slopes
+
     def _header(self, messages: list[str]) -> dict[str, Any]:
         return header(self.kind, self.params.to_toml(), self.error_estimate, messages, {"wrt": list(self.wrt)})
 
@@ -71,50 +170,24 @@ class Sensitivities(DerivativeTables):
     def _from_groups(cls, groups: Groups) -> Self:
         wrt = tuple(groups["/"]["parameter"].values.tolist())
         restored = cls(from_groups(Solution, cls._solution_groups(groups)), wrt, directions_of(wrt))
-        restored._data = groups["/"]
+        if "reason" in groups["/"]:  # The tables of an earlier release have no errors, and are computed again.
+            restored._stored = groups["/"]
         return restored
 
-    def at(self, x: ArrayLike, y: ArrayLike, elasticities: bool = False) -> dict[str, Any]:
+    def at(self, x: ArrayLike, y: ArrayLike, elasticities: bool = False, *, errors: bool = False) -> dict[str, Any]:
         """Every quantity's derivatives at fixed states. The last axis follows `wrt`."""
         x, y = as_states(x, y)
-        partials = self._derivatives.at(x, y)
-        levels = self._solution.at(x, y) if elasticities else {}
-        return {
-            name: self._scaled(values, levels.get(name), elasticities)
-            for name, values in zip(QUANTITIES, partials, strict=True)
-        }
+        sizes = self._sizes[2:].reshape(-1, *[1] * x.ndim)
+        slopes = self._at_states([source.at(x, y) for source in self._sources], sizes)
+        return dict(zip(QUANTITIES, slopes.chosen(elasticities, errors), strict=True))
 
-    def steady_state(self, elasticities: bool = False) -> pd.DataFrame:
-        """Derivatives of the steady state, and of every quantity there as the steady state moves."""
-        rest = self._solution.steady_state
-        levels = np.array([*rest, *self._solution.at(*rest).values()], float)
-        return pd.DataFrame(
-            self._scaled(self._derivatives.steady_state, levels, elasticities), list(NAMES), list(self.wrt), copy=True
-        )
-
-    def long_run(self, elasticities: bool = False) -> pd.DataFrame:
-        """Derivatives of the long-run moments: `.loc["risk_premium", "mean"]` has one for each of `wrt`.
-
-        A probability's derivative converges slowly where boundaries meet or cut off a corner. It is
-        then compared with a coarser mesh's, with a warning if they differ by over 1e-3 a log parameter.
-        """
-        levels = self._solution.long_run()
-        solved, derivatives = solved_of(self._solution), self._derivatives.long_run
-        layout = solved.long_run.moments.layout
-        if isinstance(layout, CutLayout) or layout.corner is not None:
-            coarser = self._derivatives.of_moments(solved.long_run.coarser)
-            changes = (derivatives - coarser)[[NAMES.index(name) for name in BINDING], 0]
-            error = np.fmax.reduce(np.abs(self._scaled(changes, np.ones(2), elasticities=True)), axis=None)
-            if error > 1e-3:
-                message = (
-                    f"A probability's derivative in a log parameter may be off by {error:.0e}. Lower the tolerance."
-                )
-                warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return self._long_run_table(derivatives, levels, elasticities)
-
-    def free_boundary(self) -> pd.DataFrame:
+    def free_boundary(self, *, errors: bool = False) -> pd.DataFrame:
         """`solution.free_boundary()`, with a column for each of `wrt`: the curve's move in x at fixed y."""
         if self._solution.method != "fitted":
             raise InputError('The boundary has derivatives only in a solution by method = "fitted".')
-        moves = pd.DataFrame(self._derivatives.of_boundaries(), columns=list(self.wrt))
-        return self._solution.free_boundary().join(moves)
+        points, field = self._solution.free_boundary(), solved_of(self._solution).field
+        readings = [Reading(points["x"].to_numpy(), each.derivatives.of_boundaries(field)) for each in self._sources]
+        moves = self._at_states(readings, np.ones(len(points))).derivatives
+        table = points.join(pd.DataFrame(moves.errors if errors else moves.values, columns=list(self.wrt)))
+        table.attrs = {"reasons": by_label(in_words(moves.reasons), range(len(points)), self.wrt)}
+        return table

@@ -7,10 +7,13 @@ import xarray as xr
 
 from kargar_model.analysis.pricing import Claims, at_once, size_of, term_structures
 from kargar_model.errors import SolveError
+from kargar_model.results.labels import lower_first
+from kargar_model.results.reasons import WORDS, sentences
 from solvers.backend import Array, quiet_numerics
 from solvers.deciding.long_run import MAX_ERROR
 from solvers.evolving.expectations import Estimate, Outlook
 from solvers.field import Field
+from solvers.measuring.significance import Reason, is_swamped
 from solvers.model import Model
 
 SERIES = {
@@ -46,6 +49,8 @@ class Study:
         self._outlook = Outlook(model, field, place, times, min(10 * tolerance, 0.01))
         self._passage_tolerance = min(100 * tolerance, 0.01)
         self.warnings: list[str] = []
+        self.reasons: list[str] = []
+        """Why some results are missing."""
         self.error = np.nan
 
     def _along_years(self, later: Array, first: Array) -> Array:
@@ -103,14 +108,39 @@ class Study:
                 f"and the mean time by {mean_error:.2g} years."
             )
         if not mean_error < max(MAX_ERROR, 2 * own_error) * max(mean, 1.0):
-            mean = mean_error = np.nan  # It is too long to resolve, or has been warned of.
-        chance = np.where(error < max(MAX_ERROR, 2 * own_error), chance.clip(0, 1), np.nan)
-        probability = self._along_years(chance, 0.0), self._along_years(error, 0.0)
+            mean = mean_error = np.nan
+            self.reasons.append("The mean time to passage is too long, or too uncertain, to resolve.")
+        is_resolved = error < max(MAX_ERROR, 2 * own_error)
+        if not is_resolved.all():
+            self.reasons.append("The chance of passage is not resolved at some horizons.")
+        possible = _rising(self._outlook.times, np.where(is_resolved, chance, np.nan)).clip(0, 1)
+        error = error + np.where(is_resolved, np.abs(possible - chance), 0.0)
         return {
             "way": "leave" if binds else "enter",
-            "probability": probability,
-            "mean": (np.maximum(mean, 0), mean_error),
+            "probability": (self._along_years(possible, 0.0), self._along_years(error, 0.0)),
+            "mean": (np.maximum(mean, 0), mean_error + np.maximum(-mean, 0)),
         }
+
+
+def _rising(times: Array, chances: Array) -> Array:
+    """A chance of passage cannot fall. Short horizons are the hardest, so each is capped by the longer ones."""
+    order = np.argsort(-times)
+    capped = np.empty_like(chances)
+    capped[order] = np.fmin.accumulate(chances[order])
+    return np.where(np.isnan(chances), np.nan, capped)
+
+
+def with_reasons(data: xr.Dataset, reasons: list[str], estimate: float) -> xr.Dataset:
+    """Without the numbers that their errors swamp, and with an attribute that says why any are missing."""
+    data, missing = data.copy(), []
+    for name in [each for each in SERIES if each in data]:
+        values, errors = data[name].values, data[f"{name}_error"].values
+        scale = 1.0 if name == "passage_probability" else size_of(name, np.nan_to_num(values))
+        is_lost = is_swamped(values, errors, scale, estimate) & ~np.isnan(values)
+        if is_lost.any():
+            data[name] = data[name].where(~is_lost)
+            missing.append((lower_first(SERIES[name][0]), WORDS[Reason.SWAMPED]))
+    return data.assign_attrs(reasons="\n".join([*reasons, *sentences(missing)]))
 
 
 def _add(data: xr.Dataset, name: str, dims: list[str], values: Array, errors: Array) -> None:

@@ -12,13 +12,15 @@ from kargar_model.experiments.deleveraging import deleveraged
 from kargar_model.experiments.pooling import for_both, pooled_values, representative
 from kargar_model.model.economy import Economy
 from kargar_model.model.primitives import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import NAMES, QUANTITIES
+from kargar_model.model.quantities import DERIVED, NAMES, QUANTITIES
 from kargar_model.parameters.params import Params
+from kargar_model.results.reasons import WORDS
 from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solver import as_solution, find_outcome
 from solvers.backend import Array
 from solvers.deciding.outcome import Outcome
+from solvers.measuring.significance import Reason, is_swamped
 
 STEP = 1e-30
 """For an analytic f, Im f(z + i·STEP·dz)/STEP is the derivative to rounding error, since nothing is subtracted."""
@@ -26,8 +28,9 @@ Dual = tuple[float, Array]
 """A value and its gradient."""
 
 
-def _ratio(top: Dual, bottom: Dual) -> Dual:
-    if bottom[0] == 0:
+def _ratio(top: Dual, bottom: Dual, error: float = 0.0) -> Dual:
+    """`error` is the denominator's."""
+    if bottom[0] == 0 or is_swamped(bottom[0], error):
         raise SolveError("A target is a ratio whose denominator is zero in this economy.", "target_out_of_reach")
     return top[0] / bottom[0], (top[1] - top[0] / bottom[0] * bottom[1]) / bottom[0]
 
@@ -44,7 +47,11 @@ def nudged(economy: Economy, directions: Array) -> Economy:
 
 def _long_run(derivatives: Derivatives, quantity: str, statistic: str) -> Dual:
     row, kind = NAMES.index(quantity), ("mean", "sd").index(statistic)
-    return moment_table(derivatives.solved).moments[kind, row], derivatives.long_run[row, kind]
+    value, _, reason = moment_table(derivatives.solved).measured.part((kind, row))
+    if reason:
+        message = f"This economy gives no long-run {statistic} of {quantity}: {WORDS[Reason(reason)]}."
+        raise SolveError(message, "target_out_of_reach")
+    return value, derivatives.long_run[row, kind]
 
 
 class Trial:
@@ -106,8 +113,15 @@ class Trial:
         leverage = self._at("leverage_A", None, None, theirs)[1]
         gamma = ((1 - share) * self._at("leverage_A", None, None)[1] - leverage[:-1]) / leverage[-1]
         value, gradient = self._at(quantity, None, None, theirs)
-        ratio, gradient = _ratio((value, gradient[:-1] + gradient[-1] * gamma), self._at(quantity, None, None))
+        later, earlier = (value, gradient[:-1] + gradient[-1] * gamma), self._at(quantity, None, None)
+        error = 0.0 if quantity in DERIVED else self._error_at_a_state(quantity)  # A ratio's size may be a pole's.
+        ratio, gradient = _ratio(later, earlier, error)
         return ratio - 1, gradient
+
+    def _error_at_a_state(self, quantity: str) -> float:
+        if quantity in ("x", "y"):
+            return self.solution.error_estimate
+        return solved_of(self.solution).errors_of([quantity])[quantity]
 
     def warnings(self) -> list[str]:
         messages = list(self.solution.warnings)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from kargar_model.analysis.horizons import YEARS, Horizons, horizons_task
 from kargar_model.analysis.pricing import Claims, Process, size_of, whole
-from kargar_model.analysis.study import SERIES, Study
+from kargar_model.analysis.study import SERIES, Study, with_reasons
 from kargar_model.custom.fitted import INSIDE, Fitted, on_square
 from kargar_model.custom.form import names_by_shock
 from kargar_model.custom.posed import Posed, internal
@@ -17,6 +17,7 @@ from kargar_model.custom.solution import ModelSolution, checked_states, live_ans
 from kargar_model.custom.solving import CUT_CAUTION
 from kargar_model.errors import AccuracyWarning, InputError
 from kargar_model.parameters.params import suggestion
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.results.result import warned
 from solvers import chebyshev
 from solvers.backend import Array
@@ -40,7 +41,7 @@ def run_model_horizons(solution: ModelSolution, years: Any, state: Any, margin: 
     task, states = horizons_task(years, margin), _states(solution, state)
     if state is not None:
         task["start"] = {name: value.item() for name, value in zip(solution.region, states, strict=True)}
-    tolerance = max(solution.params.tolerance, solution.error_estimate)
+    tolerance = max(tolerance_of(solution.params), solution.error_estimate)
 
     data, study = _studied(answer.fitted, states, task, tolerance, solution.error_estimate)
     messages, error = [*solution.warnings, *study.warnings], study.error
@@ -51,6 +52,12 @@ def run_model_horizons(solution: ModelSolution, years: Any, state: Any, margin: 
             messages.append(
                 f"The cuts move the results by horizon by up to {effect:.1e} of their size. Move them outward."
             )
+    unpriced = [
+        f"growth_{name} is not priced as a cash flow, since there is no by-product exposure_{name}."
+        for name in _growing(posed)
+        if not _has_exposure(posed, name)
+    ]
+    data = with_reasons(data, [*study.reasons, *unpriced], solution.error_estimate)
     attrs = model_header(solution, "horizons", messages, task) | {"error_estimate": error}
     return Horizons(data.assign_attrs(attrs, state=np.hstack(states), states=", ".join(solution.region), margin=margin))
 
@@ -110,16 +117,28 @@ def _claims(posed: Posed, shocks: int) -> Claims | None:
         return weight
 
     discount = process("interest_rate", "price_of_risk", -1.0)
-    flows = [name.removeprefix("growth_") for name in posed.found.products if name.startswith("growth_")]
+    flows = [name for name in _growing(posed) if _has_exposure(posed, name)]
     return Claims(discount, {process(f"growth_{name}", f"exposure_{name}", 1.0): {name: whole} for name in flows})
+
+
+def _growing(posed: Posed) -> list[str]:
+    return [name.removeprefix("growth_") for name in posed.found.products if name.startswith("growth_")]
+
+
+def _has_exposure(posed: Posed, flow: str) -> bool:
+    """Without one, a by-product such as `growth_rate` is not meant as a cash flow."""
+    return any(name in posed.names for shocks in (1, 2) for name in names_by_shock(f"exposure_{flow}", shocks))
 
 
 def _add_effect_of_cuts(data: xr.Dataset, moved: xr.Dataset) -> float:
     """Raise each error, in place, to what moving the cuts shows. Returns the largest relative effect."""
     largest = 0.0
     for name in [each for each in (*SERIES, "passage_years") if each in data]:
+        ours, theirs = data[name].values, moved[name].values
         with np.errstate(invalid="ignore"):
-            effect = np.nan_to_num(CUT_CAUTION * np.abs(moved[name].values - data[name].values))
+            effect = np.where(np.isfinite(ours), CUT_CAUTION * np.abs(theirs - ours), 0.0)
+        # A number that cannot be had with the cuts moved is unconfirmed, so its error is all of it.
+        effect = np.where(np.isfinite(effect), effect, 1.0 if name == "passage_probability" else np.abs(ours))
         data[f"{name}_error"] = data[f"{name}_error"].copy(data=np.maximum(data[f"{name}_error"].values, effect))
         size = 10.0 if name == "passage_probability" else size_of(name, np.nan_to_num(np.atleast_1d(data[name].values)))
         largest = max(largest, float(np.max(effect / size)))

@@ -1,24 +1,71 @@
 """Exact derivatives of a user's model's solution in its parameters."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kargar_model.analysis.derivative_tables import DerivativeTables
-from kargar_model.custom.fitted import INSIDE, Fitted, on_square
-from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header
+from kargar_model.analysis.derivative_errors import Reading, Slopes
+from kargar_model.analysis.derivative_tables import DerivativeTables, stored_slopes, usual_sizes, with_unknown_errors
+from kargar_model.custom.fitted import INSIDE, Fitted, on_square, spread_over
+from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header, warned_moments
 from kargar_model.custom.statistics import long_run_of, named_rows, rest_on_square
 from kargar_model.errors import InputError, SolveError
+from kargar_model.parameters.values import tolerance_of
+from kargar_model.results.reasons import MOMENT_COLUMNS
+from kargar_model.results.result import from_groups
 from kargar_model.results.storage import Groups
-from solvers.backend import quiet_numerics
+from solvers.backend import Array, quiet_numerics
 from solvers.cut.derivatives import derivatives_of_moments, linearise
+from solvers.deciding.coarsening import coarsened, moments_like
+from solvers.measuring.derivatives import Linearised
+from solvers.measuring.moments import LongRun, Moments
+from solvers.measuring.significance import Measured
+
+
+class _Source:
+    def __init__(self, fitted: Fitted, linearised: Linearised, moments: Callable[[], Moments]) -> None:
+        self._fitted, self._linearised, self._moments = fitted, linearised, moments
+        self._rows = named_rows(fitted.posed)
+
+    def at(self, states: list[Array]) -> Reading:
+        """At flat arrays of states."""
+        x, y = on_square(self._fitted.intervals, states, INSIDE)
+        with quiet_numerics():
+            partials, slopes = self._linearised.at(x, y), self._linearised.along_states(x, y).quantities
+            # Those are at fixed places on the square, whose states move if an end does.
+            for state in range(len(states)):
+                partials = partials - slopes[:, [state]] / slopes[state, state] * partials[state]
+        levels = np.array(list(self._fitted.at(*states).values()), float)
+        return Reading(levels, partials[: len(levels)].swapaxes(1, 2))
+
+    def free_edge(self) -> Reading:
+        with quiet_numerics():
+            moves = self._linearised.at(np.array([0.5]), np.array([0.5]))[-1, :, 0]
+        return Reading(np.array(self._fitted.intervals[0][self._fitted.posed.form.free_sides[0]]), moves)
+
+    def steady_state(self) -> Reading:
+        rest = rest_on_square(self._fitted)
+        states = [each.from_unit(np.array([unit])) for each, unit in zip(self._fitted.intervals, rest, strict=False)]
+        levels = np.array(list(self._fitted.at(*states).values()), float)[:, 0]
+        with quiet_numerics():
+            return Reading(levels, self._linearised.steady_state(*rest)[self._rows])
+
+    def long_run(self) -> Reading:
+        with quiet_numerics():
+            moments = self._moments()
+            derivatives = derivatives_of_moments(self._linearised, moments)
+        return Reading(np.column_stack([moments.mean, moments.sd])[self._rows], derivatives[self._rows])
 
 
 class ModelSensitivities(DerivativeTables):
     """Derivatives in the parameters `wrt`. With `elasticities=True` each method returns (∂q/∂p)·p/q for ∂q/∂p.
 
+    With `errors=True` it returns the absolute errors of those numbers, which count the effect of any cuts. A number
+    that does not exist, or that its error swamps, is NaN, and a table's `.attrs["reasons"]` says why.
     One that was loaded from a file has its tables, but not `at` and `free_edge`, which need the model's code.
     """
 
@@ -28,75 +75,108 @@ class ModelSensitivities(DerivativeTables):
     def __init__(self, solution: ModelSolution, fitted: Fitted | None, wrt: Any, stored: Any = None) -> None:
         self.wrt, self._solution, self._live = checked_names(solution.params, wrt), solution, fitted
         if fitted is None:
-            self._data = stored
+            self._stored = with_unknown_errors(stored)
         else:
-            places = [list(self.params).index(name) for name in self.wrt]
-            with quiet_numerics():
-                self._linearised = linearise(fitted.posed, fitted.field, np.eye(len(fitted.posed.parameters))[places])
+            self._linearised = self._linearise(fitted, self.wrt)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._live is None and self._stored is None:  # Release 0.2.0 pickled a file's tables under this name.
+            self._stored = with_unknown_errors(state["_data"])
 
     @property
     def _fitted(self) -> Fitted:
         return live_answer(self._solution, "These derivatives").fitted
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self._solution.names
+
+    @property
+    def _parameters(self) -> tuple[str, ...]:
+        return tuple(self.params)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        fitted = self._fitted
+        values = fitted.at(*spread_over(fitted.region, fitted.intervals, 65 if len(fitted.intervals) == 1 else 11))
+        sizes = usual_sizes(np.array(list(values.values()), float))
+        return np.where(np.isin(self._names, fitted.posed.found.indicators), 1.0, sizes)
+
+    def _linearise(self, fitted: Fitted, parameters: tuple[str, ...]) -> Linearised:
+        places = [self._parameters.index(name) for name in parameters]
+        with quiet_numerics():
+            return linearise(fitted.posed, fitted.field, np.eye(len(fitted.posed.parameters))[places])
+
+    @cached_property
+    def _coarser(self) -> Fitted:
+        fitted = self._fitted
+        with quiet_numerics():
+            return Fitted(fitted.posed, coarsened(fitted.posed, fitted.field, self.error_estimate))
+
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return long_run_of(self._fitted, tolerance_of(self.params))
+
+    def _own_moments(self) -> Moments:
+        return self._long_run.moments
+
+    def _coarser_moments(self) -> Moments:
+        return moments_like(self._coarser.posed, self._coarser.field, self._long_run.coarser)
+
+    def _moments_with_cuts_moved(self, moved: Fitted) -> Moments:
+        return long_run_of(moved, tolerance_of(self.params)).moments
+
+    def _linearised_in(self, others: tuple[str, ...]) -> list[_Source]:
+        parameters, fitted = self.wrt + others, self._fitted
+        sources = [
+            _Source(fitted, self._linearise(fitted, parameters) if others else self._linearised, self._own_moments),
+            _Source(self._coarser, self._linearise(self._coarser, parameters), self._coarser_moments),
+        ]
+        if (moved := live_answer(self._solution, "These derivatives").moved) is not None:
+            moments = partial(self._moments_with_cuts_moved, moved)
+            sources.append(_Source(moved, self._linearise(moved, parameters), moments))
+        return sources
+
+    def _moments(self) -> Measured:
+        return warned_moments(self._solution, depth=2)
 
     def _header(self, messages: list[str]) -> dict[str, Any]:
         return model_header(self._solution, self.kind, messages, {"wrt": list(self.wrt)})
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
-        solution, stored = ModelSolution._from_groups(cls._solution_groups(groups)), groups["/"]
+        solution, stored = from_groups(ModelSolution, cls._solution_groups(groups)), groups["/"]
         return cls(solution, None, stored["parameter"].values.tolist(), stored)
 
-    def _stored(self, statistic: str, elasticities: bool) -> pd.DataFrame:
-        if statistic not in self._data["statistic"].values.tolist():
+    def _from_file(self, statistics: tuple[str, ...]) -> Slopes:
+        if statistics[0] not in self._dataset["statistic"].values.tolist():
             raise SolveError(
-                f"The model has no {statistic.replace('_', ' ')} to differentiate.", "no_stationary_distribution"
+                f"The model has no {statistics[0].replace('_', ' ')} to differentiate.", "no_stationary_distribution"
             )
-        values = self._data["elasticity" if elasticities else "derivative"].sel(statistic=statistic).values
-        return pd.DataFrame(values, list(self._solution.names), list(self.wrt), copy=True)
+        return stored_slopes(self._dataset, statistics)
 
-    def at(self, /, *in_order: ArrayLike, elasticities: bool = False, **states: ArrayLike) -> dict[str, Any]:
+    def _of_steady_state(self) -> Slopes:
+        return self._from_file(("steady_state",)) if self._live is None else super()._of_steady_state()
+
+    def _of_moments(self) -> Slopes:
+        return self._from_file(MOMENT_COLUMNS) if self._live is None else super()._of_moments()
+
+    def at(
+        self, /, *in_order: ArrayLike, elasticities: bool = False, errors: bool = False, **states: ArrayLike
+    ) -> dict[str, Any]:
         """Every quantity's derivatives at fixed states. The last axis follows `wrt`."""
-        arrays, fitted = checked_states(self._solution, in_order, states), self._fitted
-        flat = [each.ravel() for each in arrays]
-        x, y = on_square(fitted.intervals, flat, INSIDE)
-        with quiet_numerics():
-            partials, slopes = self._linearised.at(x, y), self._linearised.along_states(x, y).quantities
-        # Those are at fixed places on the square, whose states move if an end does.
-        for state in range(len(arrays)):
-            partials = partials - slopes[:, [state]] / slopes[state, state] * partials[state]
-        levels, shape = fitted.at(*flat), (*arrays[0].shape, len(self.wrt))
-        return {
-            name: self._scaled(rows.T, levels[name], elasticities).reshape(shape)
-            for name, rows in zip(self._solution.names, partials, strict=False)
-        }
+        arrays = checked_states(self._solution, in_order, states)
+        readings = [source.at([each.ravel() for each in arrays]) for source in self._sources]
+        found = self._at_states(readings, self._sizes[:, None]).chosen(elasticities, errors)
+        return dict(zip(self._names, found.reshape(len(found), *arrays[0].shape, len(self.wrt)), strict=True))
 
-    def free_edge(self, elasticities: bool = False) -> "pd.Series[float]":
+    def free_edge(self, elasticities: bool = False, *, errors: bool = False) -> "pd.Series[float]":
         """Derivatives of the free edge's place."""
-        if not (sides := self._fitted.posed.form.free_sides):
+        if not self._fitted.posed.form.free_sides:
             raise InputError("This model has no free edge.")
-        with quiet_numerics():
-            moves = self._linearised.at(np.array([0.5]), np.array([0.5]))[-1, :, 0]
-        return pd.Series(
-            self._scaled(moves, np.array(self._fitted.intervals[0][sides[0]]), elasticities), list(self.wrt)
-        )
-
-    def steady_state(self, elasticities: bool = False) -> pd.DataFrame:
-        """Derivatives of the steady state, and of every quantity there as the steady state moves."""
-        if self._live is None:
-            return self._stored("steady_state", elasticities)
-        levels = np.array(list(self._solution.at(**self._solution.steady_state).values()), float)
-        with quiet_numerics():
-            moves = self._linearised.steady_state(*rest_on_square(self._fitted))[named_rows(self._fitted.posed)]
-        return pd.DataFrame(self._scaled(moves, levels, elasticities), list(self._solution.names), list(self.wrt))
-
-    def long_run(self, elasticities: bool = False) -> pd.DataFrame:
-        """Derivatives of the long-run moments: `.loc[name, "mean"]` has one for each of `wrt`."""
-        if self._live is None:
-            return pd.concat({each: self._stored(each, elasticities) for each in ("mean", "sd")}, axis=1)
-        levels, moments = self._solution.long_run(), long_run_of(self._fitted, self.params.goal).moments
-        with quiet_numerics():
-            moves = derivatives_of_moments(self._linearised, moments)[named_rows(self._fitted.posed)]
-        return self._long_run_table(moves, levels, elasticities)
+        slopes = self._at_states([source.free_edge() for source in self._sources], self._sizes[0])
+        return pd.Series(slopes.chosen(elasticities, errors), list(self.wrt))
 
 
 def checked_names(values: Any, wrt: Any) -> tuple[str, ...]:

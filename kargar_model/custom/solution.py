@@ -17,11 +17,13 @@ from kargar_model.custom.statistics import Statistics, statistics_of, steady_sta
 from kargar_model.custom.table import Table
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
 from kargar_model.parameters.params import NO_AUTODIFF, ROUNDING, carries_gradient, checked_number, suggestion
-from kargar_model.parameters.values import Values
+from kargar_model.parameters.values import Values, tolerance_of
 from kargar_model.results.door import above
+from kargar_model.results.reasons import moment_frame
 from kargar_model.results.result import Result
 from kargar_model.results.storage import Group, Groups, header
 from solvers.backend import Array
+from solvers.measuring.significance import Measured
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GRID_POINTS = 101
-_COLUMNS = ("mean", "sd", "mean_error", "sd_error")
 
 
 class ModelSolution(Result):
@@ -100,8 +101,8 @@ class ModelSolution(Result):
     def _statistics(self) -> Statistics:
         if self._answer is None:
             stored = self._stored("long_run")
-            return Statistics._make([*map(np.array, stored[:4]), *stored[4:]])
-        return statistics_of(self._answer, self._values.goal)
+            return Statistics._make([*map(np.array, stored[:4]), *stored[4:], self._facts.get("long_run_reasons")])
+        return statistics_of(self._answer, tolerance_of(self._values))
 
     def _stored(self, name: str) -> Any:
         if name not in self._facts:
@@ -116,16 +117,17 @@ class ModelSolution(Result):
     def long_run(self) -> "pd.DataFrame":
         """Every quantity's long-run `mean` and `sd`, and their absolute `mean_error` and `sd_error`.
 
-        A moment that does not settle, as when it is infinite, is NaN. States reflect at cuts and at edges.
-        """
-        import pandas as pd
+        A moment that may not exist, or that its error swamps, is NaN, and `.attrs["reasons"][row][column]` says why.
+        States reflect at cuts and at edges.
 
+        Raises
+        ------
+        SolveError
+            If there is no stationary distribution.
+        """
         found = self._statistics
-        for message in long_run_warnings(self):
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        table = pd.DataFrame({name: getattr(found, name) for name in _COLUMNS}, index=list(self.names))
-        table.attrs = {"error_estimate": found.error, "probability_error": found.probability_error}
-        return table
+        attrs = {"error_estimate": found.error, "probability_error": found.probability_error}
+        return moment_frame(warned_moments(self), self.names, attrs)
 
     def simulate(self, **options: Any) -> "xr.Dataset":
         """`kargar_model.simulate` for this solution. A `start` gives the states by name."""
@@ -170,6 +172,9 @@ class ModelSolution(Result):
                 facts[name] = [np.asarray(each).tolist() for each in read()]
             except SolveError as error:
                 facts[f"no_{name}"] = str(error)
+        if "long_run" in facts:  # The reasons have a key of their own, so that 0.2.0 can still read the moments.
+            facts["long_run"].pop()
+            facts["long_run_reasons"] = self._statistics.measured.reasons.tolist()
         variables, attrs = source.group()
         return {"/": self._on_grid(GRID_POINTS), "/table": Group(variables, {**attrs, "facts": json.dumps(facts)})}
 
@@ -179,7 +184,7 @@ class ModelSolution(Result):
         facts, values = json.loads(stored.attrs["facts"]), Values.from_toml(root["params_toml"])
         estimate, messages = float(root["error_estimate"]), str(root["warnings"]).splitlines()
         for name, error in facts["table_errors"].items():
-            if error > max(values.goal, estimate):
+            if error > max(tolerance_of(values), estimate):
                 messages.append(f"The file holds {name} only to within {error:.0e}. Solve again for more digits.")
         return cls(values, Table.from_dataset(stored), facts, estimate, tuple(dict.fromkeys(messages)))
 
@@ -200,9 +205,16 @@ def source_of(solution: ModelSolution) -> Fitted | Table:
     return solution._source
 
 
+def warned_moments(solution: ModelSolution, depth: int = 0) -> Measured:
+    """The means and then the standard deviations. Warnings are raised `depth` calls further up than usual."""
+    for message in long_run_warnings(solution):
+        warnings.warn(message, AccuracyWarning, stacklevel=3 + depth)
+    return solution._statistics.measured
+
+
 def long_run_warnings(solution: ModelSolution) -> list[str]:
     with suppress(SolveError):
-        return solution._statistics.warnings(max(solution._values.goal, solution.error_estimate))
+        return solution._statistics.warnings(max(tolerance_of(solution._values), solution.error_estimate))
     return []
 
 

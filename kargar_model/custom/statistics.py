@@ -6,15 +6,16 @@ import numpy as np
 
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.posed import Posed, internal
+from kargar_model.custom.recurrence import check_recurrent
 from kargar_model.custom.solving import CUT_CAUTION, Answer
 from kargar_model.errors import SolveError
 from solvers.backend import Array, quiet_numerics
 from solvers.deciding.long_run import MAX_ERROR, find_steady_state, long_run
-from solvers.measuring.moments import LongRun, Spread, rows_of, spread_of
+from solvers.measuring.moment_errors import measured_moments
+from solvers.measuring.moments import UNSETTLED_SD as UNSETTLED_SD
+from solvers.measuring.moments import LongRun, Spread, among, rows_of, spread_of
+from solvers.measuring.significance import Measured
 from solvers.measuring.steady import SteadyState, drift_and_slope, growth_rate
-
-UNSETTLED_SD = 1e-3
-"""A standard deviation with a larger relative error may be infinite, and is left out."""
 
 
 class Statistics(NamedTuple):
@@ -27,6 +28,13 @@ class Statistics(NamedTuple):
     error: float
     """The largest of the means', each relative to its quantity's largest size."""
     probability_error: float
+    reasons: Array = None
+    """For any NaN among the means and then the standard deviations. Releases before 0.3.0 kept none."""
+
+    @property
+    def measured(self) -> Measured:
+        found = Measured.of(np.array([self.mean, self.sd]), np.array([self.mean_error, self.sd_error]))
+        return found if self.reasons is None else found._replace(reasons=np.array(self.reasons))
 
     def warnings(self, tolerance: float) -> list[str]:
         if (error := max(self.error, self.probability_error / 10)) > tolerance * (1 + 1e-9):
@@ -54,28 +62,36 @@ def steady_state(fitted: Fitted) -> list[float]:
 
 
 def long_run_of(fitted: Fitted, tolerance: float) -> LongRun:
+    fitted.posed.check_stationary()
+    check_recurrent(fitted)
     with quiet_numerics():
         return long_run(fitted.posed, fitted.field, fitted.posed.goal_for(tolerance))
 
 
 def statistics_of(answer: Answer, tolerance: float) -> Statistics:
     solutions = [each for each in (answer.fitted, answer.moved) if each is not None]
-    spreads = [spread_of(each.posed, long_run_of(each, tolerance)) for each in solutions]
+    with quiet_numerics():
+        spreads = [spread_of(each.posed, long_run_of(each, tolerance)) for each in solutions]
     return with_errors(answer.fitted.posed, answer.estimate, *spreads)
 
 
 def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None) -> Statistics:
-    """An error is the largest of the solution's own, the change between meshes, and the effect of the cuts."""
+    """`moved` is the same with the cuts moved, whose effect counts as error."""
     rows, is_probability = named_rows(posed), np.isin(posed.names, posed.found.indicators)
-    moments, sizes = ours.moments[:, rows], np.where(is_probability, 1.0, ours.sizes[rows])
-    errors = np.maximum(ours.changes[:, rows], estimate * sizes)
-    if moved is not None:
-        errors = np.maximum(errors, CUT_CAUTION * np.abs(moved.moments[:, rows] - moments))
-    relative = np.nan_to_num(errors / sizes, nan=np.inf)
-    if relative[0, : len(posed.form.states)].max() > MAX_ERROR:
+    with quiet_numerics():
+        from_cuts = 0.0 if moved is None else CUT_CAUTION * np.abs(moved.moments - ours.moments)
+        sizes = np.where(among(posed, posed.indicators), 1.0, ours.sizes)
+        # A moment that grows as the cuts move outward may be infinite.
+        limits = np.array([[MAX_ERROR], [max(UNSETTLED_SD, 10 * estimate)]]) * sizes
+        settled = ours._replace(moments=np.where(from_cuts <= limits, ours.moments, np.nan))
+        found = measured_moments(posed, settled, estimate, np.nan_to_num(from_cuts)).part(np.s_[:, rows])
+
+    # The tolerance applies to each part of the error, and not to their sum.
+    relative = np.fmax(np.fmax(ours.changes, from_cuts)[0] / sizes, estimate)[rows]
+    relative = np.where(np.isnan(ours.changes[0, rows]), np.inf, relative)
+    if np.isnan(found.values[0, : len(posed.form.states)]).any():
         message = "The long-run distribution depends on where the cuts are, so there may be none."
         raise SolveError(message, "no_stationary_distribution")
-    is_unsettled = relative > np.array([[MAX_ERROR], [max(UNSETTLED_SD, 10 * estimate)]])
-    mean, sd = np.where(is_unsettled, np.nan, moments)
-    error, probability_error = (float(relative[0, which].max(initial=0)) for which in (~is_probability, is_probability))
-    return Statistics(mean, sd, errors[0], errors[1], error, probability_error)
+    error, probability_error = (float(relative[which].max(initial=0)) for which in (~is_probability, is_probability))
+    (mean, sd), (mean_error, sd_error) = found.values, found.errors
+    return Statistics(mean, sd, mean_error, sd_error, error, probability_error, found.reasons)

@@ -12,11 +12,14 @@ from kargar_model.experiments.pooling import POOLED, representative
 from kargar_model.experiments.simulation import run_simulation, standard_error
 from kargar_model.parameters.params import Params
 from kargar_model.results.door import above
+from kargar_model.results.reasons import WORDS
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solution import Solution, start_of
 from kargar_model.solving.solver import solution_of, solve_quietly, with_options
 from solvers.backend import Array
+from solvers.measuring.moments import NO_VARIATION
+from solvers.measuring.significance import Reason
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,13 +81,17 @@ def _sd_with_y_held(
     return run(table_for(solution)[0].with_y_held(), plan, threads, progress).sd["risk_premium"]
 
 
-def _shares(mixed: Array, other: Array) -> pd.DataFrame:
-    scale = mixed.mean() if mixed.mean() > 1e-10 else np.nan  # A constant premium has no shares.
+def _shares(mixed: Array, other: Array, level: float) -> pd.DataFrame:
+    """From each path's s.d. of a premium whose mean is `level`. A constant premium has no shares."""
+    varies = mixed.mean() > NO_VARIATION * abs(level)
+    scale = mixed.mean() if varies else np.nan
     ratio = other.mean() / scale
     error = standard_error((other - ratio * mixed) / scale)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"share": [1 - ratio**2, 1 - ratio], "standard_error": [2 * ratio * error, error]}, ["variance", "sd"]
     )
+    table.attrs = {"reasons": {} if varies else {row: {"share": WORDS[Reason.ZERO_LEVEL]} for row in table.index}}
+    return table
 
 
 class Comparison(DatasetResult):
@@ -99,13 +106,18 @@ class Comparison(DatasetResult):
         With R the representative over the heterogeneous economy's mean s.d. of the risk premium along
         a path, the shares are 1 - R² and 1 - R. The errors allow for the common shocks.
         """
-        return _shares(*self._data["risk_premium_sd"].values)
+        mixed, pooled = self._data["risk_premium_sd"].values
+        return _shares(mixed, pooled, self._mean_premium)
+
+    @property
+    def _mean_premium(self) -> float:
+        return float(self._data["risk_premium_mean"].values[0].mean())
 
     @property
     def shares_y_held(self) -> pd.DataFrame:
         """The same against this economy itself, with y held at its steady state. No pooling enters it."""
         mixed = self._data["risk_premium_sd"].values[0]
-        return _shares(mixed, self._data[HELD].values if HELD in self._data else np.nan * mixed)
+        return _shares(mixed, self._data[HELD].values if HELD in self._data else np.nan * mixed, self._mean_premium)
 
     def to_pandas(self) -> pd.DataFrame:
         """The statistics of each model and path."""

@@ -11,11 +11,13 @@ from kargar_model.errors import InputError, SolveError
 from kargar_model.model.quantities import HEADLINE
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
+from kargar_model.results.reasons import WORDS, sentences
 from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution, start_of
+from kargar_model.solving.solution import Solution, solved_of, start_of
 from kargar_model.solving.solver import as_solution, find_outcome, solution_of, start_options, with_options
 from solvers.deciding.outcome import Outcome
+from solvers.measuring.significance import Reason, is_swamped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,12 +112,17 @@ def run_deleveraging(
     rows = {name: (before[name], after[name]) for name in (*HEADLINE, "price_dividend_ratio", "leverage_ratio")}
     rows[through] = (getattr(params, through), getattr(changed.params, through))
     old, new = np.array(list(rows.values())).T
-    change = (new - old) / np.where(old == 0, np.nan, np.abs(old))
+    errors = solved_of(solution).errors_of(HEADLINE)
+    is_zero = (old == 0) | is_swamped(old, np.array([errors.get(name, 0.0) for name in rows]))
+    change = (new - old) / np.where(is_zero, np.nan, np.abs(old))
     data = xr.Dataset(
         {"before": ("quantity", old), "after": ("quantity", new), "change": ("quantity", change)},
         {"quantity": list(rows)},
     )
     messages = [*solution.warnings, *(f"After the change: {message}" for message in changed.warnings)]
+    messages += sentences(
+        (f"the change in {name}", WORDS[Reason.ZERO_LEVEL]) for name in np.array(list(rows))[is_zero & (old != 0)]
+    )
     task = deleveraging_task(share, through)
     data.attrs = header(
         "deleveraging", params.to_toml(), max(solution.error_estimate, changed.error_estimate), messages, task

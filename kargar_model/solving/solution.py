@@ -16,7 +16,6 @@ from kargar_model.results.result import Result, stored_params
 from kargar_model.results.storage import Group, Groups, header
 from kargar_model.solving.boundary import boundary_columns
 from kargar_model.solving.coefficients import format_version_for, layout_to_json, stored_field
-from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solved import Solved
 from solvers.field import Field
 from solvers.measuring.steady import SteadyState
@@ -116,10 +115,12 @@ class Solution(Result):
     def long_run(
         self, given: str | None = None, *, quantiles: ArrayLike | None = None, seed: int = 0
     ) -> "pd.DataFrame":
-        """Long-run `mean` and `sd` of the states and of every quantity, with no sampling error.
+        """Long-run `mean` and `sd` of the states and of every quantity, and their `mean_error` and `sd_error`.
 
-        The mean of `binding_A` or `binding_B` is the probability that the margin binds. A ratio whose moments
-        do not settle has NaN. `.attrs` holds the `error_estimate` of the moments and the `probability_error`.
+        The errors are absolute, and there is no sampling. The mean of `binding_A` or `binding_B` is the probability
+        that the margin binds. A moment that may not exist, or that its error swamps, is NaN, and
+        `.attrs["reasons"][row][column]` says why. `.attrs` also has the largest relative `error_estimate`, and the
+        `probability_error`.
 
         Parameters
         ----------
@@ -127,18 +128,17 @@ class Solution(Result):
             "binding_A", "slack_A", "binding_B" or "slack_B", for the moments over those times alone.
             `.attrs` then has their `probability`.
         quantiles
-            Such as `[0.05, 0.5]`. They are simulated with `seed`, and add the columns `5%`, `5%_se` and so on.
+            Such as `[0.05, 0.5]`. They are simulated with `seed`, and add the columns `5%`, `5%_se` and so on,
+            before the two errors.
         """
-        import pandas as pd
+        from kargar_model.results.reasons import moment_frame
+        from kargar_model.solving.long_run import moment_table
 
         found = moment_table(self._solved, given)
         for message in found.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        table = pd.DataFrame(found.moments.T, list(NAMES), ["mean", "sd"])
-        if quantiles is not None:
-            table = table.join(above("long_run_quantiles")(self, quantiles, given, seed))
-        table.attrs = found.attrs
-        return table
+        simulated = None if quantiles is None else above("long_run_quantiles")(self, quantiles, given, seed)
+        return moment_frame(found.measured, NAMES, found.attrs, simulated)
 
     def cyclicality(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
         """How each leverage moves with the shock: the diffusion of its logarithm, per √year.

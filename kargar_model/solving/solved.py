@@ -41,6 +41,11 @@ class Solved:
                     values[block] = quantities[name]
         return {name: values.reshape(x.shape)[()] for name, values in results.items()}
 
+    def errors_of(self, names: Iterable[str]) -> dict[str, float]:
+        """What the estimate implies for a quantity at any state: absolute, since it is relative to their sizes."""
+        x, y = np.meshgrid(*[np.linspace(0.02, 0.98, 9)] * 2)
+        return {name: self.error_estimate * float(np.abs(each).max()) for name, each in self.at(x, y, names).items()}
+
     @cached_property
     def steady_state(self) -> SteadyState:
         with quiet_numerics():

@@ -25,6 +25,7 @@ from solvers.jets import to_patch_weights
 from solvers.layout import Layout
 from solvers.linear import Inverses, factorise
 from solvers.measuring.accuracy import change_from, error_estimate, inspect, passes
+from solvers.measuring.moment_errors import measured_moments
 from solvers.measuring.moments import (
     Moments,
     Spread,
@@ -33,8 +34,8 @@ from solvers.measuring.moments import (
     moments_on,
     shortfall,
     spread_of,
-    where_settled,
 )
+from solvers.measuring.significance import Measured
 from solvers.measuring.steady import may_rest_elsewhere, rest_drift, settle
 from solvers.model import Model
 from solvers.system import System
@@ -99,13 +100,20 @@ class Finished(NamedTuple):
     """Whether they meet their tolerance."""
     changes: Array
     sizes: Array
+    errors: Array = None
+    """Of the means and then of the standard deviations, as are the reasons for any NaN."""
+    reasons: Array = None
+
+    @property
+    def moments(self) -> Measured:
+        return Measured(np.array([self.mean, self.sd]), self.errors, self.reasons)
 
     @property
     def spread(self) -> Spread:
         return Spread(np.array([self.mean, self.sd]), self.changes, self.sizes)
 
     def row(self, index: int) -> "Finished":
-        return Finished(*(column[index] for column in self))
+        return Finished(*(None if column is None else column[index] for column in self))
 
 
 def guide_of(anchor: Anchor, tolerance: float) -> Guide:
@@ -153,7 +161,7 @@ def _finish(model: Model, guide: Guide) -> Finished:
     coarser, finer = (_moments(model, fine, level, guide.tolerance) for level in guide.moments)
     long_run = compare_moments(model, finer, coarser)
     spread = spread_of(model, long_run)
-    mean, sd = where_settled(model, spread.moments, spread.changes)
+    moments = measured_moments(model, spread, estimate)
     return Finished(
         vector=fine.vector,
         estimate=estimate,
@@ -162,13 +170,15 @@ def _finish(model: Model, guide: Guide) -> Finished:
         is_solved=is_solved,
         at_rest=at_rest,
         has_steady_state=has_steady_state,
-        mean=mean,
-        sd=sd,
+        mean=moments.values[0],
+        sd=moments.values[1],
         error=long_run.error,
         probability_error=long_run.probability_error,
         has_moments=shortfall(long_run) <= jnp.maximum(guide.tolerance, jnp.minimum(estimate, MAX_ERROR)),
         changes=spread.changes,
         sizes=spread.sizes,
+        errors=moments.errors,
+        reasons=moments.reasons,
     )
 
 

@@ -1,5 +1,6 @@
 """Searching the square for the steady state, and refining the mesh of the long-run moments."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
@@ -28,12 +29,14 @@ from solvers.failure import Failure, Stage
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.measuring.accuracy import INSET
-from solvers.measuring.moments import LongRun, Moments, compare_moments, moments_on, rows_of, shortfall
+from solvers.measuring.moments import LongRun, Moments, compare_moments, conditioned, moments_on, rows_of, shortfall
 from solvers.measuring.steady import SteadyState, rest_drift, settle
 from solvers.model import Model
 from solvers.refine import finer
 
 MAX_NODES = 3600
+GROWTH = 1.25
+"""Of every axis, from one mesh of patches to the next, where nothing shows which axis needs it."""
 USUAL_STRETCHES = Stretch(2.0), Stretch()
 MAX_ERROR = 0.05
 """Moments with a larger error are not returned at all."""
@@ -133,6 +136,28 @@ def _on_patches(model: Model, field: Field, tolerance: float) -> LongRun:
             break
         latest = compare_moments(model, moments_on(model, field.resampled(layout)), latest.moments)
         best = _better(best, latest)
+    return best
+
+
+def long_run_given(
+    model: Model, field: Field, whole: LongRun, event: Callable[[Moments], Array], tolerance: float
+) -> LongRun:
+    """The moments over the times of an event. Their errors are divided by its probability, so patches grow further."""
+
+    def given(moments: Moments) -> Moments:
+        return conditioned(model, moments, event(moments))
+
+    best = latest = compare_moments(model, given(whole.moments), given(whole.coarser))
+    while isinstance(layout := latest.moments.layout, Layout) and not best.error <= tolerance:
+        layout = layout.with_sizes(round(GROWTH * axis.size) for axis in layout.axes)
+        if layout.size > MAX_NODES:
+            break
+        latest = compare_moments(model, given(moments_on(model, field.resampled(layout))), latest.moments)
+        best = _better(best, latest)
+    if isinstance(best.moments.layout, CutLayout):  # Both degrees have the same curves, which bound the event.
+        chance = float(np.clip(whole.moments.poisson.mean(event(whole.moments)), 1e-300, 1))
+        misplaced = whole.probability_error * max(1.0, 2 * np.sqrt((1 - chance) / chance))
+        best = best._replace(probability_error=max(best.probability_error, misplaced))
     return best
 
 

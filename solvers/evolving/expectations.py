@@ -12,6 +12,7 @@ from solvers.cut.field import CutField
 from solvers.cut.layout import CutLayout
 from solvers.cut.pieces import cut, halved
 from solvers.deciding.cutting import DEGREE_GAP, MAX_TERMS, can_be_cut
+from solvers.deciding.long_run import GROWTH as GROWTH
 from solvers.deciding.long_run import MAX_NODES, coarser_for_moments, cut_for_generator
 from solvers.ergodic import generator_weights
 from solvers.evolving.meshes import Mesh, mesh_for
@@ -21,8 +22,9 @@ from solvers.layout import Layout
 from solvers.model import Model, Outputs
 from solvers.refine import MAX_AXIS
 
-GROWTH = 1.25
-"""Of every axis, from one mesh of patches to the next."""
+FASTEST_GAIN = 10
+"""A chance of passage starts with a jump, so its error oscillates, and two meshes can agree by accident. A change
+counts as no less than the one before it divided by this."""
 MAX_HALVINGS = 3
 PATIENCE = 2
 """Refinement of one kind stops after this many meshes that gain too little."""
@@ -141,13 +143,21 @@ class Outlook:
         if not isinstance(field, CutField) and field.layout.axes[0].size == 1:
             tolerance /= 100  # With one state, further digits cost almost nothing.
         for layouts in self._ways(needs_curves):
-            coarse, errors = measure(mesh_for(self.model, field, next(layouts))), []
+            coarse = measure(mesh_for(self.model, field, next(layouts)))
+            errors: list[float] = []
+            least: dict[str, Array] = {}
             for layout in layouts:
                 fine = measure(mesh_for(self.model, field, layout))
-                latest, coarse = _compared(fine, coarse, scale), fine
-                if latest.worst <= tolerance:
+                latest = _compared(fine, coarse, scale, least)
+                # A first agreement on a chance of passage waits for the next mesh to confirm it.
+                if latest.worst <= tolerance and (errors or not needs_curves):
                     return latest
-                if best is None or latest.worst < best.worst:
+                if needs_curves:
+                    change = np.abs(fine.values["probability"] - coarse.values["probability"])
+                    least = {"probability": change / FASTEST_GAIN}
+                coarse = fine
+                is_unconfirmed = needs_curves and best is not None and best.worst <= tolerance
+                if best is None or latest.worst < best.worst or is_unconfirmed:
                     best = latest
                 errors.append(latest.worst)
                 if not min(errors[-PATIENCE:]) < 0.7 * min(errors[:-PATIENCE], default=np.inf):
@@ -206,9 +216,11 @@ def _patches(layout: Layout) -> Iterator[Layout]:
             return
 
 
-def _compared(fine: Estimate, coarse: Estimate, scale: Callable[[str, Array], Array]) -> Estimate:
+def _compared(
+    fine: Estimate, coarse: Estimate, scale: Callable[[str, Array], Array], least: dict[str, Array]
+) -> Estimate:
     errors, worst = {}, 0.0
     for name, values in fine.values.items():
-        errors[name] = np.abs(values - coarse.values[name]) + fine.errors[name]
+        errors[name] = np.maximum(np.abs(values - coarse.values[name]), least.get(name, 0.0)) + fine.errors[name]
         worst = max(worst, float(np.max(np.nan_to_num(errors[name] / scale(name, values), nan=np.inf))))
     return Estimate(fine.values, errors, worst)

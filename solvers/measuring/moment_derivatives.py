@@ -12,11 +12,9 @@ from solvers.field import Field
 from solvers.grid import make_grid
 from solvers.jets import map_weights, to_physical
 from solvers.measuring.derivatives import Changes, carried, slopes_of, tangent
+from solvers.measuring.moments import NO_VARIATION as NO_VARIATION
 from solvers.measuring.moments import Moments, at_nodes, rows_of
 from solvers.model import Model, Outputs
-
-NO_VARIATION = 1e-5
-"""A smaller standard deviation, relative to the variable, is the square root of rounding error."""
 
 
 def moment_derivatives(

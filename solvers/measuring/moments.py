@@ -15,11 +15,19 @@ from solvers.jets import to_physical
 from solvers.layout import Layout
 from solvers.measuring import accuracy
 from solvers.measuring.accuracy import INSET
+from solvers.measuring.significance import NEGLIGIBLE, is_swamped
 from solvers.model import Model, Outputs
 
 SMALLEST_SIZE = 1e-3
 """A variable that is smaller than this everywhere has its error measured against this."""
 UNSETTLED = 0.01
+"""A moment that may not exist is left out if the last refinement moved it by this share of the variable's size."""
+UNSETTLED_SD = 1e-3
+"""The same for a standard deviation that may be infinite, as a share of the variable's largest size."""
+ROUNDING = 1e-12
+"""Of a long-run mean, relative to the size of what is averaged."""
+NO_VARIATION = 1e-5
+"""A smaller standard deviation, relative to the variable, can be the square root of rounding error."""
 
 
 class Moments(NamedTuple):
@@ -143,8 +151,35 @@ def shortfall(result: LongRun) -> Array:
     return namespace(result.error).maximum(result.error, result.probability_error / 10)
 
 
+class Given(NamedTuple):
+    """Long-run means over the times of an event, which is 0 or 1 at each of the mesh's points."""
+
+    whole: Any
+    event: Array
+
+    @property
+    def probability(self) -> Array:
+        return self.whole.mean(self.event)
+
+    def mean(self, f: Array) -> Array:
+        return self.whole.mean(f * self.event) / self.probability
+
+
+def conditioned(model: Model, moments: Moments, event: Array) -> Moments:
+    given = Given(moments.poisson, event)
+    return finished_moments(model, moments.layout, given, moments.values, given.mean(moments.values))
+
+
+def moments_given(moments: Moments, event: Array) -> Array:
+    """Means and then standard deviations (2, variables) given an event, with NaN for a variance below zero."""
+    given = Given(moments.poisson, event)
+    mean = given.mean(moments.values)
+    variance = given.mean((moments.values - mean[:, None]) ** 2)
+    return np.array([mean, np.sqrt(np.where(variance < 0, np.nan, variance))])
+
+
 class Spread(NamedTuple):
-    """Means and then standard deviations (2, variables), their changes from the coarser mesh, and their scales."""
+    """Means and then standard deviations (2, variables), their errors from the mesh, and their scales."""
 
     moments: Array
     changes: Array
@@ -152,21 +187,61 @@ class Spread(NamedTuple):
 
 
 def spread_of(model: Model, result: LongRun) -> Spread:
-    xp = namespace(result.moments.mean)
-    fine, coarse = (xp.array([each.mean, each.sd]) for each in (result.moments, result.coarser))
-    return Spread(fine, xp.abs(fine - coarse), sizes_of(model, result.moments))
+    """With NaN for a moment that the two meshes do not settle, and zero for the standard deviation of a constant."""
+    fine, xp = result.moments, namespace(result.moments.mean)
+    is_probability = among(model, model.indicators)
+    sizes, usual = sizes_of(model, fine), xp.where(is_probability, 1.0, _usual_sizes(model, fine))
+    in_mean, in_sd = _changes(model, result)
+
+    is_noise = is_swamped(fine.sd, in_sd) | (fine.sd < 0.1 * ROUNDING**0.5 * usual)
+    # A variance that is merely unresolved does not come out as zero to ten digits, as that of a constant does.
+    unclipped = fine.sd + xp.where(is_probability, xp.sqrt(fine.clipped), fine.clipped)
+    is_constant = is_noise & (unclipped <= NO_VARIATION * usual) & (in_sd <= NEGLIGIBLE * usual)
+    of_zero = xp.where(fine.sd + in_sd > 0, xp.maximum(fine.sd + in_sd, NO_VARIATION * usual), 0.0)
+    moments = xp.array([fine.mean, xp.where(is_constant, 0.0, fine.sd)])
+    changes = xp.array([in_mean, xp.where(is_constant, of_zero, in_sd)])
+    if model.is_scaled:
+        moments = where_settled(model, moments, xp.array([in_mean, in_sd]))
+    else:  # Any variable may be unbounded, and its square may have no mean although it has one.
+        limit = xp.maximum(UNSETTLED * abs(moments).max(axis=0), NO_VARIATION * usual)
+        is_settled = is_probability | xp.array([in_mean <= limit, in_sd <= xp.minimum(limit, UNSETTLED_SD * sizes)])
+        moments = xp.where((is_settled | is_constant) & is_settled[0], moments, np.nan)
+    return Spread(xp.array([moments[0], xp.where(is_noise & ~is_constant, np.nan, moments[1])]), changes, sizes)
 
 
-def moments_given(moments: Moments, event: Array) -> Array:
-    """Means and then standard deviations (2, variables), given an event that is 0 or 1 at each of the mesh's points."""
-    probability = moments.poisson.mean(event)
-    mean = moments.poisson.mean(moments.values * event) / probability
-    variance = moments.poisson.mean((moments.values - mean[:, None]) ** 2 * event) / probability
-    return np.array([mean, np.sqrt(variance.clip(0))])
+def among(model: Model, names: tuple[str, ...]) -> Array:
+    """For each variable, whether it is one of these."""
+    return np.isin(variables_of(model), names)
+
+
+def _usual_sizes(model: Model, moments: Moments) -> Array:
+    """A geometric mean over the nodes, which a pole hardly raises."""
+    xp, smallest = namespace(moments.values), SMALLEST_SIZE if model.is_scaled else accuracy.SMALLEST_SIZE
+    return xp.maximum(xp.exp(xp.log(abs(moments.values) + smallest).mean(axis=1)), abs(moments.mean))
+
+
+def _changes(model: Model, result: LongRun) -> tuple[Array, Array]:
+    """Of the means and standard deviations. What was clipped is put back, since two clipped zeros always agree."""
+    fine, coarse, xp = result.moments, result.coarser, namespace(result.moments.mean)
+    is_probability = among(model, model.indicators)
+    in_mean = abs(fine.mean - coarse.mean)
+    # The error of the probabilities also counts a misplaced curve, which both meshes share.
+    in_probability = xp.maximum(in_mean + fine.clipped + coarse.clipped, 2 * fine.sd * result.probability_error)
+
+    variance, other = (each.sd**2 - each.clipped**2 for each in (fine, coarse))
+    in_variance = xp.where(is_probability, in_probability, abs(variance - other) + fine.clipped**2)
+    in_sd = xp.maximum(
+        xp.sqrt(fine.sd**2 + in_variance) - fine.sd, fine.sd - xp.sqrt((fine.sd**2 - in_variance).clip(0))
+    )
+    # Two meshes can agree on one moment by chance, so each is also given a part of the error that the others show.
+    # A misplaced curve also moves the moments of whatever jumps across it.
+    largest = result.error if fine.layout.is_open else xp.maximum(result.error, result.probability_error)
+    shared = xp.where(is_probability, 0.0, largest * fine.sd)
+    return xp.where(is_probability, in_probability, in_mean) + shared, in_sd + shared
 
 
 def where_settled(model: Model, fine: Array, changes: Array) -> Array:
     """Moments (2, variables), with NaN for an `unchecked` variable that the last refinement changed much."""
     xp = namespace(fine)
-    is_settled = changes.max(axis=0) <= UNSETTLED * abs(fine).max(axis=0).clip(1e-6)
-    return xp.where(is_settled | ~np.isin(variables_of(model), model.unchecked), fine, np.nan)
+    is_settled = changes.max(axis=0) <= UNSETTLED * abs(fine).max(axis=0).clip(SMALLEST_SIZE)
+    return xp.where(is_settled | ~among(model, model.unchecked), fine, np.nan)

@@ -15,7 +15,7 @@ def outputs(solution):
     return {
         "at": np.array([q[name] for name in MEASURED]),
         "steady": np.array([*solution.steady_state, *(rest[name] for name in MEASURED)]),
-        "long_run": solution.long_run().loc[ROWS].to_numpy(),
+        "long_run": solution.long_run().loc[ROWS, ["mean", "sd"]].to_numpy(),
     }
 
 

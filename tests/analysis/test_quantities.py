@@ -79,7 +79,7 @@ def test_events_and_quantiles_that_cannot_be_had_are_refused(baseline, solved):
 def test_their_derivatives_match_differences(solved, changes, within):
     derivatives = km.sensitivities(solved(**changes), "gamma_C")
     up, down = (solved(**changes, gamma_C=15 + step) for step in (0.1, -0.1))
-    moments = (up.long_run() - down.long_run()).loc[DERIVED].values / 0.2
+    moments = (up.long_run() - down.long_run()).loc[DERIVED, ["mean", "sd"]].values / 0.2
     assert derivatives.long_run().loc[DERIVED].values == pytest.approx(moments, rel=within)
     for name in DERIVED:
         slope = (up.at(0.3, 0.6)[name] - down.at(0.3, 0.6)[name]) / 0.2

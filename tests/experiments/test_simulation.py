@@ -68,7 +68,7 @@ def test_long_simulations_agree_with_the_long_run(solved, preset, changes):
     )
     assert result["pulled_back"].sum() == 0
     for name in (*STATISTICS, "binding_A", "binding_B"):
-        mean, sd = table.loc[name]
+        mean, sd = table.loc[name, ["mean", "sd"]]
         samples = [(result[f"{name}_mean"].values, mean)]
         if name in STATISTICS:
             samples.append((result[f"{name}_sd"].values ** 2 + (samples[0][0] - mean) ** 2, sd**2))

@@ -6,6 +6,7 @@ from robustness import draw
 
 import kargar_model as km
 
+MOMENTS = ["mean", "sd"]
 NO_DEALERS = {"share_A": 0, "kappa": 0.008, "rho": 0.0084}
 EXACT_NO_DEALERS = {"share_A": 0, "entry": "exact", "tolerance": 5e-3}
 
@@ -23,12 +24,13 @@ def test_one_kind_of_intermediary_is_the_economy_in_which_both_are_that_kind(sol
     half = (solution.params.share_A + solution.params.share_B) / 2
     twins = solved(**changes | {"gamma_A": alone, "gamma_B": alone, "share_A": half, "share_B": half})
     names = ["x", "risk_premium", "volatility", "interest_rate"]
-    assert solution.long_run().loc[names].to_numpy() == pytest.approx(twins.long_run().loc[names].to_numpy(), rel=2e-4)
-    assert solution.long_run().loc["y"].tolist() == [y, 0]
+    ours, theirs = (each.long_run()[MOMENTS] for each in (solution, twins))
+    assert ours.loc[names].to_numpy() == pytest.approx(theirs.loc[names].to_numpy(), rel=2e-4)
+    assert ours.loc["y"].tolist() == [y, 0]
 
 
 def test_exact_entry_with_no_dealers(solved):
-    moments = solved(**EXACT_NO_DEALERS).long_run()
+    moments = solved(**EXACT_NO_DEALERS).long_run()[MOMENTS]
     assert moments.loc["y"].tolist() == [0, 0]
     assert moments.loc["risk_premium"].tolist() == pytest.approx([0.01257, 0.00081], abs=5e-6)
 
@@ -67,7 +69,9 @@ def test_with_no_dealers_nothing_is_due_to_heterogeneity(solved):
 
 def test_derivatives_with_no_dealers(solved):
     derivatives = km.sensitivities(solved(**NO_DEALERS), ["gamma_A", "gamma_B", "share_A"])
-    up, down = (solved(**NO_DEALERS, gamma_B=5.5 + step).long_run().loc["risk_premium"] for step in (0.1, -0.1))
+    up, down = (
+        solved(**NO_DEALERS, gamma_B=5.5 + step).long_run().loc["risk_premium", MOMENTS] for step in (0.1, -0.1)
+    )
     moments = derivatives.long_run().loc["risk_premium"].unstack()
     assert moments["gamma_B"].to_numpy() == pytest.approx((up - down).to_numpy() / 0.2, rel=5e-3)
     assert moments["gamma_A"].abs().max() < 1e-6 and moments["share_A"].isna().all()
@@ -118,7 +122,7 @@ def test_steady_state_moments_and_long_paths_agree(kind, seed):
     everywhere = solution.to_xarray(21)
     at_rest = solution.at(*rest) | rest._asdict()
     for name in ("x", "y", "risk_premium", "interest_rate", "leverage_B"):
-        mean, sd = moments.loc[name]
+        mean, sd = moments.loc[name, MOMENTS]
         stated = 3 * moments.attrs["error_estimate"] * float(np.abs(everywhere[name]).max()) + TABLE_BIAS * abs(mean)
         means, variances = paths[f"{name}_mean"].values, paths[f"{name}_sd"].values ** 2
         squares = variances + (means - mean) ** 2

@@ -152,7 +152,7 @@ def test_the_representative_model(baseline):
     params = km.representative(baseline)
     assert params.gamma_A == params.gamma_B == pytest.approx(3.23239, rel=1e-5)
     table = km.solve(params).long_run()
-    assert [table.loc["x", "mean"], *table.loc["risk_premium"]] == pytest.approx(
+    assert [table.loc["x", "mean"], *table.loc["risk_premium", ["mean", "sd"]]] == pytest.approx(
         [0.390985, 0.00913968, 0.00173791], rel=1e-5
     )
 

@@ -93,7 +93,10 @@ def test_sensitivities_are_the_differences_of_solutions(solved):
     assert derivatives.steady_state().loc["x"].item() == pytest.approx(
         (up.steady_state.x - down.steady_state.x) / 0.2, 1e-3
     )
-    moments, expected = derivatives.long_run().droplevel(1, axis=1), (up.long_run() - down.long_run()) / 0.2
+    moments, expected = (
+        derivatives.long_run().droplevel(1, axis=1),
+        (up.long_run() - down.long_run())[["mean", "sd"]] / 0.2,
+    )
     assert moments.loc["risk_premium"].values == pytest.approx(expected.loc["risk_premium"].values, rel=1e-3)
     assert moments.loc["binding_A"].values == pytest.approx(expected.loc["binding_A"].values, abs=2e-4)
     moved = (up.free_boundary()["x"].iloc[-1] - down.free_boundary()["x"].iloc[-1]) / 0.2

@@ -42,7 +42,7 @@ def test_the_stationary_density_has_the_long_run_moments(baseline):
     for name in "xy":
         mean = float((mass * mass[name]).sum())
         assert [mean, np.sqrt(float((mass * (mass[name] - mean) ** 2).sum()))] == pytest.approx(
-            table.loc[name].tolist(), rel=0.01
+            table.loc[name, ["mean", "sd"]].tolist(), rel=0.01
         )
 
 

@@ -45,7 +45,7 @@ def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method,
         assert ours.error_estimate <= 1e-5 or ours.error_estimate == pytest.approx(single.error_estimate, rel=1e-3)
         assert [row["x_steady"], row["y_steady"]] == pytest.approx(single.steady_state, rel=1e-5)
         assert [row["risk_premium_mean"], row["risk_premium_sd"]] == pytest.approx(
-            single.long_run().loc["risk_premium"].tolist(), rel=1e-5
+            single.long_run().loc["risk_premium", ["mean", "sd"]].tolist(), rel=1e-5
         )
     with pytest.raises(km.SolveError, match="alpha_A allows"):
         result.solution(alpha_A=40, gamma_A=2.45)

@@ -90,6 +90,8 @@ def summarise(result: Horizons) -> Summary:
     }
     if "passage" in attrs:
         facts["First passage"] = passage_in_words(result)
+    if result.reasons:
+        facts["Not given"] = " ".join(result.reasons)
     tables = {}
     for title, stems in TABLES.items():
         names = [name for name in frame if name.startswith(stems) and "_error" not in name]
@@ -106,7 +108,7 @@ def summarise(result: Horizons) -> Summary:
         "Prices and risks by horizon",
         facts,
         tables,
-        data | {name: attrs.get(name) for name in ("state", "margin", "passage")},
+        data | {name: attrs.get(name) for name in ("state", "margin", "passage")} | {"reasons": result.reasons},
     )
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from kargar_model.custom.solution import ModelSolution, facts_of, long_run_warnings
 from kargar_model.errors import SolveError
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact
 from kargar_model.presentation.words import OWN_DIGITS, own_name
+from kargar_model.results.reasons import missing_moments
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
@@ -30,10 +32,12 @@ def _steady_state(solution: ModelSolution, values: dict[str, Any]) -> Table:
 
 def _long_run(solution: ModelSolution) -> Table:
     frame = solution.long_run()
+    labels = {name: own_name(name) for name in frame.index}
+    about = "Moments of the stationary distribution, with no sampling error."
     return Table(
         frame,
-        f"Moments of the stationary distribution, with no sampling error. {UNITS} {SUPPORTED}",
-        {name: own_name(name) for name in frame.index},
+        " ".join([about, UNITS, SUPPORTED, *missing_moments(frame, labels)]),
+        labels,
         MOMENTS,
         frame[["mean_error", "sd_error"]].to_numpy(),
         digits=OWN_DIGITS,
@@ -42,7 +46,7 @@ def _long_run(solution: ModelSolution) -> Table:
 
 
 def summarise(solution: ModelSolution) -> Summary:
-    stored, tolerance = facts_of(solution), solution.params.tolerance
+    stored, tolerance = facts_of(solution), tolerance_of(solution.params)
     covered = (f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in solution.region.items())
     facts = {
         "Unknowns": f"{', '.join(stored['unknowns'])}; {stored['coefficients']:,} coefficients",

@@ -7,10 +7,12 @@ import numpy as np
 from kargar_model.analysis.derivative_tables import DerivativeTables
 from kargar_model.model.quantities import VARIABLES
 from kargar_model.parameters.meanings import MEANINGS
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact
 from kargar_model.presentation.words import own_name
 from kargar_model.results.digits import supported
 from kargar_model.results.labels import lower_first
+from kargar_model.results.reasons import by_label, sentences
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
@@ -26,8 +28,14 @@ SYMBOLS = (
     "substitution, n the share of the population, alpha the margin's tightness, and L any cap on leverage. Time "
     "preference is rho and the rate of death kappa; the endowment has mean growth mu_D and volatility sigma_D."
 )
-OF_A_DERIVATIVE = 10
-"""An elasticity's error, over that of the solution."""
+IN_JSON = {
+    "derivative": "derivatives",
+    "elasticity": "elasticities",
+    "derivative_error": "derivative_errors",
+    "elasticity_error": "elasticity_errors",
+}
+OF_A_DERIVATIVE = 400
+"""The elasticities in a file with no measured errors are rounded as if theirs were this many times the solution's."""
 
 
 def leading_quantities(result: DerivativeTables) -> list[str]:
@@ -37,20 +45,38 @@ def leading_quantities(result: DerivativeTables) -> list[str]:
     return [name for name in names if not name.startswith(("drift_", "diffusion_"))][: len(LEADING)]
 
 
+def _by_parameter(result: DerivativeTables, variable: str, statistic: str) -> Any:
+    return result.to_xarray()[variable].sel(statistic=statistic, quantity=leading_quantities(result)).to_pandas().T
+
+
+def _errors(result: DerivativeTables, statistic: str) -> Any:
+    unmeasured = (
+        OF_A_DERIVATIVE * result.error_estimate * np.fmax(_by_parameter(result, "elasticity", statistic).abs(), 1)
+    )
+    errors = _by_parameter(result, "elasticity_error", statistic)
+    return errors.where(errors.notna().to_numpy(), unmeasured.to_numpy())
+
+
 def _table(result: DerivativeTables, statistic: str) -> Table:
     names, is_ours = leading_quantities(result), result.kind == "sensitivities"
-    frame = result.to_xarray()["elasticity"].sel(statistic=statistic, quantity=names).to_pandas().T
+    frame, reasons = (_by_parameter(result, variable, statistic) for variable in ("elasticity", "reason"))
     values = result.params.model_dump()
-    part = frame.loc[[name for name in frame.index if np.isfinite(values[name])] or frame.index]
+    is_shown = np.isfinite([values[name] for name in frame.index])
+    is_shown |= not is_shown.any()
+    rows = {name: MEANINGS[name].symbol if is_ours else name for name in frame.index}
+    columns = {name: VARIABLES[name][0] if is_ours else own_name(name) for name in names}
+    missing = sentences(
+        (lower_first(columns[name]), reason) for name in names for reason in dict.fromkeys(reasons[name][is_shown])
+    )
     note = "Each number is the percentage change in a quantity when a parameter rises by 1%."
     return Table(
         frame,
-        f"{note} {SYMBOLS} {SUPPORTED}" if is_ours else f"{note} {SUPPORTED}",
-        {name: MEANINGS[name].symbol if is_ours else name for name in frame.index},
-        {name: VARIABLES[name][0] if is_ours else own_name(name) for name in names},
-        OF_A_DERIVATIVE * result.error_estimate * np.fmax(part.abs().to_numpy(), 1),
+        " ".join([note, *([SYMBOLS] if is_ours else []), SUPPORTED, *missing]),
+        rows,
+        columns,
+        _errors(result, statistic).to_numpy()[is_shown],
         decimals=3,
-        part=part,
+        part=frame[is_shown],
     )
 
 
@@ -59,7 +85,7 @@ def summarise(result: DerivativeTables) -> Summary:
     statistics = dataset["statistic"].values.tolist()
     facts = {
         "Elasticity": "the percentage change in a quantity when a parameter rises by 1%",
-        "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
     }
     tables = {TITLES[each]: _table(result, each) for each in statistics}
     data = {
@@ -67,9 +93,13 @@ def summarise(result: DerivativeTables) -> Summary:
             each: dataset[name].sel(statistic=each).to_series().unstack(sort=False).to_dict("index")
             for each in statistics
         }
-        for name, plural in (("derivative", "derivatives"), ("elasticity", "elasticities"))
+        for name, plural in IN_JSON.items()
     }
-    return Summary("Sensitivities", facts, tables, {"wrt": result.wrt} | data)
+    quantities = dataset["quantity"].values.tolist()
+    reasons = {
+        each: by_label(dataset["reason"].sel(statistic=each).values, quantities, result.wrt) for each in statistics
+    }
+    return Summary("Sensitivities", facts, tables, {"wrt": result.wrt} | data | {"reasons": reasons})
 
 
 def finding(result: DerivativeTables) -> str:
@@ -80,7 +110,7 @@ def finding(result: DerivativeTables) -> str:
     if not column.abs().max() > 1e-6:
         return ""
     most = column.abs().idxmax()
-    size = supported(column[most], OF_A_DERIVATIVE * result.error_estimate * max(abs(column[most]), 1))
+    size = supported(column[most], _errors(result, statistic).loc[most, name])
     where = "At the steady state" if statistic == "steady_state" else "In its long-run mean"
     what, parameter = lower_first(str(table.columns[name])), lower_first(str(table.rows[most]))
     return f"{where}, the {what} responds most to {parameter}, with an elasticity of {size}."

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES
+from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES, VARIABLES
 from kargar_model.presentation.margins import binding_side
 from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact, percent
 from kargar_model.presentation.words import LEVERAGE, STEADY_STATE, labels_for
-from kargar_model.results.digits import supported
+from kargar_model.results.digits import SMALLEST_ERROR, supported
+from kargar_model.results.labels import lower_first
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
-from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from solvers.cut.layout import CutLayout
 
@@ -86,13 +86,34 @@ def summarise(solution: Solution) -> Summary:
 
 
 def _long_run(solution: Solution) -> Table:
+    from kargar_model.results.reasons import missing_moments
+
     frame = solution.long_run()
-    part = frame.loc[IN_THE_LONG_RUN].copy()
+    part, errors = (
+        frame.loc[IN_THE_LONG_RUN, list(MOMENTS)].copy(),
+        frame.loc[IN_THE_LONG_RUN, ["mean_error", "sd_error"]],
+    )
     part.loc[list(BINDING), "sd"] = np.nan
-    errors = moment_table(solved_of(solution)).errors.T[[NAMES.index(name) for name in IN_THE_LONG_RUN]]
-    errors[-len(BINDING) :] = frame.attrs["probability_error"] * (frame.loc[list(BINDING), ["mean"]] > 0)
+    missing = missing_moments(
+        frame, {name: lower_first(VARIABLES[name][0]) for name in part.index if name not in BINDING}
+    )
     note = f"Moments of the stationary distribution, with no sampling error. {LEVERAGE} {CYCLICALITY} {SUPPORTED}"
-    return Table(frame, note, labels_for(NAMES), MOMENTS, errors, decimals=3, part=part)
+    return Table(
+        frame, " ".join([note, *missing]), labels_for(NAMES), MOMENTS, errors.to_numpy(), decimals=3, part=part
+    )
+
+
+def _how_often(solution: Solution, name: str) -> str:
+    """A margin that binds at some state is not said never to, however rare that is."""
+    from kargar_model.solving.long_run import moment_table
+
+    solved = solved_of(solution)
+    chance, error, _ = moment_table(solved).measured.part((0, NAMES.index(f"binding_{name}")))
+    if chance == 0 and not solved.curves[name]:
+        return "never binds"
+    if not chance > max(error, SMALLEST_ERROR):
+        return "binds for a share of the time that is too small to resolve"
+    return f"binds {percent(chance, error=error)} of the time"
 
 
 def finding(solution: Solution) -> str:
@@ -104,10 +125,7 @@ def finding(solution: Solution) -> str:
         f"Dealers have a leverage of {dealers}, and banks of {banks}."
     )
     with suppress(SolveError):
-        solved = solved_of(solution)
-        means, error = moment_table(solved).moments[0], solved.long_run_errors[1]
-        chances = [means[NAMES.index(name)] for name in BINDING]
-        dealers, banks = (f"binds {percent(p, error=error)} of the time" if p else "never binds" for p in chances)
+        dealers, banks = (_how_often(solution, name) for name in "AB")
         text += f" In the long run the dealers' margin {dealers}, and the banks' {banks}."
     return text
 
