@@ -76,6 +76,7 @@ def simulate_model(solution: ModelSolution, **options: Any) -> xr.Dataset:
     return dataset_of(warned(run_model_simulation(solution, **options)))
 
 
+@np.errstate(under="ignore")
 def run_model_simulation(
     solution: ModelSolution,
     start: Any = None,

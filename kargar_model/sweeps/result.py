@@ -89,9 +89,15 @@ class Sweep(DatasetResult):
         return self.to_xarray().to_dataframe(list(self._data["status"].dims))
 
     def plot(
-        self, variable: str = "risk_premium_mean", *, kind: str | None = None, ax: "Axes | None" = None, **fixed: Any
+        self, variable: str | None = None, *, kind: str | None = None, ax: "Axes | None" = None, **fixed: Any
     ) -> "Axes":
-        """A variable as "lines" or a "heatmap". Keywords such as `gamma_B=5.5` hold other axes fixed."""
+        """A variable as "lines" or a "heatmap". Keywords such as `gamma_B=5.5` hold other axes fixed.
+
+        By default it is `risk_premium_mean` or, if a user's model has none, the last of its leading statistics.
+        """
+        if variable is None:
+            has_premium = "risk_premium_mean" in self._data
+            variable = "risk_premium_mean" if has_premium else leading_statistics(self._data)[-1]
         return above("plot_sweep")(self._data, variable, kind, fixed, ax)
 
     def _groups(self) -> dict[str, Group]:

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,7 @@ def test_a_file_is_read_in_a_process_that_can_run_no_model(answer, tmp_path):
     answer("disasters").save(tmp_path / "model.h5")
     code = """
 import sys
+import warnings
 sys.modules["jax"] = sys.modules["kargar_model.custom.gallery"] = None
 import kargar_model as km, xarray, kargar_model.custom.solution
 def refuse(event, _):
@@ -224,3 +226,21 @@ def test_the_manuals_other_margin_rule_is_the_packages_cap(kargar, solved):
     x, y = np.meshgrid([0.05, 0.3, 0.7], [0.2, 0.8])
     expected = solved(alpha_A=0, max_leverage_A=2.5).at(x, y)["risk_premium"]
     assert km.load("kargar.h5").at(x, y)["risk_premium"] == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_sweep_has_a_default_plot(simple):
+    line = km.plot(simple().sweep({"r": [0.05, 0.1]})).lines[0]
+    assert line.get_ydata() == pytest.approx([8, 4])
+
+
+def test_numpys_error_settings_change_nothing(simple, tmp_path):
+    with np.errstate(all="raise"):
+        model = simple(extra=lambda s, u, p: {"ratio": km.xp.expm1(s.x) / s.x, "tiny": km.xp.exp(-900 * s.x)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", km.AccuracyWarning)
+            solution = model.solve()
+            solution.save(tmp_path / "a.h5")
+            assert km.load(tmp_path / "a.h5").at(0)["ratio"] == pytest.approx(1)
+            assert km.sensitivities(solution, "r").long_run().loc["V", ("mean", "r")] == pytest.approx(-160)
+            assert km.simulate(solution, paths=2, quarters=4, keep_paths=1)["V"][0, 0] == pytest.approx(8)
+            assert model.sweep({"r": [0.1]})["V_mean"].values == pytest.approx([4])

@@ -157,3 +157,9 @@ def test_nothing_else_imports_the_related_models():
     )
     code += "print([name for name in sys.modules if name.startswith(('kargar_model.related', 'sequence_j'))])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_numpys_error_settings_change_nothing():
+    with np.errstate(all="raise"):
+        strict = bank_cycles().moments
+    assert strict == bank_cycles().moments

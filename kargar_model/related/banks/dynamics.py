@@ -117,6 +117,7 @@ def band_pass() -> Array:
     return ideal - ideal.mean()
 
 
+@np.errstate(under="ignore")
 def covariances(linear: Linear, weights: Array) -> Array:
     """Of the variables after a filter with these weights, exactly: shape (shocks, variables, variables)."""
     from scipy.linalg import solve_discrete_lyapunov
