@@ -7,6 +7,7 @@ import pandas as pd
 
 from kargar_model.custom.simulation import ModelSimulation
 from kargar_model.experiments.simulation import standard_error
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import (
     PATH_STATISTICS,
     PATHS,
@@ -30,7 +31,7 @@ def summarise(result: ModelSimulation) -> Summary:
             rows.setdefault(name, {}).update({kind: float(column.mean()), f"{kind}_se": standard_error(values)})
     facts = {
         "Paths": PATHS.format(**task),
-        "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
         "Steps reflected at cuts": f"{reflected:,}",
     }
     data = {"statistics": rows, "start": dataset.attrs["start"], "reflected_at_cuts": reflected}

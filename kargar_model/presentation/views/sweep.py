@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.parameters.meanings import short_name
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import SUPPORTED, percent
 from kargar_model.presentation.words import OWN_DIGITS, sweep_label
 from kargar_model.results.digits import error_for_sampling
@@ -96,7 +97,7 @@ def summarise(result: Sweep) -> Summary:
     facts = {
         "Grid": f"{axes}, over {', '.join(swept_names(result))}" if "point" in data.dims else axes,
         "Points": ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()),
-        "Largest error estimate": f"{result.error_estimate:.1e} ({method}tolerance {result.params.tolerance:g})",
+        "Largest error estimate": f"{result.error_estimate:.1e} ({method}tolerance {tolerance_of(result.params):g})",
     }
     if causes:
         facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
