@@ -92,6 +92,7 @@ def checked(params: km.Params) -> pd.DataFrame:
 
 def tally(table: pd.DataFrame) -> dict[str, float]:
     is_miss, is_judged = table["ratio"] > ALLOWED, table["finer_error"] <= table["error"]
+    distance = table["ratio"] * table["error"]
     return {
         "Entries": len(table),
         "NaN": int(table["value"].isna().sum()),
@@ -101,6 +102,7 @@ def tally(table: pd.DataFrame) -> dict[str, float]:
         "Worst": round(float(table["ratio"].max()), 1),
         "Misses where the finer solve states the smaller error": int((is_miss & is_judged).sum()),
         "Worst there": round(float(table["ratio"][is_judged].max()), 1),
+        "Misses beyond both solves' errors": int((distance > ALLOWED * (table["error"] + table["finer_error"])).sum()),
         "Misses that the second solve does not clear": int((is_miss & ~(table["second_ratio"] <= ALLOWED)).sum()),
     }
 

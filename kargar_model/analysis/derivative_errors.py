@@ -44,6 +44,8 @@ class Accuracy(NamedTuple):
     """The solution's."""
     unseen: float
     """The relative error that a comparison with the other solutions may not show."""
+    is_direct: bool = False
+    """Whether the other solution is far the better, so that the difference from it is the error itself."""
 
 
 def measured_levels(readings: Sequence[Reading], sizes: Array, accuracy: Accuracy) -> Measured:
@@ -70,8 +72,9 @@ def measured_slopes(
     is_counted = np.isfinite(changes) & (changes > 0)
     squares = np.where(is_counted, changes * units, 0.0) ** 2
     typical = np.sqrt(squares.sum(axis=-1, keepdims=True) / is_counted.sum(axis=-1, keepdims=True).clip(1)) / units
+    seen = changes if accuracy.is_direct else CAUTION * changes + typical
     has_no_effect = (ours == 0) & (changes == 0)
-    errors = np.where(has_no_effect, 0.0, CAUTION * changes + typical + accuracy.unseen * (np.abs(ours) + scales))
+    errors = np.where(has_no_effect, 0.0, seen + accuracy.unseen * (np.abs(ours) + scales))
 
     found = Measured(ours, errors + ROUNDING * (np.abs(ours) + sizes), np.zeros(ours.shape, int))
     found = found.without(np.isnan(levels.values)[..., None], Reason.NO_LEVEL)

@@ -31,6 +31,8 @@ from solvers.deciding.coarsening import coarsened, moments_like
 from solvers.measuring.moments import Moments
 from solvers.measuring.significance import Measured
 
+UNSEEN_BY_A_FIT = 100
+"""An allowance for the error of a fitted solution's own derivatives, as a multiple of its estimate."""
 DOUBTFUL_PROBABILITY = 1e-3
 """A probability's derivative converges slowly where boundaries meet or cut off a corner. A larger error is told."""
 
@@ -127,7 +129,7 @@ class Sensitivities(DerivativeTables):
     def _accuracy(self) -> Accuracy:
         if self._fitted is None:
             return super()._accuracy
-        return Accuracy(self.error_estimate, 10 * self._fitted.error_estimate)
+        return Accuracy(self.error_estimate, UNSEEN_BY_A_FIT * self._fitted.error_estimate, is_direct=True)
 
     def _linearised_in(self, others: tuple[str, ...]) -> list[_Source]:
         solved, ours = solved_of(self._solution), self._derivatives

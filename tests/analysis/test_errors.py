@@ -114,7 +114,7 @@ def test_the_derivatives_of_a_global_solution_say_how_far_off_they_are(baseline,
     ours, fitted = (km.sensitivities(each, "alpha_A") for each in (solved(method="global"), baseline))
     slope, error = (ours.at(0.25, 0.6, errors=each)["risk_premium"].item() for each in (False, True))
     gap = abs(slope - fitted.at(0.25, 0.6)["risk_premium"].item())
-    assert 0.1 * slope < gap < error < 4 * gap
+    assert 0.1 * slope < gap < error < 1.1 * gap
 
 
 def test_errors_and_reasons_reach_the_file_the_summary_and_json(kargar, solved):
