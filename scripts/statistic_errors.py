@@ -1,6 +1,6 @@
 """Check the stated error of every long-run moment and elasticity against a much finer solve, on random economies.
 
-python scripts/statistic_errors.py [--draws 50] [--seed 3] [--method fitted|global] [--out FILE]
+python scripts/statistic_errors.py [--draws 50] [--seed 4] [--method fitted|global] [--out FILE]
 """
 
 import argparse
@@ -110,7 +110,7 @@ def tally(table: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=4)
     parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
     parser.add_argument("--out", help="a CSV file for every entry")
     options = parser.parse_args()

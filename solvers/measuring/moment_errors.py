@@ -7,6 +7,9 @@ from solvers.model import Model
 
 OF_A_DEVIATION = 3
 """A standard deviation rests on slopes, so its relative error is at least this many times the solution's."""
+OF_AN_UNCHECKED, MOST_ADDED = 10, 1e-3
+"""The estimate does not cover an `unchecked` quantity, which may rest on second derivatives. It counts this many
+times, up to that size; in a rougher solution the change of mesh shows the error."""
 
 
 def measured_moments(model: Model, spread: Spread, estimate: Array, further: Array = 0.0) -> Measured:
@@ -19,12 +22,14 @@ def measured_moments(model: Model, spread: Spread, estimate: Array, further: Arr
     sizes = xp.where(is_probability, 1.0, spread.sizes)
     # The estimate is relative to the largest size of a quantity that it covers. Another may have a pole.
     scale = xp.where(among(model, model.measured), sizes, xp.fmax(abs(mean), known_sd))
+    raised = xp.maximum(estimate, xp.minimum(OF_AN_UNCHECKED * estimate, MOST_ADDED))
+    relative = xp.where(among(model, model.unchecked), raised, estimate)
     # A boundary that moves changes a probability by its density there, which is small if the event is rare.
-    in_mean = estimate * xp.where(is_probability, 2 * known_sd, scale)
+    in_mean = relative * xp.where(is_probability, 2 * known_sd, scale)
     in_mean = in_mean + ROUNDING * xp.where(mean == 0, 0.0, xp.maximum(scale, xp.minimum(sizes, 1.0)))
     # The error of a nearly constant quantity varies less than the quantity's size, but by more than the quantity does.
     of_sd = xp.maximum(OF_A_DEVIATION * known_sd, xp.sqrt(known_sd * scale))
-    in_sd = estimate * xp.where(is_probability, known_sd > 0, of_sd)
+    in_sd = relative * xp.where(is_probability, known_sd > 0, of_sd)
     errors = spread.changes + xp.array([in_mean, in_sd]) + further
 
     surely_exists = ~among(model, model.unchecked) & model.is_scaled
