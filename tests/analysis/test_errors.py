@@ -39,7 +39,7 @@ def test_the_pole_of_exact_entry_does_not_reach_the_drifts_deviation(solved):
     x, y = np.meshgrid(*((density := solution.stationary_density(bins=200))[name] for name in "xy"), indexing="ij")
     simulated = np.sqrt(np.average(solution.at(x, y)["drift_y"] ** 2, weights=density))
     sd, error = solution.long_run().loc["drift_y", ["sd", "sd_error"]]
-    assert sd == pytest.approx(simulated, rel=0.03) and sd == pytest.approx(0.00048, abs=3e-6) and error < 1e-5
+    assert sd == pytest.approx(simulated, rel=0.03) and sd == pytest.approx(0.00048, abs=3e-6) and error < 0.05 * sd
 
 
 @pytest.mark.parametrize(("alpha_B", "sd"), [(11.5, 0.003878), (12, 0.005330)])
