@@ -1,5 +1,6 @@
 """The model's value of each target, with its exact gradient in the free parameters."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +18,11 @@ from kargar_model.parameters.params import Params
 from kargar_model.results.reasons import WORDS
 from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
+from kargar_model.solving.solved import Solved
 from kargar_model.solving.solver import as_solution, find_outcome
 from solvers.backend import Array
 from solvers.deciding.outcome import Outcome
-from solvers.measuring.significance import Reason, is_swamped
+from solvers.measuring.significance import Measured, Reason, is_swamped
 
 STEP = 1e-30
 """For an analytic f, Im f(z + i·STEP·dz)/STEP is the derivative to rounding error, since nothing is subtracted."""
@@ -45,9 +47,13 @@ def nudged(economy: Economy, directions: Array) -> Economy:
     )
 
 
+def _moment(solved: Solved, quantity: str, statistic: str) -> Measured:
+    return moment_table(solved).measured.part((("mean", "sd").index(statistic), NAMES.index(quantity)))
+
+
 def _long_run(derivatives: Derivatives, quantity: str, statistic: str) -> Dual:
     row, kind = NAMES.index(quantity), ("mean", "sd").index(statistic)
-    value, _, reason = moment_table(derivatives.solved).measured.part((kind, row))
+    value, _, reason = _moment(derivatives.solved, quantity, statistic)
     if reason:
         message = f"This economy gives no long-run {statistic} of {quantity}: {WORDS[Reason(reason)]}."
         raise SolveError(message, "target_out_of_reach")
@@ -131,6 +137,32 @@ class Trial:
             ("After deleveraging", after) for after, _ in self._deleveraged.values()
         ]
         return messages + [f"{name}: {message}" for name, other in others if other for message in other.warnings]
+
+    def error_of(self, target: Target) -> float:
+        """Absolute, of what `measure` has given."""
+        solved, value = solved_of(self.solution), self.measure(target)[0]
+        if target.statistic in ("mean", "sd"):
+            return _moment(solved, target.quantity, target.statistic).errors
+        if target.quantity == "heterogeneity":
+            assert self.pooled is not None
+            sds = [_moment(solved_of(each), "risk_premium", "sd") for each in (self.solution, self.pooled)]
+            power = 2 if target.statistic == "share_of_variance" else 1
+            return power * abs(1 - value) * sum(each.errors / each.values for each in sds if each.values)
+        level, error = self._level(target)
+        if target.share is None:
+            return error
+        # The economy after the change has an error like this one's, in proportion to its own estimate.
+        later = max(self._deleveraged[target.share][0].error_estimate / solved.error_estimate, 1.0)
+        return (later + abs(1 + value)) * error / abs(level)
+
+    def _level(self, target: Target) -> tuple[float, float]:
+        """The quantity at the target's state and its error, of which the coarser solution shows a part."""
+        solved, levels = solved_of(self.solution), []
+        for each in (solved, replace(solved, field=self.outcome.coarser)):
+            x = each.steady_state.x if target.x is None else target.x
+            y = each.steady_state.y if target.y is None else target.y
+            levels.append(float(({"x": x, "y": y} | each.at(np.array(x), np.array(y), QUANTITIES))[target.quantity]))
+        return levels[0], abs(levels[0] - levels[1]) + solved.error_estimate * abs(levels[0])
 
     def measure(self, target: Target) -> Dual:
         if target.statistic in ("mean", "sd") or target.quantity == "heterogeneity":

@@ -30,7 +30,7 @@ class Calibration(DatasetResult):
         return [str(name) for name in self._data["parameter"].values[~self._data["identified"].values]]
 
     def to_pandas(self) -> pd.DataFrame:
-        """Each target's `value`, the `model`'s, the relative `miss` and the `weight`."""
+        """Each target's `value`, the `model`'s, the relative `miss`, the `weight` and the `model_error`."""
         return self.to_xarray().drop_dims("parameter").to_dataframe()
 
     def save_params(self, path: PathLike) -> None:

@@ -186,6 +186,7 @@ def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] 
     by_target = {
         "value": wanted, "model": best.model, "miss": (best.model - wanted) / np.where(wanted == 0, 1, np.abs(wanted)),
         "weight": [target.weight for target in spec.targets],
+        "model_error": [best.trial.error_of(target) for target in spec.targets],
     }  # fmt: skip
     by_parameter = {
         "start": start, "fitted": best.values, "lowest": low, "highest": high,

@@ -22,8 +22,8 @@ from solvers.runtime import own_jax_settings
 _HINTS = {
     "TracerBoolConversionError": "`if`, `and`, `or`, `max` and `min` cannot be used on these values. Use xp.where",
     "TracerArrayConversionError": (
-        "NumPy's and SciPy's functions cannot be differentiated. Use kargar_model.xp's, "
-        "and xp.asarray on an array that you index by a state"
+        "NumPy's and SciPy's functions cannot be differentiated. Use kargar_model.xp's; "
+        "and xp.asarray on a pandas column, or on an array that you index by a state"
     ),
     "ConcretizationTypeError": "`float`, `int` and `math` cannot be differentiated. Use kargar_model.xp",
     "TracerIntegerConversionError": "a parameter is not a Python integer. Write a count as a constant",
@@ -35,16 +35,18 @@ MAX_CONSTRAINTS = 50
 
 
 class Names:
-    """Values as attributes."""
+    """Values as attributes. An array is given as a copy, so that `x = s.x; x += 1` leaves `s.x` as it was."""
 
     def __init__(self, kind: str, values: Mapping[str, Any]) -> None:
         vars(self).update({folded(name): value for name, value in values.items()}, _kind=kind)
 
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(folded(name))
+        return value.copy() if isinstance(value, np.ndarray) else value
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if folded(name) in vars(self):
-            return vars(self)[folded(name)]
         known = [each for each in vars(self) if not each.startswith("_")]
         raise AttributeError(f"there is no {self._kind} {name!r}. {suggestion(name, known) if known else ''}".strip())
 

@@ -13,7 +13,7 @@ from solvers.backend import Array, quiet_numerics
 from solvers.compiled import outputs_at
 from solvers.cut.field import CutField
 from solvers.field import Field
-from solvers.measuring.accuracy import SMALLEST_SIZE
+from solvers.measuring.accuracy import INSET, SMALLEST_SIZE
 
 BLOCK = 4096
 INSIDE = 1e-12
@@ -42,11 +42,11 @@ def mesh_axes(field: Field, intervals: list[Interval], count: int) -> list[Array
 
 
 def relative_errors(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, float]:
-    """Relative to each quantity's largest size. Indicators and poles are left out."""
+    """Relative to each quantity's largest size. Indicators are left out, and so are points with no value."""
     errors = {}
     for name, values in ours.items():
         if values.dtype != bool:
-            counts = ~np.isinf(values)
+            counts = np.isfinite(values)
             difference, size = np.abs(theirs[name][counts] - values[counts]), np.abs(values[counts])
             error = difference.max(initial=0) / size.max(initial=SMALLEST_SIZE)
             errors[name] = float(error) if np.isfinite(error) else np.inf
@@ -88,6 +88,11 @@ class Fitted:
                 for name, row in zip(self.posed.names, rows, strict=True):
                     row[block] = quantities[internal(name)]
         return rows
+
+    def place_near(self, *states: Array) -> tuple[Array, Array]:
+        """On the square, and inside it: by enough to keep half the digits, if some quantity is undefined there."""
+        is_defined = np.isfinite(self._on_square(*on_square(self.intervals, list(states)))).all()
+        return on_square(self.intervals, list(states), INSIDE if is_defined else INSET)
 
     def unknowns_at(self, *states: Array) -> Array:
         return self.field.values_at(*on_square(self.intervals, list(states)))[: len(self.posed.form.guesses)]

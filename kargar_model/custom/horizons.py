@@ -10,7 +10,7 @@ import xarray as xr
 from kargar_model.analysis.horizons import YEARS, Horizons, horizons_task
 from kargar_model.analysis.pricing import Claims, Process, size_of, whole
 from kargar_model.analysis.study import SERIES, Study, with_reasons
-from kargar_model.custom.fitted import INSIDE, Fitted, on_square
+from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.form import names_by_shock
 from kargar_model.custom.posed import Posed, internal
 from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header
@@ -89,7 +89,7 @@ def _states(solution: ModelSolution, state: Any) -> list[Array]:
 def _studied(
     fitted: Fitted, states: list[Array], task: dict[str, Any], tolerance: float, own_error: float
 ) -> tuple[xr.Dataset, Study]:
-    posed, (x, y) = fitted.posed, on_square(fitted.intervals, states, INSIDE)
+    posed, (x, y) = fitted.posed, fitted.place_near(*states)
     everywhere = outputs_at(posed, fitted.field.sample(chebyshev.gauss))
     study = Study(
         posed, fitted.field, (x[0], y[0]), _claims(posed, len(everywhere.diffusions)), task["years"], tolerance

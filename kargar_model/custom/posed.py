@@ -182,7 +182,7 @@ class Posed(Model):
         return np.array([np.broadcast_to(each, x.shape) for each in (*guesses, *edge)], float)
 
     def _guessed(self, function: Callable[..., Array], states: list[Array]) -> Array:
-        s = Names("state", dict(zip(self.form.states, map(np.copy, states), strict=True)))
+        s = Names("state", dict(zip(self.form.states, states, strict=True)))
         return call(function, np, s, Names("parameter", dict(zip(self.form.parameters, self.values, strict=True))))
 
     def _on_sides(self, x: Array, y: Array) -> list[Array]:

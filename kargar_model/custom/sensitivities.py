@@ -1,5 +1,6 @@
 """Exact derivatives of a user's model's solution in its parameters."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, Self
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from kargar_model.analysis.derivative_errors import Reading, Slopes
 from kargar_model.analysis.derivative_tables import DerivativeTables, stored_slopes, usual_sizes, with_unknown_errors
-from kargar_model.custom.fitted import INSIDE, Fitted, on_square, spread_over
+from kargar_model.custom.differences import mismatched
+from kargar_model.custom.fitted import Fitted, on_square, spread_over
+from kargar_model.custom.limits import with_limits
 from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header, warned_moments
 from kargar_model.custom.statistics import long_run_of, named_rows, rest_on_square
-from kargar_model.errors import InputError, SolveError
-from kargar_model.parameters.values import tolerance_of
+from kargar_model.errors import AccuracyWarning, InputError, SolveError
+from kargar_model.parameters.values import as_spelt_in, tolerance_of
 from kargar_model.results.reasons import MOMENT_COLUMNS
 from kargar_model.results.result import from_groups
 from kargar_model.results.storage import Groups
@@ -33,14 +36,18 @@ class _Source:
 
     def at(self, states: list[Array]) -> Reading:
         """At flat arrays of states."""
-        x, y = on_square(self._fitted.intervals, states, INSIDE)
         with quiet_numerics():
-            partials, slopes = self._linearised.at(x, y), self._linearised.along_states(x, y).quantities
-            # Those are at fixed places on the square, whose states move if an end does.
-            for state in range(len(states)):
-                partials = partials - slopes[:, [state]] / slopes[state, state] * partials[state]
+            partials = with_limits(self._at_fixed_states, *on_square(self._fitted.intervals, states))
         levels = np.array(list(self._fitted.at(*states).values()), float)
         return Reading(levels, partials[: len(levels)].swapaxes(1, 2))
+
+    def _at_fixed_states(self, x: Array, y: Array) -> Array:
+        partials, slopes = self._linearised.at(x, y), self._linearised.along_states(x, y).quantities
+        # Those are at fixed places on the square, whose states move if an end does.
+        for state in range(len(self._fitted.intervals)):
+            shift = slopes[:, [state]] / slopes[state, state] * partials[state]
+            partials = partials - np.where(partials[state] == 0, 0.0, shift)  # A slope may be infinite at an end.
+        return partials
 
     def free_edge(self) -> Reading:
         with quiet_numerics():
@@ -105,8 +112,22 @@ class ModelSensitivities(DerivativeTables):
 
     def _linearise(self, fitted: Fitted, parameters: tuple[str, ...]) -> Linearised:
         places = [self._parameters.index(name) for name in parameters]
-        with quiet_numerics():
+        with quiet_numerics(), fitted.posed.form.differentiating():
             return linearise(fitted.posed, fitted.field, np.eye(len(fitted.posed.parameters))[places])
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        """Why these may not be the derivatives of the model that was solved, whatever their stated errors."""
+        if self._live is None:
+            return []
+        names = [
+            name for name, is_apart in zip(self.wrt, mismatched(self._live, self._linearised), strict=True) if is_apart
+        ]
+        message = (
+            f"The derivatives in {', '.join(names)} are not to be trusted: the function changes otherwise than its "
+            "operations' derivatives say. It may jump, or have a bisection that no Newton step follows."
+        )
+        return [message] if names else []
 
     @cached_property
     def _coarser(self) -> Fitted:
@@ -142,7 +163,7 @@ class ModelSensitivities(DerivativeTables):
         return warned_moments(self._solution, depth=2)
 
     def _header(self, messages: list[str]) -> dict[str, Any]:
-        return model_header(self._solution, self.kind, messages, {"wrt": list(self.wrt)})
+        return model_header(self._solution, self.kind, [*messages, *self._doubts], {"wrt": list(self.wrt)})
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
@@ -179,8 +200,16 @@ class ModelSensitivities(DerivativeTables):
         return pd.Series(slopes.chosen(elasticities, errors), list(self.wrt))
 
 
+def model_sensitivities(solution: ModelSolution, wrt: Any) -> ModelSensitivities:
+    result = ModelSensitivities(solution, live_answer(solution, "Derivatives").fitted, wrt)
+    for message in result._doubts:
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return result
+
+
 def checked_names(values: Any, wrt: Any) -> tuple[str, ...]:
     names = tuple(values) if wrt is None else (wrt,) if isinstance(wrt, str) else tuple(wrt)
+    names = tuple(as_spelt_in(values, name) for name in names)
     if problems := [values.not_found(name) for name in names if name not in values]:
         raise InputError("\n".join(problems))
     if not names:

@@ -14,10 +14,11 @@ from kargar_model.custom.fitted import Fitted, Region
 from kargar_model.custom.posed import Posed
 from kargar_model.custom.solving import Answer
 from kargar_model.custom.statistics import Statistics, statistics_of, steady_state
+from kargar_model.custom.stored import can_be_stored, fitted_from_json, fitted_to_json
 from kargar_model.custom.table import Table
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
 from kargar_model.parameters.params import NO_AUTODIFF, ROUNDING, carries_gradient, checked_number, suggestion
-from kargar_model.parameters.values import Values, tolerance_of
+from kargar_model.parameters.values import Values, as_spelt_in, tolerance_of
 from kargar_model.results.door import above
 from kargar_model.results.reasons import moment_frame
 from kargar_model.results.result import Result
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GRID_POINTS = 101
+LOST = 0.05
+"""A quantity whose stored series has a larger relative error is not read from it."""
 
 
 class ModelSolution(Result):
@@ -135,7 +138,7 @@ class ModelSolution(Result):
 
     def sensitivities(self, wrt: Any = None) -> Any:
         """Derivatives in the parameters named in `wrt`; by default, in all of them."""
-        return above("model_sensitivities")(self, live_answer(self, "Derivatives").fitted, wrt)
+        return above("differentiate_model")(self, wrt)
 
     def horizons(self, years: Any = None, state: Any = None, *, margin: str | None = None) -> Any:
         """`kargar_model.horizons` for this solution. A `state` gives the states by name."""
@@ -143,7 +146,8 @@ class ModelSolution(Result):
 
     def plot(self, quantity: str | None = None, *, ax: "Axes | None" = None, **fixed_and_style: Any) -> "Axes":
         """A quantity over the region: a line or, with two states of which none is held fixed by name, a map."""
-        return above("plot_model")(self, quantity or self._facts["unknowns"][0], ax, fixed_and_style)
+        options = {as_spelt_in(self.region, name): value for name, value in fixed_and_style.items()}
+        return above("plot_model")(self, quantity or self._facts["unknowns"][0], ax, options)
 
     def to_xarray(self, points: int = GRID_POINTS) -> "xr.Dataset":
         """Every quantity on a grid over the region, with `points` values of each state."""
@@ -165,6 +169,7 @@ class ModelSolution(Result):
 
     def _groups(self) -> dict[str, Group]:
         facts, source = dict(self._facts), self._source
+        exact = {"trace": fitted_to_json(source)} if isinstance(source, Fitted) and can_be_stored(source) else {}
         if isinstance(source, Fitted):
             source, facts["table_errors"] = Table.of(source)
         for name, read in (("steady_state", lambda: self._rest), ("long_run", lambda: self._statistics)):
@@ -176,17 +181,31 @@ class ModelSolution(Result):
             facts["long_run"].pop()
             facts["long_run_reasons"] = self._statistics.measured.reasons.tolist()
         variables, attrs = source.group()
-        return {"/": self._on_grid(GRID_POINTS), "/table": Group(variables, {**attrs, "facts": json.dumps(facts)})}
+        table = Group(variables, {**attrs, **exact, "facts": json.dumps(facts)})
+        return {"/": self._on_grid(GRID_POINTS), "/_table" if "table" in self.names else "/table": table}
 
     @classmethod
     def _from_groups(cls, groups: Groups) -> Self:
-        root, stored = groups["/"].attrs, groups["/table"]
+        root, stored = groups["/"].attrs, groups["/_table" if "/_table" in groups else "/table"]
         facts, values = json.loads(stored.attrs["facts"]), Values.from_toml(root["params_toml"])
         estimate, messages = float(root["error_estimate"]), str(root["warnings"]).splitlines()
-        for name, error in facts["table_errors"].items():
-            if error > max(tolerance_of(values), estimate):
-                messages.append(f"The file holds {name} only to within {error:.0e}. Solve again for more digits.")
-        return cls(values, Table.from_dataset(stored), facts, estimate, tuple(dict.fromkeys(messages)))
+        if "trace" in stored.attrs:
+            return cls(values, fitted_from_json(stored.attrs["trace"]), facts, estimate, tuple(messages))
+
+        table = Table.from_dataset(stored)
+        errors = {
+            name: each for name, each in facts["table_errors"].items() if each > max(tolerance_of(values), estimate)
+        }
+        table = table.without([name for name, error in errors.items() if error > max(LOST, 10 * estimate)])
+        for name, error in errors.items():
+            loss = (
+                f"cannot hold {name}, which is NaN"
+                if name in table.lost
+                else f"holds {name} only to within {error:.0e}"
+            )
+            messages.append(f"The file {loss}. Solve again for more digits.")
+            warnings.warn(messages[-1], AccuracyWarning, stacklevel=4)
+        return cls(values, table, facts, estimate, tuple(dict.fromkeys(messages)))
 
 
 def facts_of(solution: ModelSolution) -> dict[str, Any]:
@@ -229,6 +248,7 @@ def model_header(
 def checked_states(solution: ModelSolution, in_order: Any, by_name: dict[str, Any]) -> list[Array]:
     """Broadcast together. A state beyond an end is refused, and one outside the region gets a warning."""
     edges, region = solution.edges, solution.region
+    by_name = {as_spelt_in(edges, name): value for name, value in by_name.items()}
     for name in by_name:
         if name not in edges:
             raise InputError(f"There is no state {name!r}. {suggestion(name, edges)}")

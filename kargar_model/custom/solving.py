@@ -6,7 +6,7 @@ derivatives across the cut.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.posed import Posed
 from kargar_model.custom.residuals import Scan, scan
 from kargar_model.custom.states import Edge, Free
-from kargar_model.errors import SolveError
+from kargar_model.errors import InputError, KargarError, SolveError
 from solvers.backend import Array, quiet_numerics
 from solvers.chebyshev import Axis, Stretch
 from solvers.compiled import outputs_at
@@ -60,13 +60,26 @@ class Answer(NamedTuple):
 
 
 def solve_posed(posed: Posed, tolerance: float, progress: Progress = None) -> Answer:
-    with quiet_numerics():
+    with quiet_numerics(), posed.form.differentiating(), _with_callbacks_explained(posed):
         checks.check_at_guess(posed)
         fitted, outcome, scanned = _scanned(*_with_best_treatment(posed, tolerance, progress), tolerance, progress)
         moved, moved_outcome = _with_cuts_moved(fitted, tolerance, progress)
         from_cuts = cut_error(fitted, moved)
         doubts = doubts_about(fitted, outcome.estimate, from_cuts, tolerance, scanned)
         return Answer(fitted, outcome, moved, moved_outcome, from_cuts, doubts, scanned.error)
+
+
+@contextmanager
+def _with_callbacks_explained(posed: Posed) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        if posed.form.is_fixed or isinstance(error, KargarError):
+            raise
+        raise InputError(
+            f"A callback of {posed.form.name} failed: {str(error).strip().splitlines()[-1].rstrip('.')}. JAX may run "
+            "it in a thread of its own, where numbers are doubles only if you set JAX_ENABLE_X64=1."
+        ) from error
 
 
 def _scanned(fitted: Fitted, outcome: Outcome, tolerance: float, progress: Progress) -> tuple[Fitted, Outcome, Scan]:

@@ -16,6 +16,7 @@ import numpy as np
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.model import Model, as_traced, identity_of, posed_at, values_of
 from kargar_model.custom.posed import Posed
+from kargar_model.custom.recurrence import check_recurrent
 from kargar_model.custom.residuals import scan
 from kargar_model.custom.solving import cut_error, doubts_about, solve_posed
 from kargar_model.custom.statistics import (
@@ -29,11 +30,12 @@ from kargar_model.custom.statistics import (
 )
 from kargar_model.errors import InputError, KargarError, SolveError
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, tolerance_of
+from kargar_model.results.reasons import MOMENT_COLUMNS
 from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.grid import SweepGrid, check_sweep
 from kargar_model.sweeps.merging import VARIABLES
-from kargar_model.sweeps.records import Record, failure_record, verdict
+from kargar_model.sweeps.records import Record, failure_record, reasons_text, verdict
 from kargar_model.sweeps.result import Sweep
 from kargar_model.sweeps.run import WORTH_A_CPU_PROGRAM, WORTH_A_PROGRAM, Resources, run_sweep
 from solvers import chebyshev
@@ -83,6 +85,15 @@ class ModelGrid(SweepGrid):
         where = ", ".join(f"{name} = {value:g}" for name, value in self.at.items())
         labels |= {f"{name}_at": f"{name} at {where}" for name in self.posed.names if self.at}
         return {name: {"long_name": label} for name, label in labels.items()}
+
+    @property
+    def moment_errors(self) -> dict[str, dict[str, str]]:
+        names = [f"{name}_{kind}" for name in self.posed.names for kind in MOMENT_COLUMNS]
+        labels = self.statistics
+        return {
+            f"{name}_error": {"long_name": f"{labels[name]['long_name']}, estimated error"}
+            for name in (names if _has_a_long_run(self.posed) else ())
+        }
 
     def own_chunks(self, resources: Resources) -> Callable[[int], "ModelChunk"]:
         worthwhile = WORTH_A_CPU_PROGRAM if resources.device == "cpu" else WORTH_A_PROGRAM
@@ -189,6 +200,7 @@ def _from_device(posed: Posed, anchors: list[Anchor], rows: list[Any], tolerance
             return None
         record = _basics(fitted, estimate, at)
         if _has_a_long_run(posed):
+            check_recurrent(fitted)
             statistics = with_errors(posed, estimate, *(row.spread for row in rows))
             is_covered = rows[0].has_steady_state and fitted.posed.is_measured(np, *rows[0].at_rest[:2, None]).all()
             if statistics.warnings(tolerance) or not is_covered:
@@ -223,9 +235,10 @@ def _basics(fitted: Fitted, estimate: float, at: States) -> Record:
 
 def _moments(posed: Posed, statistics: Statistics) -> Record:
     record = {"long_run_error": statistics.error, "probability_error": statistics.probability_error}
-    for name, mean, sd in zip(posed.names, statistics.mean.tolist(), statistics.sd.tolist(), strict=True):
-        record |= {f"{name}_mean": mean, f"{name}_sd": sd}
-    return record
+    names = [f"{name}_{kind}" for kind in MOMENT_COLUMNS for name in posed.names]
+    values, errors, reasons = (dict(zip(names, each.ravel().tolist(), strict=True)) for each in statistics.measured)
+    record |= values | {f"{name}_error": error for name, error in errors.items()}
+    return record | {"reasons": reasons_text(reasons)}
 
 
 def _digest_of_guesses(posed: Posed) -> str:
@@ -257,7 +270,14 @@ def model_grid(model: Model, values: Any, spec: Any, at: Any = None) -> ModelGri
         at=states,
         guesses=_digest_of_guesses(posed),
     )
-    if clashes := result.columns.keys() & {*result.statistics, *VARIABLES[:6], "point", "coefficients"}:
+    if clashes := result.columns.keys() & {
+        *result.statistics,
+        *result.moment_errors,
+        *VARIABLES[:6],
+        "point",
+        "reasons",
+        "coefficients",
+    }:
         raise InputError(f"A sweep has a variable of its own called {min(clashes)}. Rename that parameter.")
     return result
 

@@ -1,7 +1,7 @@
 """All of a solution's quantities as series of their own, which can be read without the model's code."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +27,8 @@ class Table:
     field: Field
     signs: Array
     """Not zero where the square is stored, since a root such as that of a variance has no good series."""
+    lost: tuple[str, ...] = ()
+    """The quantities whose series are too poor to be read."""
 
     @classmethod
     def of(cls, fitted: Fitted) -> "tuple[Table, dict[str, float]]":
@@ -49,10 +51,14 @@ class Table:
     def at(self, *states: Array) -> dict[str, Array]:
         values, signs = self.field.values_at(*on_square(self.intervals, list(states))), self.signs[:, None]
         values = np.where(signs == 0, values, signs * np.sqrt(values.clip(0)))
+        values[np.isin(self.names, self.lost)] = np.nan
         values[: len(states)] = states
         return {
             name: row > 0.5 if name in self.indicators else row for name, row in zip(self.names, values, strict=True)
         }
+
+    def without(self, names: list[str]) -> "Table":
+        return replace(self, lost=tuple(name for name in names if name not in self.indicators))
 
     def group(self) -> Group:
         described = {"names": self.names, "indicators": self.indicators, "intervals": self.intervals}

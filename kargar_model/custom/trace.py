@@ -6,20 +6,22 @@ functions, or to the globals and files that they use, can change a result. Only 
 
 import copy
 import hashlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kargar_model.custom.calls import Constraints, Names, call
 from kargar_model.custom.form import Form, Returned, check_names, check_value, names_by_shock
+from kargar_model.custom.meaning import Function, recorded
 from kargar_model.custom.states import Cut, Edge, End, Free, place_of
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import as_number
-from solvers.backend import Array
-from solvers.native import recording
+from solvers.backend import Array, namespace
 from solvers.native.recording import Recording
 
 OPEN = -1.0
@@ -51,14 +53,14 @@ class Evaluated(NamedTuple):
     """What `s.holds` was told."""
 
 
-class _Conditions(NamedTuple):
+class Conditions(NamedTuple):
     unknowns: tuple[str, ...]
     recording: Recording
     """Gives those unknowns' residuals, and then the one that places a free edge."""
 
 
 @dataclass(frozen=True)
-class _Gone:
+class Gone:
     """Stands where a function of the user's stood."""
 
     __name__: str
@@ -74,7 +76,7 @@ class TracedForm(Form):
     checks: tuple[str, ...]
     equations: Recording
     places: Recording
-    conditions: dict[int, _Conditions]
+    conditions: dict[int, Conditions]
     """By side."""
     source: Form | None
     """The functions, kept only if some recording cannot be pickled."""
@@ -112,6 +114,19 @@ class TracedForm(Form):
     def __deepcopy__(self, _: Any) -> "TracedForm":
         return self
 
+    @contextmanager
+    def differentiating(self) -> Iterator[None]:
+        """A tape always has derivatives. A kept jaxpr may not, which shows only when they are needed."""
+        try:
+            yield
+        except (TypeError, ValueError, NotImplementedError) as error:
+            if self.source is None or isinstance(error, InputError):
+                raise
+            reason = str(error).partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"JAX cannot differentiate {self.name} in forward mode: {reason}. Give that part a jax.custom_jvp."
+            ) from error
+
     def ends_at(self, parameters: Sequence[Array]) -> list[Array]:
         return self.places(0.0, *parameters)  # The first input is there for a model with no parameters.
 
@@ -130,23 +145,23 @@ class TracedForm(Form):
 
     def conditions_at(self, side: int, point: Point) -> tuple[dict[str, Array], Array]:
         """Residuals by unknown, and the further one of a free edge."""
-        unknowns, recorded = self.conditions[side]
-        results = recorded(*_flat(self, point))
+        unknowns, recording = self.conditions[side]
+        results = recording(*_flat(self, point))
         return dict(zip(unknowns, results, strict=False)), results[-1] if side in self.free_sides else None
 
 
 def traced(form: Form) -> TracedForm:
     if isinstance(form, TracedForm):
         return form
-    places = _recorded("An end", lambda _, *parameters: _places(form, parameters), [()] * (1 + len(form.parameters)))
+    places = recorded(Function("An end", partial(_places, form), 1 + len(form.parameters), 0))
     equations, outline, shocks, checks = _equations(form)
     conditions = {side: _conditions(form, side) for side in form.sides_with(Edge, Free)}
     is_data = all(each.is_data for each in (equations, places, *(each.recording for each in conditions.values())))
     states = {
-        name: replace(state, low=_bare(state.low), high=_bare(state.high), interest=copy.deepcopy(state.interest))
+        name: replace(state, low=bare_end(state.low), high=bare_end(state.high), interest=copy.deepcopy(state.interest))
         for name, state in form.states.items()
     }
-    bare = _Gone(form.name), states, dict(form.guesses), form.parameters, form.algebraic
+    bare = Gone(form.name), states, dict(form.guesses), form.parameters, form.algebraic
     return TracedForm(*bare, outline, shocks, checks, equations, places, conditions, None if is_data else form)
 
 
@@ -160,25 +175,11 @@ def _traced_again(source: Form, digest: str) -> TracedForm:
     return form
 
 
-def _bare(end: End) -> End:
+def bare_end(end: End) -> End:
     """Only its kind. Its place and its conditions are in the recordings."""
     if isinstance(end, Edge | Free):
-        return type(end)(np.nan, _Gone("A condition"))
+        return type(end)(np.nan, Gone("A condition"))
     return Cut(np.nan) if isinstance(end, Cut) else np.nan
-
-
-def _recorded(name: str, function: Callable[..., list[Array]], shapes: list[tuple[int, ...]]) -> Recording:
-    """A function that has not been met before is traced a second time, to see that it has one meaning."""
-    first = recording.trace(function, shapes)
-    if not recording.is_recorded(first) and recording.trace(function, shapes).digest != first.digest:
-        raise InputError(
-            f"{name} gives different results in two calls with the same inputs. If it draws random numbers, draw "
-            "them once outside it, or from a generator that it seeds itself. It must not change anything that it reads."
-        )
-    return recording.record(first)
-
-
-# Every input of a trace is one number. States and unknowns are arrays of one entry, for code that expects arrays.
 
 
 def _entries(form: Form) -> list[int]:
@@ -190,9 +191,8 @@ def _flat(form: Form, point: Point) -> list[Array]:
     return [*point.parameters, *point.states, *(jet[entry] for jet in point.jets for entry in entries)]
 
 
-def _shapes(form: Form) -> list[tuple[int, ...]]:
-    scalars: list[tuple[int, ...]] = [()] * len(form.parameters)
-    return [*scalars, *[(1,)] * (len(form.states) + len(form.guesses) * len(_entries(form)))]
+def _varying(form: Form) -> int:
+    return len(form.states) + len(form.guesses) * len(_entries(form))
 
 
 def _arguments(form: Form, inputs: Sequence[Array], **methods: Any) -> tuple[Names, Names, Names]:
@@ -204,27 +204,24 @@ def _arguments(form: Form, inputs: Sequence[Array], **methods: Any) -> tuple[Nam
     return Names("state", methods | states), Names("unknown or derivative", derivatives), Names("parameter", parameters)
 
 
-def _places(form: Form, parameters: Sequence[Array]) -> list[Array]:
+def _places(form: Form, xp: ModuleType, _: Array, *parameters: Array) -> list[Array]:
     import jax
-    import jax.numpy as jnp
 
     p, places = Names("parameter", dict(zip(form.parameters, parameters, strict=True))), []
     for side, end in enumerate(form.ends):
-        place = call(place_of, jnp, end, p)
+        place = call(place_of, xp, end, p)
         try:
             if isinstance(place, str) or np.size(place) != 1:
                 raise ValueError
-            places.append(place if isinstance(place, jax.Array) else float(as_number(place)))
+            places.append(place if isinstance(place, jax.Array) else float(as_number(np.reshape(place, ())[()])))
         except ValueError:
             state = list(form.states)[side // 2]
             raise InputError(f"Each end of {state} must be a number, a Cut, an Edge or a Free edge.") from None
-    return _numbers(places)
+    return _numbers(xp, places)
 
 
-def _numbers(values: Sequence[Array]) -> list[Array]:
-    import jax.numpy as jnp
-
-    return [jnp.asarray(each, float) for each in values]
+def _numbers(xp: ModuleType, values: Sequence[Array]) -> list[Array]:
+    return [xp.asarray(each, float) for each in values]
 
 
 class _Declared(Constraints):
@@ -235,53 +232,53 @@ class _Declared(Constraints):
         self.gaps: dict[str, Array] = {}
 
     def _is_binding(self, name: str, slack: Array, bit: int) -> Array:
-        import jax.numpy as jnp
-
-        check_value(f"The slack of {name}", slack, (1,))
-        is_set = jnp.floor(self._regime / bit) != 2 * jnp.floor(self._regime / (2 * bit))
-        return jnp.where(self._regime == OPEN, slack < 0, is_set)
+        xp = namespace(self._regime, slack)
+        check_value(f"The slack of {name}", slack, self._regime.shape)
+        is_set = xp.floor(self._regime / bit) != 2 * xp.floor(self._regime / (2 * bit))
+        return xp.where(self._regime == OPEN, slack < 0, is_set)
 
     def holds(self, name: str, gap: Array) -> None:
         """Declare something that should be zero at the solution. Its largest size counts in the error estimate."""
         if not isinstance(name, str) or name in self.gaps:
             raise ValueError(f"each check needs a name of its own, not {name!r}")
-        check_value(f"The gap of {name}", gap, (1,))
+        check_value(f"The gap of {name}", gap, self._regime.shape)
         self.gaps[name] = gap
 
 
 def _equations(form: Form) -> tuple[Recording, Outline, int, tuple[str, ...]]:
-    import jax.numpy as jnp
-
     found: list[tuple[Outline, int, tuple[str, ...]]] = []
 
-    def function(*inputs: Array) -> list[Array]:
+    def function(xp: ModuleType, *inputs: Array) -> list[Array]:
         declared = _Declared(inputs[-1])
         s, u, p = _arguments(form, inputs, binds=declared.binds, holds=declared.holds)
-        returned = form.read(call(form.function, jnp, s, u, p), (1,))
+        returned = form.read(call(form.function, xp, s, u, p), inputs[-1].shape)
         binding = {f"binding_{name}": binds for name, binds in declared.binding.items()}
         own = [name for name, value in returned.products.items() if value is not binding.get(name)]
         check_names([*form.states, *form.guesses, *own, *binding], "states, unknowns and by-products")
 
-        products = {name: jnp.asarray(value) for name, value in (returned.products | binding).items()}
+        products = {name: xp.asarray(value) for name, value in (returned.products | binding).items()}
         indicators = tuple(name for name, value in products.items() if value.dtype == bool)
         outline = Outline(tuple(products), indicators, tuple(declared.slacks), bool(returned.drifts))
         found.append((outline, len(returned.diffusions[0]) if returned.drifts else 0, tuple(declared.gaps)))
         values = [value if name in indicators else value.astype(float) for name, value in products.items()]
-        return [*_numbers(returned.rates), *values, *_numbers([*declared.slacks.values(), *declared.gaps.values()])]
+        declarations = [*declared.slacks.values(), *declared.gaps.values()]
+        return [*_numbers(xp, returned.rates), *values, *_numbers(xp, declarations)]
 
-    return _recorded(form.name, function, [*_shapes(form), (1,)]), *found[0]
+    return recorded(Function(form.name, function, len(form.parameters), _varying(form) + 1)), *found[0]
 
 
-def _conditions(form: Form, side: int) -> _Conditions:
-    import jax.numpy as jnp
-
+def _conditions(form: Form, side: int) -> Conditions:
     end, found = form.ends[side], []
     assert isinstance(end, Edge | Free)
 
-    def function(*inputs: Array) -> list[Array]:
-        residuals, further = form.read_conditions(end, call(end.conditions, jnp, *_arguments(form, inputs)), (1,))
+    def function(xp: ModuleType, *inputs: Array) -> list[Array]:
+        residuals, further = form.read_conditions(
+            end, call(end.conditions, xp, *_arguments(form, inputs)), inputs[-1].shape
+        )
         found.append(tuple(residuals))
-        return _numbers([*residuals.values(), *([] if further is None else [further])])
+        return _numbers(xp, [*residuals.values(), *([] if further is None else [further])])
 
-    recorded = _recorded(f"The condition at {form.side_name(side)}", function, _shapes(form))
-    return _Conditions(found[0], recorded)
+    result = recorded(
+        Function(f"The condition at {form.side_name(side)}", function, len(form.parameters), _varying(form))
+    )
+    return Conditions(found[0], result)

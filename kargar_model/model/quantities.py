@@ -42,7 +42,10 @@ HEADLINE = ("risk_premium", "volatility", "sharpe_ratio", "interest_rate", "divi
 
 
 def attributes(name: str) -> dict[str, str]:
-    """netCDF attributes for a variable, or for one of its statistics such as `risk_premium_sd`."""
+    """netCDF attributes for a variable, or for one of its statistics such as `risk_premium_sd`, or its error."""
+    if name.endswith("_error"):
+        own = attributes(name.removesuffix("_error"))
+        return own | {"long_name": f"{own['long_name']}, estimated error"}
     base, _, statistic = name.rpartition("_")
     if name not in VARIABLES:
         label, unit = VARIABLES[base]

@@ -21,6 +21,7 @@ def folded(name: str) -> str:
 
 def as_spelt_in(names: Iterable[str], word: Any) -> Any:
     """The one of `names` that Python takes `word` for; or `word`, if there is none."""
+    names = list(names)
     if not isinstance(word, str) or word in names:
         return word
     return next((name for name in names if folded(name) == folded(word)), word)
@@ -45,7 +46,7 @@ class Values(Mapping[str, Any]):
         vars(self).update(_values=numbers, goal=checked_number("tolerance", goal, 1e-12, 0.1))
 
     def __getitem__(self, name: str) -> Any:
-        return self._values[as_spelt_in(self._values, name)]
+        return self._values[name if name in self._values else as_spelt_in(self._values, name)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)

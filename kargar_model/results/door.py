@@ -40,6 +40,7 @@ _SERVICES = {
     "plot_path": "presentation.figures.paths:plot_path",
     "plot_sweep": "presentation.figures.sweeps:plot_sweep",
     "simulate_model": "custom.simulation:simulate_model",
+    "differentiate_model": "custom.sensitivities:model_sensitivities",
     "model_horizons": "custom.horizons:model_horizons",
     "sweep_model": "custom.sweeping:sweep_model",
     "plot_model": "presentation.figures.models:plot_model",

@@ -18,7 +18,7 @@ from kargar_model.solving.solver import accuracy_warnings, as_solution, find_out
 from kargar_model.sweeps.batches import Batcher
 from kargar_model.sweeps.points import economies_of
 from kargar_model.sweeps.records import SUMMARISED as SUMMARISED
-from kargar_model.sweeps.records import Record, failure_record, record_of, statistics, verdict
+from kargar_model.sweeps.records import Record, failure_record, moment_statistics, record_of, statistics, verdict
 from solvers.backend import Array, quiet_numerics
 from solvers.batches.anchor import Anchor
 from solvers.batches.survey import anchors_to_try
@@ -131,7 +131,8 @@ def _from_device(chunk: Chunk, index: int, settings: Params, anchor: Anchor, res
         "layout": _layout_text(layout),
         "vector": result.vector,
         "solution_warnings": "\n".join(messages),
-        **statistics(steady=result.at_rest.tolist(), mean=result.mean.tolist(), sd=result.sd.tolist()),
+        **statistics(steady=result.at_rest.tolist()),
+        **moment_statistics(result.moments),
         "long_run_error": max(float(result.error), estimate),
         "probability_error": max(float(result.probability_error), estimate),
         **verdict(estimate <= settings.tolerance, messages),

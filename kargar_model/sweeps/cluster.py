@@ -64,6 +64,7 @@ def connect(workers: int | None, scheduler: str | None, device: str = "cpu") -> 
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         _share_out_cores(client)
+        client.run(os.dup2, 2, 1)  # What a user's code prints there must not spoil a command's JSON.
         yield client
 
 
@@ -116,6 +117,11 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
                 if records is None:
                     raise InputError(_mismatch(worker=code, here=code_identity()))
                 yield from zip(running.pop(future), records, strict=True)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"A Dask worker cannot import {error.name}, which this sweep needs. Put it on every worker's PYTHONPATH, "
+            "or define what it holds in the model's own file. Finished chunks are safe."
+        ) from error
     except distributed.KilledWorker as error:
         raise KargarError(
             "Workers died repeatedly on the same chunk; they may be short of memory. Finished chunks are safe."

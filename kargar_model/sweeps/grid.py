@@ -17,7 +17,7 @@ from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_p
 from kargar_model.parameters.values import Values
 from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.points import Points
-from kargar_model.sweeps.records import STATISTICS
+from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS
 from solvers.backend import Array
 from solvers.batches.survey import divide
 
@@ -70,6 +70,11 @@ class SweepGrid:
     def statistics(self) -> dict[str, dict[str, str]]:
         """The attributes of each that is recorded."""
         return {name: attributes(name) for name in STATISTICS}
+
+    @property
+    def moment_errors(self) -> dict[str, dict[str, str]]:
+        """The same for the errors of the long-run moments."""
+        return {name: attributes(name) for name in MOMENT_ERRORS}
 
     @property
     def attrs(self) -> dict[str, Any]:

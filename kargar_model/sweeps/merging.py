@@ -21,7 +21,7 @@ from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
 from kargar_model.solving.coefficients import format_version_for
 from kargar_model.sweeps.grid import SweepGrid
-from kargar_model.sweeps.records import STATISTICS, Record
+from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS, Record
 from kargar_model.sweeps.result import Sweep
 from solvers.backend import Array
 
@@ -49,7 +49,17 @@ _COMPARED = {
     "heterogeneity_sd_se": ("Share of s.d. due to heterogeneity, standard error", "1"),
 }
 _BESIDE_COEFFICIENTS = {"layout": object, "solution_warnings": object, "residual": float, "unstable_regime": bool}
-VARIABLES = (*_TEXTS, *_ERRORS, *STATISTICS, *_COMPARED, *_BESIDE_COEFFICIENTS, "vector", "end")
+VARIABLES = (
+    *_TEXTS,
+    *_ERRORS,
+    *STATISTICS,
+    *_COMPARED,
+    *_BESIDE_COEFFICIENTS,
+    "vector",
+    "end",
+    *MOMENT_ERRORS,
+    "reasons",
+)
 
 
 def assemble(grid: SweepGrid, read: Reader) -> Sweep:
@@ -114,7 +124,9 @@ class _Table:
         if grid.compare:
             self._labels |= {name: {"long_name": label, "units": unit} for name, (label, unit) in _COMPARED.items()}
         self._labels |= ratios  # They follow the comparison, whose columns so keep their places.
-        self._types = {name: object if name in _TEXTS else float for name in self._labels} | _BESIDE_COEFFICIENTS
+        self._labels |= grid.moment_errors | {"reasons": {"long_name": "Why a long-run moment is NaN"}}
+        texts = (*_TEXTS, "reasons")
+        self._types = {name: object if name in texts else float for name in self._labels} | _BESIDE_COEFFICIENTS
         self._texts = {"": 0}
         self._ends = np.zeros(grid.size + 1, np.int64)
         self._doubts: Counter[str] = Counter()
@@ -151,7 +163,7 @@ class _Table:
     def _warnings(self) -> list[str]:
         doubts = {
             "failed": "have no trustworthy solution; see `cause` and `message`",
-            "inaccurate": "are short of the tolerance; see `error_estimate` and `long_run_error`",
+            "inaccurate": "are short of the tolerance; `message` says why",
             "solved": "have other warnings; see `message`",
         }
         counted = ((self._doubts[status], doubt) for status, doubt in doubts.items())

@@ -1,13 +1,15 @@
 """What a sweep keeps of one point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kargar_model.errors import SolveError
 from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES
+from kargar_model.results.reasons import MOMENT_COLUMNS, WORDS
 from kargar_model.solving.coefficients import layout_to_json
 from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
+from solvers.measuring.significance import Measured, Reason
 
 Record = dict[str, Any]
 SUMMARISED = ("x", "y", *HEADLINE)
@@ -18,6 +20,10 @@ STATISTICS = {
     if kind != "sd" or name not in BINDING
 }
 """By a variable of the result: its kind of statistic, and its row among `NAMES`."""
+MOMENT_ERRORS = {
+    f"{name}_error": (MOMENT_COLUMNS.index(kind), row) for name, (kind, row) in STATISTICS.items() if kind != "steady"
+}
+"""By a variable of the result: its place among the errors of the means and then of the standard deviations."""
 
 
 def failure_record(error: SolveError) -> Record:
@@ -27,6 +33,21 @@ def failure_record(error: SolveError) -> Record:
 def statistics(**by_kind: Sequence[float]) -> Record:
     """From `steady`, `mean` or `sd`, each in the order of `NAMES`."""
     return {name: float(by_kind[kind][row]) for name, (kind, row) in STATISTICS.items() if kind in by_kind}
+
+
+def moment_statistics(moments: Measured) -> Record:
+    """With their errors, and the reasons for any NaN."""
+    (mean, sd), errors = moments.values.tolist(), moments.errors.tolist()
+    record = statistics(mean=mean, sd=sd) | {name: errors[kind][row] for name, (kind, row) in MOMENT_ERRORS.items()}
+    if moments.reasons.any():
+        reasons = {name.removesuffix("_error"): moments.reasons[place] for name, place in MOMENT_ERRORS.items()}
+        record["reasons"] = reasons_text(reasons)
+    return record
+
+
+def reasons_text(reasons: Mapping[str, int]) -> str:
+    """A line for each statistic that is NaN."""
+    return "\n".join(f"{name}: {WORDS[Reason(reason)]}" for name, reason in reasons.items() if reason)
 
 
 def verdict(is_accurate: bool, messages: list[str]) -> Record:
@@ -49,8 +70,7 @@ def record_of(solution: Solution, compare: bool) -> Record:
         rest = solution.steady_state
         record |= statistics(steady=[*rest, *solution.at(*rest).values()])
 
-        mean, sd = moment_table(solved).moments
-        record |= statistics(mean=mean, sd=sd)
+        record |= moment_statistics(moment_table(solved).measured)
         record["long_run_error"], record["probability_error"] = solved.long_run_errors
         if solved.long_run_warnings:
             messages += solved.long_run_warnings

@@ -44,7 +44,8 @@ class ChunkStore:
         other_code = sorted({_code_of(path) for path in foreign} - {code_identity()})
         if not other_code:
             return (
-                f"{self.folder} holds unfinished work from a different grid or parameters, which cannot be mixed in. "
+                f"{self.folder} holds unfinished work from a different grid, parameters or equations, "
+                "which cannot be mixed in. "
                 "Restore those to go on with it, choose another --out, or give --force to discard it."
             )
         return (

@@ -40,6 +40,12 @@ def primitives_in(traced: Any) -> list[str]:
     return names
 
 
+def makes_arrays(traced: Any) -> bool:
+    """Whether any of its operations takes or gives more than one number."""
+    equations = _parts(traced)[0].eqns
+    return any(variable.aval.size != 1 for each in equations for variable in (*each.invars, *each.outvars))
+
+
 def digest_of(traced: Any) -> str:
     """It covers every constant at every depth. JAX's own printout omits some, and has colours at a terminal."""
     jaxpr, constants = _parts(traced)

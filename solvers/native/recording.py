@@ -110,10 +110,6 @@ _lock = threading.Lock()
 _recordings: dict[str, Recording] = {}
 
 
-def is_recorded(traced: Traced) -> bool:
-    return traced.digest in _recordings
-
-
 def record(traced: Traced) -> Recording:
     if (found := _recordings.get(traced.digest)) is not None:
         return found

@@ -15,6 +15,7 @@ import numpy as np
 
 from solvers.backend import Array, namespace
 from solvers.native.graph import Graph, Operation
+from solvers.native.rules import LIBRARY_FUNCTIONS
 
 _NUMPY_NAMES = {
     "sub": "subtract",
@@ -30,6 +31,8 @@ _NUMPY_NAMES = {
     "not": "logical_not",
     "select": "where",
 }
+_OPERATIONS = {*_NUMPY_NAMES, *LIBRARY_FUNCTIONS, "add", "abs", "sqrt", "floor", "ceil", "trunc", "rint", "keep_bits"}
+_LEAVES = {"input": int, "number": float, "truth": bool}
 _STEEP = ("div", "pow", "log", "log2", "log1p")
 """What can make a derivative infinite where the function is finite."""
 
@@ -136,6 +139,24 @@ class Tape:
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(repr((self.values, self.changes if self.has_own_rules else None)).encode()).hexdigest()
+
+    def to_plain(self) -> dict[str, Any]:
+        """For JSON, and without the derivatives. Each operation is its name, and then its operands or its value."""
+        operations = [[name, *(operands or [detail])] for name, operands, detail in self.values.operations]
+        return {"operations": operations, "results": self.values.results, "truths": self.truths}
+
+    @classmethod
+    def from_plain(cls, stored: dict[str, Any]) -> Self:
+        """Only arithmetic is accepted, since this may come from anybody's file."""
+        operations = []
+        for place, (name, *rest) in enumerate(stored["operations"]):
+            if name in _LEAVES:
+                operations.append(Operation(name, (), _LEAVES[name](*rest)))
+            elif name in _OPERATIONS and rest and all(each in range(place) for each in rest):
+                operations.append(Operation(name, tuple(rest)))
+            else:
+                raise ValueError(f"its equations have an operation that is not known, {str(name)[:20]!r}")
+        return cls(Steps(tuple(operations), tuple(stored["results"])), Steps((), ()), tuple(stored["truths"]), False)
 
     def __call__(self, *inputs: Array) -> list[Array]:
         xp = namespace(*inputs)

@@ -211,3 +211,38 @@ def test_on_random_economies_each_entry_is_nan_or_within_three_errors_of_a_finer
     table = checked(economies(9, seed=2)[number])
     assert table["ratio"].count() > 0.75 * len(table)
     assert table[np.fmin(table["ratio"], table["second_ratio"]) > 3].empty
+
+
+@pytest.mark.parametrize("batch_size", [None, pytest.param(4, marks=pytest.mark.slow)])
+def test_a_sweep_records_each_moments_error_after_its_other_columns(baseline, batch_size):
+    table = km.sweep(km.Params(), {"gamma_C": [14.8, 14.9, 15, 15.1]}, batch_size=batch_size).to_pandas()
+    later = list(table)[list(table).index("cyclicality_B_sd") + 1 :]
+    assert later[-1] == "reasons" and all(name.endswith("_error") for name in later[:-1])
+    row, single = table.loc[15], baseline.long_run()
+    for name, kind in (("risk_premium", "mean"), ("risk_premium", "sd"), ("binding_A", "mean")):
+        assert abs(row[f"{name}_{kind}"] - single.loc[name, kind]) < row[f"{name}_{kind}_error"] < 1e-4
+    assert (table["reasons"] == "").all()
+
+
+def test_a_sweep_says_why_a_moment_is_missing():
+    row = km.sweep(km.Params(method="global"), {"gamma_C": [15]}).to_pandas().iloc[0]
+    assert np.isnan(row["cyclicality_A_mean"]) and "cyclicality_A_mean: it does not settle" in row["reasons"]
+
+
+def test_a_calibration_gives_the_error_of_each_target():
+    targets = [
+        {"quantity": "risk_premium", "statistic": "sd", "value": 0.0018},
+        {"quantity": "cyclicality_A", "statistic": "steady_state", "value": -0.005, "weight": 1e-6},
+        {"quantity": "heterogeneity", "statistic": "share_of_sd", "value": 0.07, "weight": 1e-6},
+        {"quantity": "risk_premium", "statistic": "deleveraging", "share": 0.1, "value": 0.1, "weight": 1e-6},
+    ]
+    fit = km.calibrate(km.Params(), {"gamma_C": (10, 20)}, targets)
+    finer, table = km.solve(fit.params, tolerance=1e-7), fit.to_pandas()
+    truth = [
+        finer.long_run().loc["risk_premium", "sd"],
+        finer.at(*finer.steady_state)["cyclicality_A"],
+        km.deleverage(finer, 0.1)["change"].sel(quantity="risk_premium").item(),
+    ]
+    rows = table.iloc[[0, 1, 3]]
+    assert (abs(rows["model"] - truth) < rows["model_error"]).all()
+    assert table["model_error"].between(1e-12, 1e-3).all() and "Model error" not in repr(fit)

@@ -130,3 +130,10 @@ def test_a_by_product_named_growth_rate_is_no_cash_flow(beta):
     result = km.horizons(beta, years=[0, 1], state=0.4)
     assert result["bond_yield"].values[0] == pytest.approx(0.02) and "strip_price" not in result.to_xarray()
     assert "exposure_rate" in result.reasons[0]
+
+
+@pytest.mark.parametrize("batch_size", [None, pytest.param(4, marks=pytest.mark.slow)])
+def test_a_sweep_gives_no_long_run_where_there_is_none(batch_size):
+    table = TREES.sweep({"births": [0, 0.02, 0.03, 0.04]}, batch_size=batch_size).to_pandas()
+    assert table["cause"].tolist() == ["no_stationary_distribution", "", "", ""] and np.isnan(table.loc[0, "x_mean"])
+    assert (abs(table["x_mean"] - 0.5) <= table["x_mean_error"]).tolist() == [False, True, True, True]

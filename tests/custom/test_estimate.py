@@ -104,6 +104,14 @@ def test_a_quantity_that_is_undefined_at_an_end_is_read_as_its_limit(simple, tmp
     assert np.isfinite(km.simulate(solution, paths=2, quarters=8)["pole_mean"]).all()
 
 
+def test_a_limit_that_is_reached_slowly_is_not_taken_for_a_pole(simple):
+    def ratios(s, u, p):
+        return {f"q{k}": 1 + s.x / s.x ** (k / 10) for k in (5, 7, 9)} | {"slow": s.x / (s.x * xp.log(s.x / 2))}
+
+    found = simple(extra=ratios).solve().at(0)
+    assert [found[f"q{k}"] for k in (5, 7, 9)] == pytest.approx([1, 1, 1], abs=1e-12) and np.isnan(found["slow"])
+
+
 def test_a_derivative_at_such_an_end_is_its_limit_too(simple):
     solution = simple(extra=lambda s, u, p: {"ratio": (xp.exp(p.a * s.x) - xp.exp(p.a)) / (s.x - 1)}, a=1.3).solve()
     assert km.sensitivities(solution, "a").at(1)["ratio"] == pytest.approx([2.3 * np.exp(1.3)], rel=1e-8)
@@ -159,8 +167,11 @@ def test_a_rule_that_is_not_linear(monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_baselines_rule_in_a_curved_form_is_the_baseline(monkeypatch, baseline):
-    solution = with_rule(monkeypatch, lambda p, exposure, volatility, s: 1 / exposure - p.alpha_A).solve()
+@pytest.mark.parametrize(
+    "curve", [lambda z: 1 / z - 1, lambda z: xp.tanh(5 * (1 - z)), lambda z: -xp.expm1(8 * (z - 1))]
+)
+def test_the_baselines_rule_in_a_curved_form_is_the_baseline(monkeypatch, baseline, curve):
+    solution = with_rule(monkeypatch, lambda p, exposure, volatility, s: curve(p.alpha_A * exposure)).solve()
     x, y = np.meshgrid([0.01, 0.3, 0.7], [0.2, 0.8])
     assert solution.at(x, y)["leverage_A"] == pytest.approx(baseline.at(x, y)["leverage_A"], rel=1e-5)
 
@@ -173,6 +184,7 @@ def test_a_rule_that_depends_on_the_state(monkeypatch):
 
 @pytest.mark.slow
 def test_a_limit_that_is_not_met_is_reported(monkeypatch):
+    monkeypatch.setattr(kargar, "HALVINGS", 0)
     monkeypatch.setattr(kargar, "STEPS", 1)
     with pytest.warns(km.AccuracyWarning, match="the dealers' limit is off by"):
         with_rule(monkeypatch, lambda p, exposure, volatility, s: 1 - (p.alpha_A * exposure) ** 2).solve()

@@ -6,6 +6,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -244,3 +245,34 @@ def test_numpys_error_settings_change_nothing(simple, tmp_path):
             assert km.sensitivities(solution, "r").long_run().loc["V", ("mean", "r")] == pytest.approx(-160)
             assert km.simulate(solution, paths=2, quarters=4, keep_paths=1)["V"][0, 0] == pytest.approx(8)
             assert model.sweep({"r": [0.1]})["V_mean"].values == pytest.approx([4])
+
+
+def rough(s, u, p):
+    return {"inverse": 1 / s.x, "step": km.xp.where(s.x < 0.3, 1.0, 0.0)}
+
+
+def test_a_file_restores_by_products_that_no_series_could_hold(simple, tmp_path):
+    simple(extra=rough).solve().save(tmp_path / "a.h5")
+    km.load(tmp_path / "a.h5").save(tmp_path / "a.h5")
+    found = km.load(tmp_path / "a.h5").at([0, 0.28, 0.4])
+    assert found["inverse"] == pytest.approx([np.inf, 1 / 0.28, 2.5]) and found["step"].tolist() == [1, 1, 0]
+
+
+def test_without_a_tape_they_are_nan_with_a_warning(simple, tmp_path):
+    simple(lambda s, u, p: km.xp.interp(s.x, [0, 1], [0, 1]), rough).solve().save(tmp_path / "a.h5")
+    with pytest.warns(km.AccuracyWarning, match="cannot hold (inverse|step), which is NaN"):
+        found = km.load(tmp_path / "a.h5").at(0.4)
+    assert found["V"] == pytest.approx(8) and np.isnan([found["inverse"], found["step"]]).all()
+
+
+def test_a_file_cannot_name_a_function_to_call(simple, tmp_path):
+    simple().solve().save(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file["table"].attrs["trace"] = file["table"].attrs["trace"].replace('"sqrt"', '"fromfile"')
+    with pytest.raises(km.InputError, match="not known, 'fromfile'"):
+        km.load(tmp_path / "a.h5")
+
+
+def test_the_stored_fixture_with_a_trace_opens():
+    solution = km.load(Path(__file__).parents[1] / "data/format_2/model_solution_with_trace.h5")
+    assert solution.at(x=[0.05, 0.5])["premium"] == pytest.approx([0.046385905, 0.024982654], rel=1e-6)

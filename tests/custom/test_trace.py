@@ -148,7 +148,8 @@ def test_the_identity_covers_a_rule_for_a_derivative_and_the_rule_is_used(simple
         return simple(lambda s, u, p: same(p.a) * s.x, a=1.0)
 
     assert digest(with_slope(1.0)) != digest(with_slope(2.0))
-    assert km.sensitivities(with_slope(2.0).solve(), "a").at(0.4)["V"] == pytest.approx([16])
+    with pytest.warns(km.AccuracyWarning, match="not to be trusted"):  # Since this rule is false.
+        assert km.sensitivities(with_slope(2.0).solve(), "a").at(0.4)["V"] == pytest.approx([16])
 
 
 def test_functions_that_call_back_into_python_share_no_compiled_code():

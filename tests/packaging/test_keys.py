@@ -61,7 +61,7 @@ ONLY_ON_THE_HOST = {
         "solvers.deciding.cutting",
         "solvers.refine",
     },
-    "own": {"kargar_model.custom.arrays", "kargar_model.parameters"},
+    "own": {"kargar_model.custom.arrays", "kargar_model.custom.meaning", "kargar_model.parameters"},
     "numba": {"solvers.backend"},
     "households": {
         "solvers.backend",

@@ -9,8 +9,8 @@ from typing import Any
 import kargar_model as km
 from kargar_model import xp
 
-STEPS = 9
-"""Of Newton's method, for the dealers' exposure at their limit. A warning says if they are too few."""
+HALVINGS, STEPS = 11, 3
+"""Of bisection and then of Newton's method, for the dealers' exposure at their limit. A warning says if too few."""
 
 
 def margin_slack(p: Any, exposure: Any, volatility: Any, s: Any = None) -> Any:
@@ -59,10 +59,14 @@ def kargar(s: Any, u: Any, p: Any) -> Any:
         return margin_slack(p, exposure, sigma + slope * (exposure - wanted), s)
 
     # The slack that is declared is that of the unconstrained choice, which crosses zero.
-    binds, allowed = s.binds("A", margin_slack(p, wanted, sigma, s)), wanted
-    for _ in range(STEPS):
+    binds, part = s.binds("A", margin_slack(p, wanted, sigma, s)), 1.0
+    for k in range(HALVINGS):  # The limit is found within a factor of 16 of what dealers want.
+        room, factor = slack(part * wanted), 4 ** (0.5**k)
+        part = part * xp.where(xp.where(xp.isnan(room), part < 1, room > 0), factor, 1 / factor)
+    allowed = part * wanted
+    for _ in range(STEPS):  # These give the last digits, and the derivatives, which bisection does not.
         step = -slack(allowed) * 1e-6 * allowed / (slack(allowed * (1 + 1e-6)) - slack(allowed))
-        allowed = allowed + xp.maximum(step, -allowed / 2)
+        allowed = allowed + xp.where(xp.isfinite(step), xp.clip(step, -0.9 * allowed, allowed), 0)
     s.holds("the dealers' limit", xp.where(binds, (abs(step) + xp.maximum(allowed - wanted, 0)) / wanted, 0))
 
     fall = xp.where(binds, (allowed - wanted) / (wanted_next - wanted), 0)

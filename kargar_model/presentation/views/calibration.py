@@ -29,16 +29,18 @@ def _targets(result: Calibration) -> Table:
         "miss": Label("Miss (%)", PERCENT, decimals=1),
         "weight": Label("Weight", 1, "exact"),
     }
-    errors = {"model": frame["model"].abs(), "miss": (1 + frame["miss"]).abs(), "value": 0, "weight": 0}
+    error = frame.get("model_error", result.error_estimate * frame["model"].abs())  # Files before 0.3.0 have none.
+    errors = {"model": error, "miss": error / frame["value"].abs().replace(0, 1), "value": 0, "weight": 0}
     return Table(
         frame,
         f"The miss is the model's value less the target, in percent of the target. {SUPPORTED}",
         target_labels(dataset_of(result)),
         columns,
-        result.error_estimate * frame.assign(**errors).to_numpy(),
+        frame.assign(**errors)[list(columns)].to_numpy(),
         decimals=3,
         caption="Calibration targets",
         stub=[""],
+        part=frame[list(columns)],
     )
 
 

@@ -16,7 +16,7 @@ from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 
 OF_A_DIFFERENCE = 10
-"""A response is a difference between near states. Like a derivative, it has about ten times the solution's error."""
+"""A response is a difference between near states. It is rounded as if it had ten times the solution's error."""
 VISIBLE_CHANGE = 5e-4
 """In a chance that is shown in percent, to one decimal."""
 COMPARED = ("price", "risk_premium", "volatility", "leverage_A", "leverage_B")

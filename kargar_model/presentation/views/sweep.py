@@ -55,6 +55,8 @@ def _errors(result: Sweep, names: list[str]) -> np.ndarray:
     columns = []
     for name in names:
         error = errors if name.startswith("binding_") else errors * np.abs(data[name].values.ravel())
+        if f"{name}_error" in data:  # A file from before 0.3.0 has only the point's largest.
+            error = data[f"{name}_error"].values.ravel()
         if f"{name}_se" in data:
             error = np.fmax(error, error_for_sampling(data[f"{name}_se"].values.ravel()))
         columns.append(error)
