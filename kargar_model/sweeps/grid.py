@@ -14,7 +14,7 @@ from kargar_model.errors import InputError
 from kargar_model.model.quantities import attributes
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
-from kargar_model.parameters.values import Values
+from kargar_model.parameters.values import Values, as_spelt_in
 from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.points import Points
 from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS
@@ -157,7 +157,8 @@ def _read(spec: Any, keys: Sequence[str]) -> tuple[list[dict[str, Any]], bool, l
     ):
         return [], False, ["give at least one axis, such as alpha_A = [8, 10, 12], or points = [{ alpha_A = 8 }, ...]."]
     named = [
-        {key if key in keys else canonical(str(key), keys): value for key, value in table.items()} for table in tables
+        {key if key in keys else canonical(as_spelt_in(keys, str(key)), keys): value for key, value in table.items()}
+        for table in tables
     ]
     names = dict.fromkeys(name for table in named for name in table)
     problems = [f"{name!r} is not a model parameter. {suggestion(name, keys)}" for name in names if name not in keys]
