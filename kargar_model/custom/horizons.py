@@ -23,6 +23,7 @@ from solvers import chebyshev
 from solvers.backend import Array
 from solvers.compiled import outputs_at
 from solvers.evolving.expectations import Weight
+from solvers.measuring.significance import SWAMPING
 from solvers.model import Outputs
 
 
@@ -46,7 +47,9 @@ def run_model_horizons(solution: ModelSolution, years: Any, state: Any, margin: 
     data, study = _studied(answer.fitted, states, task, tolerance, solution.error_estimate)
     messages, error = [*solution.warnings, *study.warnings], study.error
     if answer.moved is not None:
-        effect = _add_effect_of_cuts(data, _studied(answer.moved, states, task, tolerance, 0.0)[0])
+        moved = _studied(answer.moved, states, task, tolerance, 0.0)[0]
+        effect = _add_effect_of_cuts(data, moved)
+        study.reasons += _withhold_passage(data, moved)
         error = max(error, effect)
         if effect > 10 * tolerance:
             messages.append(
@@ -128,6 +131,22 @@ def _growing(posed: Posed) -> list[str]:
 def _has_exposure(posed: Posed, flow: str) -> bool:
     """Without one, a by-product such as `growth_rate` is not meant as a cash flow."""
     return any(name in posed.names for shocks in (1, 2) for name in names_by_shock(f"exposure_{flow}", shocks))
+
+
+def _withhold_passage(data: xr.Dataset, moved: xr.Dataset) -> list[str]:
+    """Make the mean time NaN, in place, if it is the cuts that decide it. Returns the reason."""
+    if "passage_years" not in data or np.isnan(years := data["passage_years"].item()):
+        return []
+    if np.isinf(years):
+        is_settled = np.isinf(moved["passage_years"].item())
+        data.attrs["passage"] = moved.attrs["passage"]  # The boundary may lie just beyond a cut.
+    else:
+        is_settled = data["passage_years_error"].item() < SWAMPING * max(years, 1.0)
+    if is_settled:
+        return []
+    for name in ("passage_years", "passage_years_error"):
+        data[name] = data[name].copy(data=np.nan)
+    return ["The mean time to passage depends on where the cuts are, and may be infinite."]
 
 
 def _add_effect_of_cuts(data: xr.Dataset, moved: xr.Dataset) -> float:

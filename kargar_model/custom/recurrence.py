@@ -6,6 +6,8 @@ At a distance d from an edge, let the drift away from it be μ and the variance 
 long-run distribution of the other state along the edge.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kargar_model.custom.fitted import Fitted
@@ -16,6 +18,7 @@ from solvers.compiled import outputs_at
 
 DISTANCES = (1e-5, 1e-8)
 """An edge must fail at both. The first may miss a small inflow, and the second may see the solution's error."""
+BESIDE_A_CUT = 1e-4
 POINTS_ALONG = 400
 NO_VARIANCE = 1e-30
 
@@ -31,9 +34,45 @@ def check_recurrent(fitted: Fitted) -> None:
                 f"{form.side_name(side)}. Give it an inflow there, such as births, or simulate a finite horizon.",
                 "no_stationary_distribution",
             )
+    for number, name in enumerate(form.states):
+        sides = 2 * number, 2 * number + 1
+        if all(side in form.cut_sides and _is_not_held_back(fitted, side) for side in sides):
+            raise SolveError(
+                f"There is no stationary distribution: nothing pulls {name} back from either of its cuts.",
+                "no_stationary_distribution",
+            )
+
+
+def _is_not_held_back(fitted: Fitted, side: int) -> bool:
+    """Whether the density would nowhere fall toward a cut. The slope of its logarithm is (2μ - v')/v."""
+    across, inward, along = side // 2, 1 - 2 * (side % 2), chebyshev.gauss(7 if len(fitted.intervals) == 2 else 1)
+    with quiet_numerics():
+        (drifts, variances), (_, further) = (_dynamics(fitted, side, k * BESIDE_A_CUT, along) for k in (1, 2))
+        slope = 2 * inward * drifts[across] - (further - variances)[across] / BESIDE_A_CUT
+    return bool((slope <= 1e-6 * variances[across]).all() and variances[across].any())
+
+
+class Beside(NamedTuple):
+    """What the states do on a line beside an edge."""
+
+    along: Array
+    weights: Array
+    """The long-run distribution over those places."""
+    growth: float
+    """Positive if the state leaves the edge."""
+    size: float
+    """Of the terms in `growth`."""
+    exponent: float
+    """The probability of being within d of the edge is proportional to this power of d."""
 
 
 def _fails(fitted: Fitted, side: int, distance: float) -> bool:
+    edge = beside_edge(fitted, side, distance)
+    # The limit at the edge is known to about the distance. A growth of exactly zero fails too.
+    return bool(edge.size > 0 and edge.growth <= np.sqrt(distance) * edge.size)
+
+
+def beside_edge(fitted: Fitted, side: int, distance: float) -> Beside:
     across, inward = side // 2, 1 - 2 * (side % 2)
     along = chebyshev.gauss(POINTS_ALONG if len(fitted.intervals) == 2 else 1)
     drifts, variances = _dynamics(fitted, side, distance, along)
@@ -44,8 +83,7 @@ def _fails(fitted: Fitted, side: int, distance: float) -> bool:
     weights = _stationary_weights(along, drifts[1 - across], variances[1 - across])
     pull, spread = drift / distance, variance / (2 * distance**2)
     growth, size = weights @ (pull - (power - 1) * spread), weights @ (np.abs(pull) + spread)
-    # The limit at the edge is known to about the distance. A growth of exactly zero fails too.
-    return bool(size > 0 and growth <= np.sqrt(distance) * size)
+    return Beside(along, weights, growth, size, growth / (weights @ spread + NO_VARIANCE))
 
 
 def _dynamics(fitted: Fitted, side: int, distance: float, along: Array) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from kargar_model.analysis.derivative_tables import DerivativeTables, stored_slo
 from kargar_model.custom.differences import mismatched
 from kargar_model.custom.fitted import Fitted, on_square, spread_over
 from kargar_model.custom.limits import with_limits
+from kargar_model.custom.roughness import roughness_of
 from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header, warned_moments
 from kargar_model.custom.statistics import long_run_of, named_rows, rest_on_square
 from kargar_model.errors import AccuracyWarning, InputError, SolveError
@@ -26,7 +27,7 @@ from solvers.cut.derivatives import derivatives_of_moments, linearise
 from solvers.deciding.coarsening import coarsened, moments_like
 from solvers.measuring.derivatives import Linearised
 from solvers.measuring.moments import LongRun, Moments
-from solvers.measuring.significance import Measured
+from solvers.measuring.significance import Measured, Reason
 
 
 class _Source:
@@ -181,7 +182,12 @@ class ModelSensitivities(DerivativeTables):
         return self._from_file(("steady_state",)) if self._live is None else super()._of_steady_state()
 
     def _of_moments(self) -> Slopes:
-        return self._from_file(MOMENT_COLUMNS) if self._live is None else super()._of_moments()
+        return self._from_file(MOMENT_COLUMNS) if self._live is None else self._without_jumps(super()._of_moments())
+
+    def _without_jumps(self, slopes: Slopes) -> Slopes:
+        """A mean changes as a jump moves, which the derivatives show only if `s.binds` has declared it."""
+        jumps = roughness_of(self._fitted).jumps[:, None, None]
+        return Slopes._make(each.without(jumps, Reason.NO_DERIVATIVE) for each in slopes)
 
     def at(
         self, /, *in_order: ArrayLike, elasticities: bool = False, errors: bool = False, **states: ArrayLike

@@ -7,6 +7,7 @@ import numpy as np
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.posed import Posed, internal
 from kargar_model.custom.recurrence import check_recurrent
+from kargar_model.custom.roughness import roughness_of
 from kargar_model.custom.solving import CUT_CAUTION, Answer
 from kargar_model.errors import SolveError
 from solvers.backend import Array, quiet_numerics
@@ -14,8 +15,16 @@ from solvers.deciding.long_run import MAX_ERROR, find_steady_state, long_run
 from solvers.measuring.moment_errors import measured_moments
 from solvers.measuring.moments import UNSETTLED_SD as UNSETTLED_SD
 from solvers.measuring.moments import LongRun, Spread, among, rows_of, spread_of
-from solvers.measuring.significance import Measured
+from solvers.measuring.significance import Measured, Reason, is_swamped
 from solvers.measuring.steady import SteadyState, drift_and_slope, growth_rate
+
+SPREADING = 0.6
+"""A standard deviation that grows as this power of the distance between the cuts belongs to no distribution.
+With a tail that has a mean, the power is under a half."""
+LEAST_ROOM = 0.05
+"""A pole whose power is nearer than this to the density's has a moment too large to be told from infinite."""
+LEAST_REFINEMENT = 1.05
+JUMP_CAUTION = 10.0
 
 
 class Statistics(NamedTuple):
@@ -72,7 +81,38 @@ def statistics_of(answer: Answer, tolerance: float) -> Statistics:
     solutions = [each for each in (answer.fitted, answer.moved) if each is not None]
     with quiet_numerics():
         spreads = [spread_of(each.posed, long_run_of(each, tolerance)) for each in solutions]
-    return with_errors(answer.fitted.posed, answer.estimate, *spreads)
+    return judged(solutions, answer.estimate, spreads)
+
+
+def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread]) -> Statistics:
+    """From the moments of a solution, and then of any with its cuts moved."""
+    if len(solutions) == 2:
+        _check_confined(solutions, spreads)
+    found, rough = with_errors(solutions[0].posed, estimate, *spreads), roughness_of(solutions[0])
+    with quiet_numerics():
+        # Beside a pole, the error falls only as the number of terms to the power -2·room.
+        remaining = np.maximum(1, 1 / np.expm1(2 * rough.room.clip(LEAST_ROOM) * np.log(LEAST_REFINEMENT)))
+        errors = found.measured.errors * np.where(rough.jumps, JUMP_CAUTION, remaining)
+        moments = found.measured._replace(errors=errors).without(rough.room < LEAST_ROOM, Reason.UNSETTLED)
+        # An error is negligible beside a quantity's largest size, but not if that is a pole's.
+        is_lost = is_swamped(moments.values, errors) & (np.isfinite(rough.room) | rough.jumps)
+    (mean, sd), (mean_error, sd_error), reasons = moments.without(is_lost, Reason.SWAMPED)
+    return found._replace(mean=mean, sd=sd, mean_error=mean_error, sd_error=sd_error, reasons=reasons)
+
+
+def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
+    """A random walk between two cuts keeps its mean when both are moved, but spreads out to fill the room."""
+    for number, name in enumerate(solutions[0].region):
+        intervals = [each.intervals[number] for each in solutions]
+        widths = [np.log(high / low) if log else high - low for low, high, log in intervals]
+        ours, theirs = (each.moments[1, number] * width for each, width in zip(spreads, widths, strict=True))
+        with quiet_numerics():
+            power = np.log(theirs / ours) / np.log(widths[1] / widths[0])
+        if widths[1] != widths[0] and ours > 0.05 * widths[0] and power > SPREADING:
+            raise SolveError(
+                f"There is no stationary distribution: {name} spreads out as far as its cuts let it.",
+                "no_stationary_distribution",
+            )
 
 
 def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None) -> Statistics:
@@ -88,9 +128,10 @@ def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | Non
 
     # The tolerance applies to each part of the error, and not to their sum.
     relative = np.fmax(np.fmax(ours.changes, from_cuts)[0] / sizes, estimate)[rows]
-    relative = np.where(np.isnan(ours.changes[0, rows]), np.inf, relative)
+    relative = np.where(np.isnan(found.values[0]), estimate, relative)  # What is withheld has its own reason.
     if np.isnan(found.values[0, : len(posed.form.states)]).any():
-        message = "The long-run distribution depends on where the cuts are, so there may be none."
+        cause = "does not settle as the mesh is refined" if moved is None else "depends on where the cuts are"
+        message = f"The long-run distribution {cause}, so there may be none."
         raise SolveError(message, "no_stationary_distribution")
     error, probability_error = (float(relative[which].max(initial=0)) for which in (~is_probability, is_probability))
     (mean, sd), (mean_error, sd_error) = found.values, found.errors

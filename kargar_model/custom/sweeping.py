@@ -21,12 +21,12 @@ from kargar_model.custom.residuals import scan
 from kargar_model.custom.solving import cut_error, doubts_about, solve_posed
 from kargar_model.custom.statistics import (
     Statistics,
+    judged,
     long_run_of,
     named_rows,
     rest_on_square,
     statistics_of,
     steady_state,
-    with_errors,
 )
 from kargar_model.errors import InputError, KargarError, SolveError
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, tolerance_of
@@ -201,7 +201,7 @@ def _from_device(posed: Posed, anchors: list[Anchor], rows: list[Any], tolerance
         record = _basics(fitted, estimate, at)
         if _has_a_long_run(posed):
             check_recurrent(fitted)
-            statistics = with_errors(posed, estimate, *(row.spread for row in rows))
+            statistics = judged([fitted, *moved], estimate, [row.spread for row in rows])
             is_covered = rows[0].has_steady_state and fitted.posed.is_measured(np, *rows[0].at_rest[:2, None]).all()
             if statistics.warnings(tolerance) or not is_covered:
                 return None

@@ -29,7 +29,16 @@ from solvers.failure import Failure, Stage
 from solvers.field import Field
 from solvers.layout import Layout
 from solvers.measuring.accuracy import INSET
-from solvers.measuring.moments import LongRun, Moments, compare_moments, conditioned, moments_on, rows_of, shortfall
+from solvers.measuring.moments import (
+    LongRun,
+    Moments,
+    common_error,
+    compare_moments,
+    conditioned,
+    moments_on,
+    rows_of,
+    shortfall,
+)
 from solvers.measuring.steady import SteadyState, rest_drift, settle
 from solvers.model import Model
 from solvers.refine import finer
@@ -40,6 +49,7 @@ GROWTH = 1.25
 USUAL_STRETCHES = Stretch(2.0), Stretch()
 MAX_ERROR = 0.05
 """Moments with a larger error are not returned at all."""
+SETTLED_SPREAD = 1e-6
 MAX_ISOLATED = 4
 """If the drift vanishes in more cells than this, a whole curve may be at rest."""
 
@@ -84,7 +94,7 @@ def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
         best = _on_patches(model, field, tolerance)
         if not shortfall(best) <= tolerance and not field.layout.is_open and can_be_cut(field.layout):
             best = _better(best, on_pieces(model, field, tolerance))
-    if not best.error < MAX_ERROR:
+    if not common_error(model, best) < MAX_ERROR:
         detail = (
             "The long-run statistics are not converging: the stationary distribution is too concentrated for the "
             "generator's equation to be resolved."
@@ -130,13 +140,34 @@ def on_pieces(model: Model, field: Field, tolerance: float) -> LongRun:
 def _on_patches(model: Model, field: Field, tolerance: float) -> LongRun:
     coarse = moments_on(model, field.resampled(coarser_for_moments(field.layout)))
     best = latest = compare_moments(model, moments_on(model, field), coarse)
-    while not shortfall(best) <= tolerance:
-        layout = finer(_potentials(model, latest.moments, field), gain=10, max_size=MAX_NODES)
+    while any((faults := _faults(model, best, tolerance))[:-1]):
+        potentials = _potentials(model, latest.moments, field, of_states_alone=any(faults[:2]))
+        layout = finer(potentials, gain=10, max_size=MAX_NODES) if np.isfinite(potentials.vector).all() else None
         if layout is None:
             break
         latest = compare_moments(model, moments_on(model, field.resampled(layout)), latest.moments)
-        best = _better(best, latest)
+        best = latest if _faults(model, latest, tolerance) <= faults else best
     return best
+
+
+def _faults(model: Model, result: LongRun, tolerance: float) -> tuple[bool, bool, bool, float]:
+    """Which aims a pair of meshes misses, the most important first; and then by how much.
+
+    With no known scale only means are held to the tolerance, and those of a symmetric law agree on any two meshes.
+    So the standard deviations of x and y, which always exist, must settle too.
+    """
+    error = float(np.nan_to_num(shortfall(result), nan=np.inf))
+    if model.is_scaled:
+        return False, False, error > tolerance, error
+    fine, coarse = result.moments.sd[:2], result.coarser.sd[:2]
+    in_spread = float(np.nan_to_num(np.abs(fine - coarse) / (fine + 1e-6), nan=np.inf).max())
+    is_unsettled = in_spread > max(10 * tolerance, SETTLED_SPREAD)
+    return (
+        not common_error(model, result) <= tolerance,
+        is_unsettled,
+        error > tolerance,
+        in_spread if is_unsettled else error,
+    )
 
 
 def long_run_given(
@@ -161,12 +192,14 @@ def long_run_given(
     return best
 
 
-def _potentials(model: Model, moments: Moments, field: Field) -> Field:
+def _potentials(model: Model, moments: Moments, field: Field, of_states_alone: bool) -> Field:
     """The functions that the mesh has to resolve. They can have layers that the solution lacks."""
     names = ("x", "y", *model.measured)
     if not field.layout.is_open:
         names += model.indicators
     values = moments.values[rows_of(model, names)]
+    if of_states_alone:  # The distribution comes first, and one unbounded quantity would draw the nodes away from it.
+        values = np.vstack([values[:2], (values[:2] - moments.mean[:2, None]) ** 2])
     scaled = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
     shape = field.layout.resample_shape(field.shape, moments.layout)
     return Field(moments.layout, moments.poisson.potential(scaled), shape)

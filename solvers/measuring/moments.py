@@ -144,6 +144,19 @@ def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
     return LongRun(fine, coarse, xp.where(xp.isnan(error), np.inf, error)[()], probability_error)
 
 
+def common_error(model: Model, result: LongRun) -> Array:
+    """What a change of mesh shows of the distribution itself.
+
+    In a model of unknown scale any one quantity may be unbounded, and its error says nothing of the others'.
+    """
+    if model.is_scaled:
+        return result.error
+    xp = namespace(result.moments.mean)
+    changes = abs(result.moments.mean - result.coarser.mean) / sizes_of(model, result.moments)
+    changes = xp.where(xp.isnan(changes), np.inf, changes)[rows_of(model, ("x", "y", *model.measured))]
+    return xp.maximum(changes[:2].max(), xp.sort(changes)[len(changes) // 2])
+
+
 def shortfall(result: LongRun) -> Array:
     """The error that the tolerance applies to. A probability gets one digit fewer."""
     if result.moments.layout.is_open:  # One basis cannot follow the jump of an indicator at any order.
@@ -235,7 +248,8 @@ def _changes(model: Model, result: LongRun) -> tuple[Array, Array]:
     )
     # Two meshes can agree on one moment by chance, so each is also given a part of the error that the others show.
     # A misplaced curve also moves the moments of whatever jumps across it.
-    largest = result.error if fine.layout.is_open else xp.maximum(result.error, result.probability_error)
+    largest = common_error(model, result)
+    largest = largest if fine.layout.is_open else xp.maximum(largest, result.probability_error)
     shared = xp.where(is_probability, 0.0, largest * fine.sd)
     return xp.where(is_probability, in_probability, in_mean) + shared, in_sd + shared
 

@@ -7,6 +7,7 @@ import numpy as np
 from kargar_model.analysis.horizons import Horizons
 from kargar_model.presentation.views.facts import SUPPORTED, percent
 from kargar_model.presentation.words import CASH_FLOWS, label_from
+from kargar_model.results.digits import supported
 from kargar_model.results.labels import Label, in_words
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
@@ -76,7 +77,8 @@ def passage_in_words(result: Horizons) -> str:
     if attrs["passage"] not in EVENTS:
         return f"{who} {attrs['passage']}"
     now, change = "is slack" if attrs["passage"] == "enter" else "binds", EVENTS[attrs["passage"]]
-    wait = "is too long to resolve" if np.isnan(result.passage_years) else f"is {result.passage_years:.4g} years"
+    years = supported(result.passage_years, dataset_of(result)["passage_years_error"].item(), 4)
+    wait = "is too long to resolve" if np.isnan(result.passage_years) else f"is {years} years"
     return f"{who} {now} now, and the mean time until it {change} binding {wait}"
 
 

@@ -89,6 +89,16 @@ def _doubtful(result: Sweep) -> Table:
     return _by_point(result, frame, list(DOUBTS), note)
 
 
+def _errors_of_ranges(ranges: pd.DataFrame, columns: dict[str, pd.Series], errors: Any) -> Any:
+    """Each entry has the error of the point that is nearest to it, or the larger of two that are equally near."""
+    found = np.zeros(ranges.shape)
+    for row, (name, column) in enumerate(columns.items()):
+        for place, value in enumerate(ranges.loc[name]):
+            distances = (column - value).abs()
+            found[row, place] = errors[(distances <= 1.001 * distances.min()).to_numpy(), row].max(initial=0.0)
+    return found
+
+
 def summarise(result: Sweep) -> Summary:
     data = dataset_of(result)
     statuses = Counter(data["status"].values.ravel().tolist())
@@ -116,7 +126,7 @@ def summarise(result: Sweep) -> Summary:
         f"Over the points that have a solution. {LONG_RUN} {SUPPORTED}",
         {name: sweep_label(data, name) for name in columns},
         COLUMNS,
-        _errors(result, list(columns)).max(axis=0)[:, None],
+        _errors_of_ranges(ranges, columns, _errors(result, list(columns))),
         decimals=None if is_own else 3,
         digits=OWN_DIGITS,
     )
