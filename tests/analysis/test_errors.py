@@ -213,6 +213,7 @@ def test_on_random_economies_each_entry_is_nan_or_within_three_errors_of_a_finer
     assert table[np.fmin(table["ratio"], table["second_ratio"]) > 3].empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [None, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_sweep_records_each_moments_error_after_its_other_columns(baseline, batch_size):
     table = km.sweep(km.Params(), {"gamma_C": [14.8, 14.9, 15, 15.1]}, batch_size=batch_size).to_pandas()
@@ -229,6 +230,7 @@ def test_a_sweep_says_why_a_moment_is_missing():
     assert np.isnan(row["cyclicality_A_mean"]) and "cyclicality_A_mean: it does not settle" in row["reasons"]
 
 
+@pytest.mark.slow
 def test_a_calibration_gives_the_error_of_each_target():
     targets = [
         {"quantity": "risk_premium", "statistic": "sd", "value": 0.0018},

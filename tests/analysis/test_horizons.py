@@ -79,6 +79,7 @@ def test_one_type_has_flat_term_structures(solved):
     assert result.passage_years == np.inf and not result["passage_probability"].any() and "never binds" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
 @pytest.mark.parametrize(
     ("changes", "state", "within"),
@@ -100,6 +101,7 @@ def test_the_strips_sum_to_the_claim(solved, changes, state, within):
     assert strips.values @ (55 * root * weights) == pytest.approx(claim, rel=within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "state", "name"), [(CUT, (0.62, 0.6), "reach_A"), ({"method": "global"}, (0.42, 0.6), "leave_A")]
 )
@@ -133,6 +135,7 @@ def test_bad_input_is_named(baseline, options, words):
         km.horizons(baseline, **options)
 
 
+@pytest.mark.slow
 def test_the_command_its_file_and_its_report(kargar):
     printed = json.loads(kargar("horizons", "--params", "baseline", "--years", "10,1", "--json").stdout)
     assert printed["years"] == [10, 1] and printed["passage_years"] == pytest.approx(37.0359, rel=1e-4)

@@ -132,6 +132,7 @@ def test_a_by_product_named_growth_rate_is_no_cash_flow(beta):
     assert "exposure_rate" in result.reasons[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [None, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_sweep_gives_no_long_run_where_there_is_none(batch_size):
     table = TREES.sweep({"births": [0, 0.02, 0.03, 0.04]}, batch_size=batch_size).to_pandas()

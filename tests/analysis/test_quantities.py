@@ -74,6 +74,7 @@ def test_events_and_quantiles_that_cannot_be_had_are_refused(baseline, solved):
         solved("tight_margin").long_run("slack_A")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
 @pytest.mark.parametrize(("changes", "within"), [({}, 2e-3), (CUT, 2e-2)])
 def test_their_derivatives_match_differences(solved, changes, within):
@@ -103,6 +104,7 @@ def test_sweeps_have_them(baseline):
     )
 
 
+@pytest.mark.slow
 def test_opposite_cycles_has_them_in_simulated_changes_too(solved):
     solution = solved("opposite_cycles")
     means = solution.long_run()["mean"]
@@ -117,6 +119,7 @@ def correlations(paths):
     return [np.corrcoef(np.diff(paths[f"leverage_{who}"]).ravel(), shocks)[0, 1] for who in "AB"]
 
 
+@pytest.mark.slow
 def test_sensitivities_are_a_whole_result(kargar, baseline):
     printed = json.loads(kargar("sensitivities", "--params", "baseline", "--wrt", "alpha_a,gamma_C", "--json").stdout)
     restored, fresh = km.load("baseline-sensitivities.h5"), km.sensitivities(baseline, ["alpha_A", "gamma_C"])
@@ -129,6 +132,7 @@ def test_sensitivities_are_a_whole_result(kargar, baseline):
     assert "Did you mean gamma_" in kargar("sensitivities", "--params", "baseline", "--wrt", "gama_A").stderr
 
 
+@pytest.mark.slow
 def test_dealers_can_be_procyclical_with_a_margin_that_binds_only_occasionally(solved):
     preferences = {"gamma_A": 4, "gamma_B": 9, "gamma_C": 9.5, "psi_A": 0.75, "psi_B": 0.6, "psi_C": 2.2}
     solution = solved(**preferences, kappa=0.01, share_A=0.03, share_B=0.015, alpha_A=12.7, alpha_B=0)

@@ -20,6 +20,7 @@ def test_four_parameters_are_recovered_from_twenty_percent_away(baseline):
     assert result.unidentified == [] and result.to_pandas()["miss"].abs().max() < 1e-5
 
 
+@pytest.mark.slow
 def test_every_kind_of_target_has_the_gradient_of_its_differences():
     targets = [
         Target("heterogeneity", "share_of_variance", 1), Target("heterogeneity", "share_of_sd", 1),
@@ -95,6 +96,7 @@ def test_the_command_writes_a_parameter_file_that_solve_reads(kargar, tmp_path):
     assert (tmp_path / "fit.toml").read_text() == request
 
 
+@pytest.mark.slow
 def test_a_target_beyond_the_last_equilibrium_ends_the_search_soon():
     steps = []
     with pytest.warns(km.AccuracyWarning, match="out of the model's reach"):

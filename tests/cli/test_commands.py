@@ -149,6 +149,7 @@ def test_help_and_bad_input_do_not_import_jax(tmp_path, arguments):
     assert "typer" in modules and not {"jax", "numba"} & modules
 
 
+@pytest.mark.slow
 def test_two_commands_at_once_share_a_new_cache_which_a_third_then_hits(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
     environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)}
@@ -169,6 +170,7 @@ def test_two_commands_at_once_share_a_new_cache_which_a_third_then_hits(tmp_path
     assert "first run" in logs and "first run" not in imports
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_from_an_empty_folder_with_nowhere_to_cache(tmp_path):
     """The package comes from the wheel, in a new environment; its dependencies are borrowed from this one."""
     source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"

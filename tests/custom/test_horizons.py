@@ -73,6 +73,7 @@ def test_a_model_with_no_discount_factor_is_told_what_to_add(answer):
         km.horizons(answer("disasters"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
 def test_the_commands_take_a_model(kargar, answer):
     kargar("init", "--model", "intermediaries")

@@ -127,6 +127,7 @@ def test_paths_stop_at_a_free_edge_as_often_as_they_should(answer):
     assert paths["stopped"].mean() == pytest.approx(chance, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "grid", "at"),
     [
@@ -139,8 +140,14 @@ def test_batches_give_what_single_solves_do(gallery, name, grid, at, monkeypatch
     monkeypatch.setattr(sweeping, "_on_host", None)
     batched = gallery(name).sweep(grid, at=at, batch_size=4).to_xarray()
     assert (batched["status"] == "solved").all()
-    for variable in set(singly.data_vars) - {"status", "cause", "message"}:
-        assert batched[variable].values == pytest.approx(singly[variable].values, rel=1e-5, abs=1e-5, nan_ok=True)
+    for variable, expected in singly.data_vars.items():
+        if expected.dtype.kind != "f":
+            assert (batched[variable] == expected).all(), variable
+        elif variable.endswith(("_mean_error", "_sd_error")):  # Each route has its own meshes, and so its own errors.
+            moment = variable.removesuffix("_error")
+            assert not (abs(batched[moment] - singly[moment]) > 3 * (batched[variable] + expected)).any(), moment
+        else:
+            assert batched[variable].values == pytest.approx(expected.values, rel=1e-5, abs=1e-5, nan_ok=True)
 
 
 def test_a_sweep_marks_failures_resumes_and_refuses_other_equations(gallery, tmp_path, monkeypatch):
@@ -168,6 +175,7 @@ def test_a_sweep_marks_failures_resumes_and_refuses_other_equations(gallery, tmp
     assert result["h_mean"].sel(beta=0.012) == pytest.approx(0.075980760, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_workers_can_sweep_a_function_that_no_file_holds():
     def local(s, u, p):
         return {"f": s.x - p.r * u.f + (0.5 - s.x) * u.f_x}
@@ -177,6 +185,7 @@ def test_workers_can_sweep_a_function_that_no_file_holds():
     assert result["f_at"].values == pytest.approx([5, 2.5])
 
 
+@pytest.mark.slow
 def test_the_commands(kargar):
     assert kargar("init", "--model", "intermediaries").returncode == 0
     Path("run.toml").write_text("m = 4\n[simulation]\npaths = 10\nstart = { x = 0.1 }\n[sweep]\nlam = [0.5, 0.6]\n")

@@ -124,6 +124,7 @@ def tabulated(s, u, p):
     return {"V": xp.interp(s.x, [0, 1], TABLE) - u.V}
 
 
+@pytest.mark.slow
 def test_a_pickle_that_needs_the_function_refuses_one_that_has_changed(monkeypatch):
     stored = pickle.dumps(km.Model(tabulated, UNIT, {"V": 0.0}).solve())
     assert pickle.loads(stored).at(0.5)["V"] == pytest.approx(0.5)
@@ -152,6 +153,7 @@ def test_the_identity_covers_a_rule_for_a_derivative_and_the_rule_is_used(simple
         assert km.sensitivities(with_slope(2.0).solve(), "a").at(0.4)["V"] == pytest.approx([16])
 
 
+@pytest.mark.slow
 def test_functions_that_call_back_into_python_share_no_compiled_code():
     def with_callback(size):
         def value(s, u, p):
@@ -201,12 +203,14 @@ FLOWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FLOWS)
 def test_other_ways_to_write_the_flow_x(simple, name):
     found = simple(FLOWS[name], lambda s, u, p: {"flow": FLOWS[name](s, u, p)}).solve().at(0.4)
     assert (found["V"], found["flow"]) == pytest.approx((8, 0.4))
 
 
+@pytest.mark.slow
 def test_jax_can_print_from_the_function(simple, capsys):
     solution = simple(lambda s, u, p: (jax.debug.print("r is {}", p.r), s.x)[1]).solve()
     jax.effects_barrier()

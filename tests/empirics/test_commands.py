@@ -189,6 +189,7 @@ def test_the_comparison_runs_without_data(data):
     assert table["mean"]["bank: s.d. of gdp (%)"] == pytest.approx(2.0, abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_solver_and_the_empirical_methods_do_without_each_other(tmp_path):
     for code, absent in (
         ("import kargar_model.cli, kargar_model as km; [getattr(km, name) for name in km.__all__]", "statsmodels"),

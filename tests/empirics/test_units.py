@@ -155,6 +155,7 @@ def test_weeks_end_on_the_weekly_files_day(data):
     assert "only to daily files" in data("read wednesdays.csv --weekday friday", status=2)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 4), st.integers(0, 400))
 def test_weeks_that_end_on_any_day_are_those_of_pandas(weekday, offset):
     days = pd.Series(np.arange(60.0), pd.bdate_range(pd.Timestamp("2001") + pd.Timedelta(days=offset), periods=60))

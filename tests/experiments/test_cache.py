@@ -51,6 +51,7 @@ def cached(first_run):
     return folder, drawn
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_draws_reaches_the_cached_engine(cached):
     folder, drawn = cached
     count = len(entries(folder))
@@ -62,6 +63,7 @@ def test_an_edit_to_the_draws_reaches_the_cached_engine(cached):
     assert len(entries(folder)) == count
 
 
+@pytest.mark.slow
 def test_truncated_entries_are_repaired_and_then_used(cached):
     folder, drawn = cached
     # One kernel loses its whole index, and the others half of their code.
@@ -74,6 +76,7 @@ def test_truncated_entries_are_repaired_and_then_used(cached):
     assert shocks(folder).tolist() == drawn.tolist() and entries(folder) == repaired
 
 
+@pytest.mark.slow
 def test_an_entry_that_can_be_neither_read_nor_deleted_is_done_without(cached):
     folder, drawn = cached
     for path in entries(folder, "*.nbi"):
@@ -82,6 +85,7 @@ def test_an_entry_that_can_be_neither_read_nor_deleted_is_done_without(cached):
     assert shocks(folder).tolist() == drawn.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a process's files")
 def test_the_engine_runs_on_a_full_disk(cached):
     folder, drawn = cached
@@ -101,6 +105,7 @@ def test_a_folder_that_others_can_write_is_neither_read_nor_written(cached):
     assert shocks(folder, warning="other users can write").tolist() == drawn.tolist() and entries(folder) == before
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_runner_compiles_nothing_and_old_scratch_files_go(cached):
     folder, drawn = cached
     before = entries(folder)

@@ -76,6 +76,7 @@ def test_a_bad_list_is_refused(baseline, shocks):
         km.follow(baseline, shocks)
 
 
+@pytest.mark.slow
 def test_a_crisis_gives_prices_and_the_chance_of_leaving(baseline):
     result = km.crisis(baseline)
     attrs = result.to_xarray().attrs

@@ -37,6 +37,7 @@ def test_the_series_agree_with_the_librarys_box_muller():
         assert ours[:, path] == pytest.approx([radius * np.cos(angle), radius * np.sin(angle)], abs=1e-13)
 
 
+@pytest.mark.slow
 def test_moments(sample):
     for power, mean, variance in ((1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)):
         assert (sample**power).mean() == pytest.approx(mean, abs=4 * np.sqrt(variance / sample.size))
@@ -50,6 +51,7 @@ def test_tails(sample, threshold):
         assert count == pytest.approx(expected, abs=4 * np.sqrt(expected))
 
 
+@pytest.mark.slow
 def test_independence_across_steps_paths_and_seeds(sample):
     pairs = [(sample[lag:], sample[:-lag]) for lag in (1, 2, 64)] + [
         (sample[:, lag:], sample[:, :-lag]) for lag in (1, 128)

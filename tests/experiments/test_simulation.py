@@ -148,6 +148,7 @@ def test_bad_options_are_refused(baseline, options):
         km.simulate(baseline, **options)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_run_and_leaves_no_file(tmp_path):
     command = [
         sys.executable,

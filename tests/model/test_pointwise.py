@@ -160,6 +160,7 @@ def low_order_cases():
     yield layout, layout.fit_shape([0.2 + 0.1 * chebyshev.gauss(4) ** 2], 0.6, 1 - 0.7 * chebyshev.gauss(5) ** 0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("layout", "shape"), list(low_order_cases()))
 def test_the_assembled_jacobian_is_jacfwd_of_the_whole_residual(layout, shape):
     system = system_on(layout, economy_of(km.Params(psi_B=1, psi_C=0.7, max_leverage_A=2.7)))

@@ -74,6 +74,7 @@ def test_sweep_plots_hold_the_sweeps_values():
         result.plot(gamma_B=1)
 
 
+@pytest.mark.slow
 def test_exported_tables_keep_full_precision_and_text_stays_text(baseline, tmp_path):
     marked = km.Solution(baseline.params, baseline._field, 1e-6, 1e-8, ("<script>alert(1)</script>",))
     km.report(marked, tmp_path / "page.html", export=tmp_path)
@@ -83,7 +84,7 @@ def test_exported_tables_keep_full_precision_and_text_stays_text(baseline, tmp_p
     )
     table = pd.read_csv(tmp_path / "page-long-run-moments.csv", index_col=0)
     assert table.pop("warning").dropna().tolist() == ["<script>alert(1)</script>"]
-    pd.testing.assert_frame_equal(table, baseline.long_run(), rtol=1e-14, atol=1e-18)
+    pd.testing.assert_frame_equal(table, marked.long_run(), rtol=1e-14, atol=1e-18)
 
 
 def test_a_report_does_not_replace_other_files(kargar):

@@ -10,6 +10,7 @@ from kargar_model.presentation.side_by_side import joined, named
 from kargar_model.results.door import RESULT_CLASSES
 
 
+@pytest.mark.slow
 def test_the_command_sets_each_economys_own_numbers_side_by_side(kargar, baseline, solved):
     baseline.save("loose.h5")
     solved("tight_margin").save("tight.h5")
@@ -23,6 +24,7 @@ def test_the_command_sets_each_economys_own_numbers_side_by_side(kargar, baselin
     assert "one for each" in kargar("report", "loose.h5", "tight.h5", "--label", "Loose").stderr
 
 
+@pytest.mark.slow
 def test_economies_are_named_by_what_differs(baseline, solved):
     assert list(named([baseline, solved("tight_margin"), solved("no_margin")])) == [
         "Baseline",

@@ -134,6 +134,7 @@ def test_the_terminal_shows_words_and_percent(baseline):
     assert "risk_premium" not in repr(baseline) + baseline._repr_html_() + repr(km.deleverage(baseline, 0.1))
 
 
+@pytest.mark.slow
 @needs_latex
 def test_the_tutorials_table_and_the_longest_that_can_float_fit_in_a_float(baseline, solved, tmp_path):
     tables = latex_of(paper_for({"Baseline": baseline, "Tight margin": solved("tight_margin")}))

@@ -83,6 +83,7 @@ def test_linear_solves_take_many_right_hand_sides(whole):
     assert jacobian.times(result.rows) == pytest.approx(rows, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_a_batch_on_the_device_matches_the_host_and_survives_a_bad_row(shared):
     layout, shape, level = bands()

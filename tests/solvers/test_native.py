@@ -77,6 +77,7 @@ FUNCTIONS |= {
 }
 
 
+@pytest.mark.slow
 def test_the_usual_functions_and_their_slopes_stay_in_machine_code_and_all_routes_agree():
     def every_function(a, b):
         with using(jnp):
@@ -108,6 +109,7 @@ def test_what_cannot_be_translated_is_left_to_xla():
     assert result == pytest.approx(2 * special.gammaln(x), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_whole_solve_by_xla_agrees(baseline, monkeypatch):
     monkeypatch.setattr(machine, "is_available", lambda: False)
     monkeypatch.setattr(compiled, "_BY_KIND", {})

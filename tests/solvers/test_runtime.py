@@ -173,6 +173,7 @@ def test_a_stored_program_whose_first_call_fails_is_replaced(tripler):
     assert [tripler(), tripler()] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_program_is_stored_whole_after_an_upgrade_though_jaxs_own_cache_has_it(tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

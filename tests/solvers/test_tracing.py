@@ -59,12 +59,14 @@ def assert_traces(model, field):
     assert all(each[0] for each in traced["checks"])
 
 
+@pytest.mark.slow
 def test_with_two_shocks():
     with quiet_numerics():
         field = solve(Problem(Alleles()), Settings(1e-3, order=8)).field
     assert_traces(Alleles(), field)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "changes"), [("tight_margin", {}), ("baseline", {"method": "global"})])
 def test_on_a_fan_and_on_one_open_patch(solved, preset, changes):
     inner = solved_of(solved(preset, **changes))

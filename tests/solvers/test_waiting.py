@@ -63,6 +63,7 @@ jax.stages.Lowered.compile = compile
     return process
 
 
+@pytest.mark.slow
 @needs_signals
 def test_after_ctrl_c_python_says_what_it_waits_for_and_keeps_the_program(tmp_path):
     """A sleep stands in for a long compilation."""

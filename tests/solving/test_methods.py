@@ -48,6 +48,7 @@ def test_each_layout_is_fitted_with_an_honest_estimate(solved, preset, changes, 
         assert error_against(solution, much_finer(solution)) <= 3 * solution.error_estimate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin", [{"alpha_A": 4.7}, {"max_leverage_A": 6.05}])
 def test_a_boundary_that_leaves_through_the_left_edge_returns_to_it(solved, margin):
     """Both ends of that edge have the same regime, so boundaries meet it twice."""
@@ -56,6 +57,7 @@ def test_a_boundary_that_leaves_through_the_left_edge_returns_to_it(solved, marg
     assert (solution.free_boundary()["x"] < 1e-12).sum() == 2
 
 
+@pytest.mark.slow
 def test_a_margin_that_always_binds(solved):
     solution = solved("no_margin", max_leverage_A=1, tolerance=1e-3)
     q = solution.at(*np.random.default_rng(0).uniform(size=(2, 100)))
@@ -143,6 +145,7 @@ def test_a_wrong_layout_is_detected(baseline):
         assert compare(economy, baseline._field, baseline._field).misfitted
 
 
+@pytest.mark.slow
 def test_newton_runs_wholly_on_a_device_under_vmap():
     layout, economies = whole_square(Axis(7), Axis(7)), [economy_of(km.Params(alpha_A=a)) for a in (8, 12)]
     arguments = (system_on(layout, economies[0]).grid, np.array(economies), np.zeros((2, 3 * layout.size)), 1e-13)

@@ -31,6 +31,7 @@ PATTERNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", PATTERNS.values(), ids=PATTERNS)
 def test_five_digits_by_default(solved, changes):
     solution = solved(**changes)
@@ -38,11 +39,13 @@ def test_five_digits_by_default(solved, changes):
     assert solution.long_run().attrs["probability_error"] <= 1e-4
 
 
+@pytest.mark.slow
 def test_the_estimate_covers_the_error(solved):
     solution = solved(**THREE_REGIMES)
     assert 0 < error_against(solution, much_finer(solution)) < 3 * solution.error_estimate
 
 
+@pytest.mark.slow
 def test_finite_differences_approach_it_where_three_regimes_meet(solved):
     solution, errors = solved(**THREE_REGIMES), []
     for columns, rows in ((80, 30), (160, 60)):
@@ -83,6 +86,7 @@ def test_each_margin_changes_across_its_curves_and_nowhere_else(solved, changes)
         assert np.diff(solution.at(x, y)[f"binding_{margin}"]).sum() == crossings
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A probability's derivative")
 def test_sensitivities_are_the_differences_of_solutions(solved):
     derivatives = km.sensitivities(solved(**THREE_REGIMES), "gamma_C")
@@ -103,6 +107,7 @@ def test_sensitivities_are_the_differences_of_solutions(solved):
     assert derivatives.free_boundary()["gamma_C"].iloc[-1] == pytest.approx(moved, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_simulation_agrees_with_the_exact_moments_and_the_report_draws(solved, tmp_path):
     solution = solved(**THREE_REGIMES)
     paths = km.simulate(solution, paths=4000, quarters=2000, burn_in=400, steps_per_quarter=2)
@@ -113,6 +118,7 @@ def test_simulation_agrees_with_the_exact_moments_and_the_report_draws(solved, t
     assert (tmp_path / "report.html").read_text().count("<img") == 5
 
 
+@pytest.mark.slow
 def test_only_files_with_a_cut_layout_are_of_format_2(tmp_path):
     params = km.Params(**THREE_REGIMES, tolerance=1e-3)
     sweep = km.sweep(params, {"max_leverage_A": [2.45, 9]}, out=tmp_path / "sweep.h5")

@@ -54,6 +54,7 @@ def test_without_entry_there_is_no_long_run(solved):
             method()
 
 
+@pytest.mark.slow
 def test_using_the_package_changes_no_global_setting():
     code = """
 import jax, matplotlib

@@ -40,6 +40,7 @@ def anchor():
         return candidate.anchor(candidate.rungs_needed())
 
 
+@pytest.mark.slow
 def test_a_row_depends_on_no_other_and_wrong_regimes_are_caught(anchor):
     changes = [{"alpha_A": 9.6}, {"alpha_B": 13}, {"gamma_A": 2.6, "kappa": 0.016}, {"alpha_A": 25}, {"entry": "exact"}]
     rows = np.array([economy_of(km.Params(**each)) for each in changes] + [[np.nan] * 17])
@@ -74,6 +75,7 @@ def test_statistics_that_the_device_doubts_are_left_to_the_host(monkeypatch):
     assert result["risk_premium_mean"][1] == pytest.approx(0.0100512, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_whole_program_lowers_for_cuda_with_no_host_callback(anchor):
     with quiet_numerics():
         guide = guide_of(anchor, 1e-5)
@@ -180,11 +182,11 @@ def test_jax_starts_with_preallocation_off_when_anything_is_first_traced(tmp_pat
 def starting_jax(folder, code, *arguments):
     """Prints the setting as JAX's first client is made, which is when a card's memory would be taken."""
     watching = """
-import os
+import os, sys
 from jax._src import xla_bridge
 name = "XLA_PYTHON_CLIENT_PREALLOCATE"
 def start(platform, real=xla_bridge._init_backend):
-    print(os.getenv(name))
+    print(os.getenv(name), file=sys.__stdout__)
     return real(platform)
 xla_bridge._init_backend = start
 """

@@ -113,6 +113,7 @@ def test_shards_merge_into_the_same_result(grid, kargar, undisturbed):
     assert_finished(undisturbed)
 
 
+@pytest.mark.slow
 def test_local_workers_listen_on_loopback_only_and_one_can_be_killed(grid, undisturbed):
     with connect(workers=2, scheduler=None) as client:
         workers = list(client.run(os.getpid).values())
@@ -131,6 +132,7 @@ def test_local_workers_listen_on_loopback_only_and_one_can_be_killed(grid, undis
     assert_finished(undisturbed)
 
 
+@pytest.mark.slow
 def test_the_command_starts_workers(grid, undisturbed):
     subprocess.run([sys.executable, "-m", "kargar_model", "sweep", "--params", grid, "--workers", "1"], check=True)
     assert_finished(undisturbed)

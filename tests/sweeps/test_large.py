@@ -68,6 +68,7 @@ def test_the_file_holds_what_memory_does(spec, tmp_path):
     xr.testing.assert_identical(held._coefficients, written._coefficients)
 
 
+@pytest.mark.slow
 def test_memory_is_flat_while_merging(tmp_path, monkeypatch):
     # So that these grids are past both fixed allowances, as large ones are.
     monkeypatch.setattr(merging, "SCRATCH_IN_MEMORY", 2**18)

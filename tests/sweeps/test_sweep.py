@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWar
 AXES = {"alpha_A": [9.8, 10, 10.2, 40], "gamma_A": {"start": 2.45, "stop": 2.55, "num": 2}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fitted", "global"])
 def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method, monkeypatch, tmp_path):
     """The host sees only the two points that have no equilibrium."""

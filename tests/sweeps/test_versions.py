@@ -75,6 +75,7 @@ def test_the_digest_follows_the_source_and_nothing_else(tmp_path):
     assert len({*digests, digest_of(folder)}) == 4
 
 
+@pytest.mark.slow
 def test_a_shard_of_other_code_stops_a_shard_a_merge_and_a_resume(grid, kargar, edited):
     other = [sys.executable, "-m", "kargar_model", *SWEEP]
     subprocess.run([*other, "--shard", "1/2"], env=running(edited), check=True, capture_output=True)

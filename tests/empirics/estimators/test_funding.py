@@ -98,6 +98,7 @@ def test_failed_signs_are_reported_and_not_forced():
         em.leverage_shocks(leverage, funding, returns[1:] - returns[1:].mean(), draws=0)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_measures_the_sampling_spread():
     estimates = [em.leverage_shocks(*funding_economy(400, seed=seed)[:3], draws=0) for seed in range(100)]
     spread = pd.DataFrame([[*each.parameters, each.annual_prices["supply"]] for each in estimates]).std()

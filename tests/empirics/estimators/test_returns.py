@@ -37,6 +37,7 @@ def test_symmetric_prices():
         assert result.standard_errors["f"] == pytest.approx(result.standard_errors["g"])
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     rng, covered = np.random.default_rng(0), []
     for _ in range(600):
@@ -101,6 +102,7 @@ def predictable(rng, periods=204):
     return pd.Series(rng.normal(size=periods), name="r"), pd.Series(predictor, name="y")
 
 
+@pytest.mark.slow
 def test_hodricks_test_has_its_size_and_that_of_ols_does_not():
     rng = np.random.default_rng(0)
     results = [em.predict(*predictable(rng)) for _ in range(600)]
@@ -112,6 +114,7 @@ def test_hodricks_test_has_its_size_and_that_of_ols_does_not():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [12, 20])
 def test_hodricks_test_has_its_size_at_long_horizons(horizon):
     rng, t_values = np.random.default_rng(0), []

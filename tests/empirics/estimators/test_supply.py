@@ -43,6 +43,7 @@ def test_ones_own_instruments_remove_the_bias_of_feedback():
     assert abs(plain.coefficients["SK"] - TRUTH[0]) > 5 * plain.standard_errors["SK"]
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_about_as_often_as_they_claim():
     assert coverage(1000, 0.5, 100)[["SK", "SB", "gamma"]].tolist() == pytest.approx([0.95] * 3, abs=0.05)
 
