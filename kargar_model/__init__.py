@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kargar_model._engine_check import load_engine
-from kargar_model._moved import keep_old_paths, old_module
 from kargar_model._version import __version__
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
@@ -110,14 +109,15 @@ __all__ = [
     "xp",
 ]
 
-load_engine()
-keep_old_paths()
+load_engine()  # It must be known to be ours before anything is imported from it.
+_moved = import_module(f"{__name__}._moved")
+_moved.keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if module := old_module(name):
+    if module := _moved.old_module(name):
         return module
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -10,10 +10,10 @@ def load_engine() -> None:
     spec = find_spec("solvers")
     if spec is not None:
         folders = list(spec.submodule_search_locations or [])
-        if not any(os.path.exists(os.path.join(folder, "ergodic.py")) for folder in folders):
+        if not any(os.path.exists(os.path.join(folder, "collocation", "ergodic.py")) for folder in folders):
             theirs = folders[0] if folders else spec.origin
             raise ImportError(
                 f"{theirs} hides the package `solvers`, which is part of kargar-model. "
                 "Rename it, for example to my_solvers, and start Python again."
             )
-    import_module("solvers.runtime")
+    import_module("solvers.backends.runtime")

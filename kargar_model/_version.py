@@ -11,7 +11,7 @@ __version__ = "0.3.0"
 
 def source_digest(folders: Iterable[Path]) -> str:
     """Twelve hexadecimal digits that change with any module under the folders, but not with their line endings."""
-    from solvers.sources import fingerprint, modules_under
+    from solvers.backends.sources import fingerprint, modules_under
 
     digest = hashlib.sha256()
     for folder in folders:
@@ -25,7 +25,7 @@ def engine_digest(*further_modules: str) -> str:
 
     The batch program adds the rest of the engine by itself.
     """
-    from solvers.sources import POINTWISE, digest_of
+    from solvers.backends.sources import POINTWISE, digest_of
 
     return digest_of(*POINTWISE, *further_modules)
 

@@ -18,9 +18,9 @@ from timing import row, run_python, seconds
 
 import kargar_model as km
 from kargar_model.presentation.figures.style import COLOURS, axes_for, render, single
-from solvers.chebyshev import Axis
-from solvers.field import Field
-from solvers.layout import whole_square
+from solvers.bases.chebyshev import Axis
+from solvers.patches.field import Field
+from solvers.patches.layout import whole_square
 
 
 def whole_commands() -> None:

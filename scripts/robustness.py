@@ -21,17 +21,17 @@ from kargar_model.model.diagnosis import one_type_yields
 from kargar_model.model.economy import economy_of
 from kargar_model.model.quantities import MEASURED
 from kargar_model.solving.solution import solved_of
-from solvers import chebyshev
-from solvers.backend import quiet_numerics
-from solvers.cut.field import CutField
-from solvers.cut.layers import with_layers
-from solvers.cut.pieces import cut, halved
-from solvers.cut.space import Space
-from solvers.cut.system import own_weights_at, solve_on
-from solvers.cut.tracing import trace
-from solvers.deciding.outcome import compare
-from solvers.deciding.problem import Problem
-from solvers.refine import finer
+from solvers.adaptive.outcome import compare
+from solvers.adaptive.problem import Problem
+from solvers.backends.backend import quiet_numerics
+from solvers.bases import chebyshev
+from solvers.cutcell.field import CutField
+from solvers.cutcell.layers import with_layers
+from solvers.cutcell.pieces import cut, halved
+from solvers.cutcell.space import Space
+from solvers.cutcell.system import own_weights_at, solve_on
+from solvers.cutcell.tracing import trace
+from solvers.patches.refine import finer
 
 RANGES = {  # In the usual box, and in the wide one.
     "gamma_A": [(1.2, 4), (1, 4)],

@@ -1,4 +1,4 @@
-"""The first release's directional derivatives by the complex step. `solvers.measuring.derivatives` replaces them."""
+"""The first release's directional derivatives by the complex step. `solvers.estimates.derivatives` replaces them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +9,8 @@ from kargar_model.calibration.moments import STEP, nudged
 from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import Equilibrium, equilibrium
 from kargar_model.model.quantities import DERIVED, QUANTITIES
-from solvers.backend import Array
-from solvers.field import Sample
+from solvers.backends.backend import Array
+from solvers.patches.field import Sample
 
 BLOCK = 2048
 

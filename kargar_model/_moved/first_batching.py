@@ -10,17 +10,17 @@ from kargar_model.model.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
 from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps import batches
-from solvers.backend import Array
-from solvers.batch import neighbour_batch
+from solvers.adaptive.methods import is_acceptable
+from solvers.adaptive.outcome import Outcome, compare
+from solvers.adaptive.problem import FINAL, comparison_tolerance, system_on
+from solvers.backends.backend import Array
+from solvers.backends.runtime import own_jax_settings
+from solvers.backends.waiting import in_threads
 from solvers.batches.anchor import MAX_RUNG_NODES, RUNGS, on_rung
-from solvers.deciding.methods import is_acceptable
-from solvers.deciding.outcome import Outcome, compare
-from solvers.deciding.problem import FINAL, comparison_tolerance, system_on
-from solvers.field import Field
-from solvers.layout import Layout
-from solvers.linear import factorise
-from solvers.runtime import own_jax_settings
-from solvers.waiting import in_threads
+from solvers.collocation.batch import neighbour_batch
+from solvers.collocation.linear import factorise
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout
 
 CPU_BATCH = batches.CPU_BATCH
 

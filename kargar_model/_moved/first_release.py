@@ -12,17 +12,17 @@ from kargar_model.parameters.params import Params
 from kargar_model.presentation.views import solution as solution_view
 from kargar_model.results.summary import Summary, as_frame
 from kargar_model.solving.solution import Solution
-from solvers.backend import Array
-from solvers.compiled import compiled_for
-from solvers.deciding import long_run as searching
-from solvers.deciding import methods, outcome, problem
-from solvers.deciding.outcome import Outcome
-from solvers.failure import Failure, Stage
-from solvers.field import Field
-from solvers.layout import Layout
-from solvers.measuring import accuracy, moments, steady
-from solvers.measuring.moment_derivatives import moment_derivatives as of_moments
-from solvers.system import System
+from solvers.adaptive import long_run as searching
+from solvers.adaptive import methods, outcome, problem
+from solvers.adaptive.outcome import Outcome
+from solvers.backends.backend import Array
+from solvers.collocation.system import System
+from solvers.equations.compiled import compiled_for
+from solvers.equations.failure import Failure, Stage
+from solvers.estimates import accuracy, moments, steady
+from solvers.estimates.moment_derivatives import moment_derivatives as of_moments
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout
 
 _BASELINE = economy_of(Params())
 KERNEL = compiled_for(_BASELINE).kernel

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backend import Array
-from solvers.measuring.significance import Measured, Reason, is_swamped, ratio
+from solvers.backends.backend import Array
+from solvers.estimates.significance import Measured, Reason, is_swamped, ratio
 
 CAUTION = 2.0
 """A derivative converges more slowly than its level, so what is left of its error can exceed the last change."""

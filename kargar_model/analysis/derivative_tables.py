@@ -18,9 +18,9 @@ from kargar_model.results.door import above
 from kargar_model.results.reasons import MOMENT_COLUMNS, by_label, from_words, in_words
 from kargar_model.results.result import Result, groups_of
 from kargar_model.results.storage import Group
-from solvers.backend import Array, quiet_numerics
-from solvers.measuring.accuracy import SMALLEST_SIZE
-from solvers.measuring.significance import Measured, Reason
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.accuracy import SMALLEST_SIZE
+from solvers.estimates.significance import Measured, Reason
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

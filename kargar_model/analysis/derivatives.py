@@ -11,11 +11,11 @@ from kargar_model.model.primitives import NUMERIC_PARAMETERS
 from kargar_model.model.quantities import BINDING, CYCLICALITIES, QUANTITIES
 from kargar_model.solving.boundary import boundary_parts, cut_curves, free_boundaries, neighbouring_regimes
 from kargar_model.solving.solved import Solved
-from solvers.backend import Array, quiet_numerics
-from solvers.cut.derivatives import derivatives_of_moments, linearise
-from solvers.cut.field import CutField
-from solvers.field import Field
-from solvers.measuring.moments import Moments, rows_of
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.cutcell.derivatives import derivatives_of_moments, linearise
+from solvers.cutcell.field import CutField
+from solvers.estimates.moments import Moments, rows_of
+from solvers.patches.field import Field
 
 
 class Derivatives:

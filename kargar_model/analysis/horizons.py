@@ -19,10 +19,10 @@ from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solution import Solution, solved_of, start_of
 from kargar_model.solving.solver import solution_of, start_options, with_options
-from solvers.backend import Array
-from solvers.evolving.expectations import Weight
-from solvers.measuring.accuracy import INSET
-from solvers.model import Outputs
+from solvers.backends.backend import Array
+from solvers.equations.model import Outputs
+from solvers.estimates.accuracy import INSET
+from solvers.horizons.expectations import Weight
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

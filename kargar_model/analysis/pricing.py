@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backend import Array
-from solvers.compiled import outputs_at
-from solvers.evolving.expectations import Estimate, Outlook, Weight
-from solvers.evolving.meshes import Mesh
-from solvers.field import Sample
-from solvers.model import Outputs
+from solvers.backends.backend import Array
+from solvers.equations.compiled import outputs_at
+from solvers.equations.model import Outputs
+from solvers.horizons.expectations import Estimate, Outlook, Weight
+from solvers.horizons.meshes import Mesh
+from solvers.patches.field import Sample
 
 SMALLEST_SIZE = 1e-3
 """A rate or elasticity that is smaller at every horizon has its error judged against this."""

@@ -25,11 +25,11 @@ from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, as_states, solved_of
 from kargar_model.solving.solved import Solved
 from kargar_model.solving.solver import solution_of, solve_quietly
-from solvers.backend import Array, quiet_numerics
-from solvers.cut.layout import CutLayout
-from solvers.deciding.coarsening import coarsened, moments_like
-from solvers.measuring.moments import Moments
-from solvers.measuring.significance import Measured
+from solvers.adaptive.coarsening import coarsened, moments_like
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.cutcell.layout import CutLayout
+from solvers.estimates.moments import Moments
+from solvers.estimates.significance import Measured
 
 UNSEEN_BY_A_FIT = 100
 """An allowance for the error of a fitted solution's own derivatives, as a multiple of its estimate."""

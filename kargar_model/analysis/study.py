@@ -9,12 +9,12 @@ from kargar_model.analysis.pricing import Claims, at_once, size_of, term_structu
 from kargar_model.errors import SolveError
 from kargar_model.results.labels import lower_first
 from kargar_model.results.reasons import WORDS, sentences
-from solvers.backend import Array, quiet_numerics
-from solvers.deciding.long_run import MAX_ERROR
-from solvers.evolving.expectations import Estimate, Outlook
-from solvers.field import Field
-from solvers.measuring.significance import Reason, is_swamped
-from solvers.model import Model
+from solvers.adaptive.long_run import MAX_ERROR
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.equations.model import Model
+from solvers.estimates.significance import Reason, is_swamped
+from solvers.horizons.expectations import Estimate, Outlook
+from solvers.patches.field import Field
 
 SERIES = {
     "bond_yield": ("Real yield", "1/year"),

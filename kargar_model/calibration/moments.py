@@ -20,9 +20,9 @@ from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solved import Solved
 from kargar_model.solving.solver import as_solution, find_outcome
-from solvers.backend import Array
-from solvers.deciding.outcome import Outcome
-from solvers.measuring.significance import Measured, Reason, is_swamped
+from solvers.adaptive.outcome import Outcome
+from solvers.backends.backend import Array
+from solvers.estimates.significance import Measured, Reason, is_swamped
 
 STEP = 1e-30
 """For an analytic f, Im f(z + i·STEP·dz)/STEP is the derivative to rounding error, since nothing is subtracted."""

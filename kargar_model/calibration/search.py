@@ -17,7 +17,7 @@ from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solver import with_options
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 MAX_TRIALS = 150
 MAX_HARD_TRIALS = 25

@@ -10,7 +10,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from kargar_model.results.summary import as_json, as_text, format_cell
-from solvers.cache import COMPILING
+from solvers.backends.cache import COMPILING
 
 if TYPE_CHECKING:
     from kargar_model.results.result import Result

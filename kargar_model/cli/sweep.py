@@ -10,7 +10,7 @@ from kargar_model.cli.console import note, progress
 from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError, SolveError
 from kargar_model.results.summary import as_json
-from solvers.runtime import taking_memory_as_needed
+from solvers.backends.runtime import taking_memory_as_needed
 
 
 def sweep(

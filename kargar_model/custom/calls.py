@@ -16,8 +16,8 @@ from kargar_model.custom.arrays import using
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import folded
-from solvers.backend import Array
-from solvers.runtime import own_jax_settings
+from solvers.backends.backend import Array
+from solvers.backends.runtime import own_jax_settings
 
 _HINTS = {
     "TracerBoolConversionError": "`if`, `and`, `or`, `max` and `min` cannot be used on these values. Use xp.where",

@@ -5,12 +5,12 @@ import numpy as np
 from kargar_model.custom.posed import Posed
 from kargar_model.custom.states import State
 from kargar_model.errors import InputError
-from solvers import chebyshev
-from solvers.backend import Array
-from solvers.chebyshev import Axis
-from solvers.compiled import compiled_for, outputs_at, true_regimes
-from solvers.field import Field, Sample
-from solvers.layout import whole_square
+from solvers.backends.backend import Array
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis
+from solvers.equations.compiled import compiled_for, outputs_at, true_regimes
+from solvers.patches.field import Field, Sample
+from solvers.patches.layout import whole_square
 
 BESIDE = 1e-10
 """An end is looked at from this far inside it."""

@@ -7,9 +7,9 @@ the user's own. Neither harms a solve, but both make its sensitivities wrong, an
 import numpy as np
 
 from kargar_model.custom.fitted import Fitted, on_square, spread_over
-from solvers.backend import Array, quiet_numerics
-from solvers.compiled import outputs_at
-from solvers.measuring.derivatives import Linearised, tangent
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.equations.compiled import outputs_at
+from solvers.estimates.derivatives import Linearised, tangent
 
 STEP = 1e-5
 """Relative to the parameter."""

@@ -8,12 +8,12 @@ import numpy as np
 from kargar_model.custom.limits import with_limits
 from kargar_model.custom.posed import Posed, internal
 from kargar_model.custom.states import Interval
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
-from solvers.compiled import outputs_at
-from solvers.cut.field import CutField
-from solvers.field import Field
-from solvers.measuring.accuracy import INSET, SMALLEST_SIZE
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.cutcell.field import CutField
+from solvers.equations.compiled import outputs_at
+from solvers.estimates.accuracy import INSET, SMALLEST_SIZE
+from solvers.patches.field import Field
 
 BLOCK = 4096
 INSIDE = 1e-12

@@ -12,7 +12,7 @@ from kargar_model.custom.states import Cut, Edge, End, Free, State
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import as_spelt_in, folded
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 MAX_UNKNOWNS = 40
 """The time to compile grows faster than the square of their number."""

@@ -19,12 +19,12 @@ from kargar_model.errors import AccuracyWarning, InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import tolerance_of
 from kargar_model.results.result import warned
-from solvers import chebyshev
-from solvers.backend import Array
-from solvers.compiled import outputs_at
-from solvers.evolving.expectations import Weight
-from solvers.measuring.significance import SWAMPING
-from solvers.model import Outputs
+from solvers.backends.backend import Array
+from solvers.bases import chebyshev
+from solvers.equations.compiled import outputs_at
+from solvers.equations.model import Outputs
+from solvers.estimates.significance import SWAMPING
+from solvers.horizons.expectations import Weight
 
 
 def model_horizons(solution: ModelSolution, years: Any, state: Any, margin: str | None) -> Horizons:

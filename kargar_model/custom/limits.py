@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 NEAR = 1e-7
 """Nearer than this to an end at which a quantity is undefined, cancellation would cost it more than 1e-9."""

@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.errors import InputError
-from solvers.backend import Array
-from solvers.native import recording
-from solvers.native.jaxprs import makes_arrays, primitives_in
-from solvers.native.recording import Recording, Traced
-from solvers.runtime import own_jax_settings
+from solvers.backends.backend import Array
+from solvers.backends.native import recording
+from solvers.backends.native.jaxprs import makes_arrays, primitives_in
+from solvers.backends.native.recording import Recording, Traced
+from solvers.backends.runtime import own_jax_settings
 
 Shape = tuple[int, ...]
 NUMBER: Shape = ()

@@ -18,7 +18,7 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, cannot_be_changed, tolerance_of
 from kargar_model.results.door import above
 from kargar_model.results.result import warned
-from solvers.backend import quiet_numerics
+from solvers.backends.backend import quiet_numerics
 
 
 class Model:

@@ -19,11 +19,11 @@ from kargar_model.custom.states import Cut, Free, Interval
 from kargar_model.custom.trace import Outline as Outline
 from kargar_model.custom.trace import Point, TracedForm, traced
 from kargar_model.errors import SolveError
-from solvers.backend import Array, namespace
-from solvers.ergodic import REFLECTING
-from solvers.failure import Failure, Stage
-from solvers.layout import Layout
-from solvers.model import Model, Outputs
+from solvers.backends.backend import Array, namespace
+from solvers.collocation.ergodic import REFLECTING
+from solvers.equations.failure import Failure, Stage
+from solvers.equations.model import Model, Outputs
+from solvers.patches.layout import Layout
 
 ON_AN_EDGE = 1e-13
 FREE_EDGE = "edge"

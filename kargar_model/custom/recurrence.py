@@ -12,9 +12,9 @@ import numpy as np
 
 from kargar_model.custom.fitted import Fitted
 from kargar_model.errors import SolveError
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
-from solvers.compiled import outputs_at
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.equations.compiled import outputs_at
 
 DISTANCES = (1e-5, 1e-8)
 """An edge must fail at both. The first may miss a small inflow, and the second may see the solution's error."""

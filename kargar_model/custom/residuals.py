@@ -12,11 +12,11 @@ import numpy as np
 
 from kargar_model.custom import checks
 from kargar_model.custom.fitted import Fitted
-from solvers.backend import Array
-from solvers.compiled import outputs_at
-from solvers.field import Sample
-from solvers.jets import ORDERS
-from solvers.measuring.accuracy import INSET, SMALLEST_SIZE
+from solvers.backends.backend import Array
+from solvers.bases.jets import ORDERS
+from solvers.equations.compiled import outputs_at
+from solvers.estimates.accuracy import INSET, SMALLEST_SIZE
+from solvers.patches.field import Sample
 
 POINTS = 4096
 """Along each state, they are at most 4e-4 of its region apart."""

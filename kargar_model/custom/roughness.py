@@ -12,9 +12,9 @@ import numpy as np
 from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.posed import internal
 from kargar_model.custom.recurrence import DISTANCES, beside_edge
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
-from solvers.compiled import outputs_at
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.equations.compiled import outputs_at
 
 POINTS = {1: 1024, 2: 192}
 """On each line, by the number of states."""

@@ -22,12 +22,12 @@ from kargar_model.parameters.values import as_spelt_in, tolerance_of
 from kargar_model.results.reasons import MOMENT_COLUMNS
 from kargar_model.results.result import from_groups
 from kargar_model.results.storage import Groups
-from solvers.backend import Array, quiet_numerics
-from solvers.cut.derivatives import derivatives_of_moments, linearise
-from solvers.deciding.coarsening import coarsened, moments_like
-from solvers.measuring.derivatives import Linearised
-from solvers.measuring.moments import LongRun, Moments
-from solvers.measuring.significance import Measured, Reason
+from solvers.adaptive.coarsening import coarsened, moments_like
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.cutcell.derivatives import derivatives_of_moments, linearise
+from solvers.estimates.derivatives import Linearised
+from solvers.estimates.moments import LongRun, Moments
+from solvers.estimates.significance import Measured, Reason
 
 
 class _Source:

@@ -13,8 +13,8 @@ from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.solving.solver import with_options
-from solvers.backend import Array
-from solvers.waiting import Check, run_blocks
+from solvers.backends.backend import Array
+from solvers.backends.waiting import Check, run_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,8 +23,8 @@ from kargar_model.results.door import above
 from kargar_model.results.reasons import moment_frame
 from kargar_model.results.result import Result
 from kargar_model.results.storage import Group, Groups, header
-from solvers.backend import Array
-from solvers.measuring.significance import Measured
+from solvers.backends.backend import Array
+from solvers.estimates.significance import Measured
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,17 +18,17 @@ from kargar_model.custom.posed import Posed
 from kargar_model.custom.residuals import Scan, scan
 from kargar_model.custom.states import Edge, Free
 from kargar_model.errors import InputError, KargarError, SolveError
-from solvers.backend import Array, quiet_numerics
-from solvers.chebyshev import Axis, Stretch
-from solvers.compiled import outputs_at
-from solvers.cut.field import CutField
-from solvers.deciding.fitted import solve_fitted
-from solvers.deciding.outcome import Outcome
-from solvers.deciding.problem import ROUGH, Problem
-from solvers.field import Field
-from solvers.layout import Layout, whole_square
-from solvers.measuring.moments import moments_on
-from solvers.measuring.stability import growth_of_errors
+from solvers.adaptive.fitted import solve_fitted
+from solvers.adaptive.outcome import Outcome
+from solvers.adaptive.problem import ROUGH, Problem
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases.chebyshev import Axis, Stretch
+from solvers.cutcell.field import CutField
+from solvers.equations.compiled import outputs_at
+from solvers.estimates.moments import moments_on
+from solvers.estimates.stability import growth_of_errors
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout, whole_square
 
 CUT_CAUTION = 2.0
 """Moving a cut removes only a part of its effect."""

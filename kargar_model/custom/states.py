@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from solvers.backend import Array, namespace
+from solvers.backends.backend import Array, namespace
 
 Place: TypeAlias = float | Callable[[Any], Any]
 """A number, or a function of the parameters."""

@@ -10,13 +10,13 @@ from kargar_model.custom.recurrence import check_recurrent
 from kargar_model.custom.roughness import roughness_of
 from kargar_model.custom.solving import CUT_CAUTION, Answer
 from kargar_model.errors import SolveError
-from solvers.backend import Array, quiet_numerics
-from solvers.deciding.long_run import MAX_ERROR, find_steady_state, long_run
-from solvers.measuring.moment_errors import measured_moments
-from solvers.measuring.moments import UNSETTLED_SD as UNSETTLED_SD
-from solvers.measuring.moments import LongRun, Spread, among, rows_of, spread_of
-from solvers.measuring.significance import Measured, Reason, is_swamped
-from solvers.measuring.steady import SteadyState, drift_and_slope, growth_rate
+from solvers.adaptive.long_run import MAX_ERROR, find_steady_state, long_run
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.moment_errors import measured_moments
+from solvers.estimates.moments import UNSETTLED_SD as UNSETTLED_SD
+from solvers.estimates.moments import LongRun, Spread, among, rows_of, spread_of
+from solvers.estimates.significance import Measured, Reason, is_swamped
+from solvers.estimates.steady import SteadyState, drift_and_slope, growth_rate
 
 SPREADING = 0.6
 """A standard deviation that grows as this power of the distance between the cuts belongs to no distribution.

@@ -10,8 +10,8 @@ from kargar_model.custom.posed import Posed, Settings
 from kargar_model.custom.states import Cut, Edge, End, Free, State
 from kargar_model.custom.trace import Conditions, Gone, Outline, TracedForm, bare_end
 from kargar_model.solving.coefficients import layout_to_json, stored_field
-from solvers.native.recording import Recording
-from solvers.native.tape import Tape
+from solvers.backends.native.recording import Recording
+from solvers.backends.native.tape import Tape
 
 _ENDS: dict[str, End] = {"Cut": Cut(0), "Edge": Edge(0, Gone("")), "Free": Free(0, Gone("")), "float": 0.0}
 

@@ -38,14 +38,14 @@ from kargar_model.sweeps.merging import VARIABLES
 from kargar_model.sweeps.records import Record, failure_record, reasons_text, verdict
 from kargar_model.sweeps.result import Sweep
 from kargar_model.sweeps.run import WORTH_A_CPU_PROGRAM, WORTH_A_PROGRAM, Resources, run_sweep
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
+from solvers.adaptive.long_run import coarser_for_moments
+from solvers.adaptive.outcome import Outcome
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
 from solvers.batches.anchor import Anchor
-from solvers.cut.field import CutField
-from solvers.deciding.long_run import coarser_for_moments
-from solvers.deciding.outcome import Outcome
-from solvers.field import Field
-from solvers.measuring.steady import SteadyState
+from solvers.cutcell.field import CutField
+from solvers.estimates.steady import SteadyState
+from solvers.patches.field import Field
 
 KINDS = {"steady": "at the steady state", "mean": "long-run mean", "sd": "long-run s.d."}
 ANCHOR_MARGIN = 0.3

@@ -11,11 +11,11 @@ from kargar_model.custom.posed import internal
 from kargar_model.custom.states import Interval
 from kargar_model.results.storage import Group
 from kargar_model.solving.coefficients import layout_to_json, stored_field
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
-from solvers.compiled import outputs_at
-from solvers.cut.field import CutField
-from solvers.field import Field
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.cutcell.field import CutField
+from solvers.equations.compiled import outputs_at
+from solvers.patches.field import Field
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,8 +21,8 @@ from kargar_model.custom.meaning import Function, recorded
 from kargar_model.custom.states import Cut, Edge, End, Free, place_of
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import as_number
-from solvers.backend import Array, namespace
-from solvers.native.recording import Recording
+from solvers.backends.backend import Array, namespace
+from solvers.backends.native.recording import Recording
 
 OPEN = -1.0
 """In place of a regime: each constraint binds where its slack is negative."""

@@ -17,9 +17,9 @@ from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solution import Solution, start_of
 from kargar_model.solving.solver import solution_of, solve_quietly, with_options
-from solvers.backend import Array
-from solvers.measuring.moments import NO_VARIATION
-from solvers.measuring.significance import Reason
+from solvers.backends.backend import Array
+from solvers.estimates.moments import NO_VARIATION
+from solvers.estimates.significance import Reason
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,8 +16,8 @@ from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solution import Solution, solved_of, start_of
 from kargar_model.solving.solver import as_solution, find_outcome, solution_of, start_options, with_options
-from solvers.deciding.outcome import Outcome
-from solvers.measuring.significance import Reason, is_swamped
+from solvers.adaptive.outcome import Outcome
+from solvers.estimates.significance import Reason, is_swamped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

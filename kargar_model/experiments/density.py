@@ -14,8 +14,8 @@ from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
 from kargar_model.model.quantities import NAMES, attributes
 from kargar_model.parameters.params import checked_number
 from kargar_model.solving.solution import Solution, solved_of
-from solvers.backend import Array
-from solvers.measuring.steady import drift_and_slope, growth_rate
+from solvers.backends.backend import Array
+from solvers.estimates.steady import drift_and_slope, growth_rate
 
 GROUPS = 32
 """A quantile's standard error comes from its spread over this many independent groups of paths."""

@@ -16,7 +16,7 @@ from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
 from kargar_model.solving.solution import Solution, start_of
 from kargar_model.solving.solver import solution_of, start_options, with_options
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

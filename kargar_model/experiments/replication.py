@@ -12,7 +12,7 @@ from kargar_model.experiments.simulation import standard_error
 from kargar_model.parameters.paramfile import load_params, presets
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import solve_quietly, with_options
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 PRESETS = ("baseline", "tight_margin", "appendix_fit", "opposite_cycles")
 PATHS = 20_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from kargar_model.errors import SolveError
 from kargar_model.model.primitives import Primitives
-from solvers.measuring.accuracy import Inspection
+from solvers.estimates.accuracy import Inspection
 
 TYPES = ("dealers (A)", "banks (B)", "households (C)")
 

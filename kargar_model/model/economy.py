@@ -13,10 +13,10 @@ from kargar_model.model.portfolio import count_equilibria
 from kargar_model.model.primitives import NUMERIC_PARAMETERS, Primitives
 from kargar_model.model.quantities import BINDING, DERIVED, MEASURED, QUANTITIES
 from kargar_model.parameters.params import Params
-from solvers.backend import Array, namespace
-from solvers.failure import Failure, Stage
-from solvers.measuring.accuracy import inspect
-from solvers.model import Model, Outputs
+from solvers.backends.backend import Array, namespace
+from solvers.equations.failure import Failure, Stage
+from solvers.equations.model import Model, Outputs
+from solvers.estimates.accuracy import inspect
 
 PULL = 0.05
 """Per year: near the rate at which x reverts, so that neither direction makes a layer."""

@@ -14,8 +14,8 @@ import numpy as np
 
 from kargar_model.model.portfolio import Market, Slopes, binding_in, clear_market, switch_between
 from kargar_model.model.primitives import Primitives
-from solvers.backend import Array
-from solvers.field import Sample
+from solvers.backends.backend import Array
+from solvers.patches.field import Sample
 
 NEAR_EDGE = 1e-14
 """Under exact entry y's drift grows like 1/x, and prices at x = 0 are their limit: the value here."""

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.model.primitives import Primitives
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 FREE, VAR, CAP = range(3)
 ROUNDING = 1e-13

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 
 class Primitives(NamedTuple):

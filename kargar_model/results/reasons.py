@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solvers.backend import Array
-from solvers.measuring.significance import Measured, Reason
+from solvers.backends.backend import Array
+from solvers.estimates.significance import Measured, Reason
 
 if TYPE_CHECKING:
     import pandas as pd

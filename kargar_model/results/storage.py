@@ -16,7 +16,7 @@ from kargar_model.errors import InputError
 from kargar_model.results.atomic import PathLike, replacing, write_bytes
 from kargar_model.results.heaps import check_heaps
 from kargar_model.results.large import Blank, Checked, FailSafe, StoredArray
-from solvers.waiting import in_a_thread
+from solvers.backends.waiting import in_a_thread
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,14 +7,14 @@ import numpy as np
 from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import evaluate
 from kargar_model.model.portfolio import binding_in
-from solvers import chebyshev
-from solvers.backend import Array, quiet_numerics
-from solvers.cut.curves import Curve, curves_of
-from solvers.cut.field import CutField
-from solvers.cut.tracing import trace
-from solvers.field import Field
-from solvers.measuring.accuracy import INSET
-from solvers.patch import Patch
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.cutcell.curves import Curve, curves_of
+from solvers.cutcell.field import CutField
+from solvers.cutcell.tracing import trace
+from solvers.estimates.accuracy import INSET
+from solvers.patches.field import Field
+from solvers.patches.patch import Patch
 
 POINTS = 101
 Curves = dict[str, list[Array]]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from solvers.backend import Array
-from solvers.chebyshev import Axis, Stretch
-from solvers.cut.atlas import Atlas, Strip
-from solvers.cut.field import CutField
-from solvers.cut.layout import CutLayout
-from solvers.field import Field
-from solvers.layout import Layout, Orientation
+from solvers.backends.backend import Array
+from solvers.bases.chebyshev import Axis, Stretch
+from solvers.cutcell.atlas import Atlas, Strip
+from solvers.cutcell.field import CutField
+from solvers.cutcell.layout import CutLayout
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout, Orientation
 
 CUT = "cut"
 

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from kargar_model.errors import InputError
-from solvers.runtime import local_devices, refuse_forked_process
+from solvers.backends.runtime import local_devices, refuse_forked_process
 
 
 def find_devices(kind: str) -> list[Any]:

@@ -10,11 +10,11 @@ from kargar_model.model.economy import Economy
 from kargar_model.model.quantities import NAMES
 from kargar_model.parameters.params import suggestion
 from kargar_model.solving.solved import Solved
-from solvers.backend import Array, quiet_numerics
-from solvers.deciding.long_run import MAX_ERROR, long_run_given, on_pieces
-from solvers.measuring.moment_errors import measured_moments
-from solvers.measuring.moments import LongRun, Moments, spread_of
-from solvers.measuring.significance import Measured
+from solvers.adaptive.long_run import MAX_ERROR, long_run_given, on_pieces
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.moment_errors import measured_moments
+from solvers.estimates.moments import LongRun, Moments, spread_of
+from solvers.estimates.significance import Measured
 
 EVENTS = ("binding_A", "slack_A", "binding_B", "slack_B")
 FINEST_FOR_GLOBAL = 1e-4

@@ -17,8 +17,8 @@ from kargar_model.results.storage import Group, Groups, header
 from kargar_model.solving.boundary import boundary_columns
 from kargar_model.solving.coefficients import format_version_for, layout_to_json, stored_field
 from kargar_model.solving.solved import Solved
-from solvers.field import Field
-from solvers.measuring.steady import SteadyState
+from solvers.estimates.steady import SteadyState
+from solvers.patches.field import Field
 
 if TYPE_CHECKING:
     import pandas as pd

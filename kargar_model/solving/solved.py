@@ -10,11 +10,11 @@ import numpy as np
 from kargar_model.model.economy import Economy
 from kargar_model.model.equilibrium import evaluate
 from kargar_model.solving.boundary import Curves, free_boundaries
-from solvers.backend import Array, quiet_numerics
-from solvers.deciding.long_run import find_steady_state, long_run
-from solvers.field import Field
-from solvers.measuring.moments import LongRun, shortfall
-from solvers.measuring.steady import SteadyState
+from solvers.adaptive.long_run import find_steady_state, long_run
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.moments import LongRun, shortfall
+from solvers.estimates.steady import SteadyState
+from solvers.patches.field import Field
 
 BLOCK = 4096
 """States are evaluated this many at a time, which keeps memory flat and arrays in cache."""

@@ -14,12 +14,12 @@ from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solution import Solution
-from solvers.backend import quiet_numerics
-from solvers.cache import COMPILING, on_first_miss
-from solvers.deciding import methods
-from solvers.deciding.outcome import Outcome
-from solvers.deciding.problem import Problem
-from solvers.waiting import Check, in_a_thread
+from solvers.adaptive import methods
+from solvers.adaptive.outcome import Outcome
+from solvers.adaptive.problem import Problem
+from solvers.backends.backend import quiet_numerics
+from solvers.backends.cache import COMPILING, on_first_miss
+from solvers.backends.waiting import Check, in_a_thread
 
 
 def solve(

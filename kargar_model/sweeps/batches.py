@@ -14,10 +14,10 @@ from kargar_model.model.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
 from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solver import find_outcome
-from solvers.backend import Array, quiet_numerics
+from solvers.adaptive.methods import can_guide
+from solvers.backends.backend import Array, quiet_numerics
 from solvers.batches.anchor import Anchor, Candidate
 from solvers.batches.survey import Site, survey
-from solvers.deciding.methods import can_guide
 
 if TYPE_CHECKING:
     from solvers.batches.program import Finished

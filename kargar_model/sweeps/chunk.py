@@ -19,11 +19,11 @@ from kargar_model.sweeps.batches import Batcher
 from kargar_model.sweeps.points import economies_of
 from kargar_model.sweeps.records import SUMMARISED as SUMMARISED
 from kargar_model.sweeps.records import Record, failure_record, moment_statistics, record_of, statistics, verdict
-from solvers.backend import Array, quiet_numerics
+from solvers.adaptive.outcome import Outcome
+from solvers.backends.backend import Array, quiet_numerics
 from solvers.batches.anchor import Anchor
 from solvers.batches.survey import anchors_to_try
-from solvers.deciding.outcome import Outcome
-from solvers.field import Field
+from solvers.patches.field import Field
 
 if TYPE_CHECKING:
     from solvers.batches.program import Finished

@@ -18,7 +18,7 @@ from kargar_model.parameters.values import Values, as_spelt_in
 from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.points import Points
 from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS
-from solvers.backend import Array
+from solvers.backends.backend import Array
 from solvers.batches.survey import divide
 
 MAX_POINTS = 1_000_000

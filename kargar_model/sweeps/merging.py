@@ -23,7 +23,7 @@ from kargar_model.solving.coefficients import format_version_for
 from kargar_model.sweeps.grid import SweepGrid
 from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS, Record
 from kargar_model.sweeps.result import Sweep
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 Reader = Callable[[int], list[Record] | None]
 """Gives a chunk's records by its number, or None if it is not finished."""

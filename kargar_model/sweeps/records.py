@@ -9,7 +9,7 @@ from kargar_model.results.reasons import MOMENT_COLUMNS, WORDS
 from kargar_model.solving.coefficients import layout_to_json
 from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
-from solvers.measuring.significance import Measured, Reason
+from solvers.estimates.significance import Measured, Reason
 
 Record = dict[str, Any]
 SUMMARISED = ("x", "y", *HEADLINE)

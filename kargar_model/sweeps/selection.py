@@ -6,7 +6,7 @@ import numpy as np
 
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import as_number
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 SINGLE_PRECISION = 2e-7
 

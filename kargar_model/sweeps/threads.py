@@ -8,7 +8,7 @@ from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.chunk import Chunk, solve_together
 from kargar_model.sweeps.records import Record
-from solvers.waiting import Check, in_threads
+from solvers.backends.waiting import Check, in_threads
 
 MAX_CPU_THREADS = 16
 """More would only wait for Python's lock. Workers use the cores of a larger machine."""

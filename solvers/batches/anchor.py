@@ -4,15 +4,15 @@ import secrets
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from solvers.deciding.long_run import coarser_for_moments, find_steady_state
-from solvers.deciding.methods import is_acceptable
-from solvers.deciding.outcome import Goal, Outcome, compare
-from solvers.deciding.problem import Problem, comparison_tolerance, negligible
-from solvers.field import Field
-from solvers.layout import Layout
-from solvers.measuring.moments import compare_moments, moments_on, shortfall
-from solvers.measuring.steady import SteadyState
-from solvers.model import Model
+from solvers.adaptive.long_run import coarser_for_moments, find_steady_state
+from solvers.adaptive.methods import is_acceptable
+from solvers.adaptive.outcome import Goal, Outcome, compare
+from solvers.adaptive.problem import Problem, comparison_tolerance, negligible
+from solvers.equations.model import Model
+from solvers.estimates.moments import compare_moments, moments_on, shortfall
+from solvers.estimates.steady import SteadyState
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout
 
 RUNGS = ((10, 16), (12, 20), (15, 24), (18, 30), (23, 38))
 """The sizes, along and across the bands, of the fitted meshes used in batches. Every new set of array

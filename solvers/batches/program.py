@@ -11,22 +11,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from solvers.anderson import ROWS, accelerate
-from solvers.backend import Array, device, inverse_of
-from solvers.batch import solve_beside
+from solvers.adaptive.long_run import MAX_ERROR
+from solvers.adaptive.problem import FINAL, comparison_tolerance, negligible, system_on
+from solvers.backends.backend import Array, device, inverse_of
+from solvers.bases.jets import to_patch_weights
 from solvers.batches.anchor import Anchor
-from solvers.compiled import compiled_for, outputs_at
-from solvers.deciding.long_run import MAX_ERROR
-from solvers.deciding.problem import FINAL, comparison_tolerance, negligible, system_on
-from solvers.ergodic import Poisson, equation_rows
-from solvers.field import Field, Transfer
-from solvers.grid import Grid, make_grid
-from solvers.jets import to_patch_weights
-from solvers.layout import Layout
-from solvers.linear import Inverses, factorise
-from solvers.measuring.accuracy import change_from, error_estimate, inspect, passes
-from solvers.measuring.moment_errors import measured_moments
-from solvers.measuring.moments import (
+from solvers.collocation.anderson import ROWS, accelerate
+from solvers.collocation.batch import solve_beside
+from solvers.collocation.ergodic import Poisson, equation_rows
+from solvers.collocation.linear import Inverses, factorise
+from solvers.collocation.system import System
+from solvers.equations.compiled import compiled_for, outputs_at
+from solvers.equations.model import Model
+from solvers.estimates.accuracy import change_from, error_estimate, inspect, passes
+from solvers.estimates.moment_errors import measured_moments
+from solvers.estimates.moments import (
     Moments,
     Spread,
     at_nodes,
@@ -35,11 +34,12 @@ from solvers.measuring.moments import (
     shortfall,
     spread_of,
 )
-from solvers.measuring.significance import Measured
-from solvers.measuring.steady import may_rest_elsewhere, rest_drift, settle
-from solvers.model import Model
-from solvers.system import System
-from solvers.tracing import traceable_layout
+from solvers.estimates.significance import Measured
+from solvers.estimates.steady import may_rest_elsewhere, rest_drift, settle
+from solvers.patches.field import Field, Transfer
+from solvers.patches.grid import Grid, make_grid
+from solvers.patches.layout import Layout
+from solvers.patches.pytrees import traceable_layout
 
 MAX_WHOLE_INVERSE = 2000
 """Up to this many unknowns, a model that is not known to suit its fields' own blocks gets the whole inverse."""

@@ -10,12 +10,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from solvers.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.programs import Program
+from solvers.backends.runtime import own_jax_settings
+from solvers.backends.sources import BATCH, digest_of
 from solvers.batches.anchor import Anchor
 from solvers.batches.program import Finished, finish_batch, guide_of
-from solvers.programs import Program
-from solvers.runtime import own_jax_settings
-from solvers.sources import BATCH, digest_of
 
 KEPT_ANCHORS = 6
 

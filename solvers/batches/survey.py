@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backend import Array
+from solvers.backends.backend import Array
 from solvers.batches.anchor import Anchor, Candidate, Rungs, arrangement
 
 MAX_SITES = 48

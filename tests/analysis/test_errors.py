@@ -194,7 +194,7 @@ _ERRORS = st.floats(0, 1e3)
 
 @given(_NUMBERS, _ERRORS, _NUMBERS, _ERRORS, st.floats(-1, 1), st.floats(-1, 1))
 def test_a_ratio_is_nan_with_a_reason_or_near_any_ratio_that_the_errors_allow(top, in_top, bottom, in_bottom, a, b):
-    from solvers.measuring.significance import Measured, ratio
+    from solvers.estimates.significance import Measured, ratio
 
     found = ratio(Measured.of(np.array(top), in_top), Measured.of(np.array(bottom), in_bottom))
     assert np.isnan(found.values) == (found.reasons != 0)

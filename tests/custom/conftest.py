@@ -5,8 +5,8 @@ import pytest
 
 import kargar_model as km
 from kargar_model import xp
-from solvers import compiled
-from solvers.native import machine
+from solvers.backends.native import machine
+from solvers.equations import compiled
 
 
 def _model(name):

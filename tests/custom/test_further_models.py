@@ -9,9 +9,9 @@ import kargar_model as km
 from kargar_model import xp
 from kargar_model.custom.checks import guessed_field
 from kargar_model.custom.model import posed_at, values_of
-from solvers.backend import device
-from solvers.deciding.problem import system_on
-from solvers.runtime import own_jax_settings
+from solvers.adaptive.problem import system_on
+from solvers.backends.backend import device
+from solvers.backends.runtime import own_jax_settings
 
 
 def long_run_risk(s, u, p):

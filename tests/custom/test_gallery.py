@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 import kargar_model as km
 from kargar_model import xp
-from solvers.field import Field
-from solvers.measuring.stability import growth_of_errors
+from solvers.estimates.stability import growth_of_errors
+from solvers.patches.field import Field
 
 UNIT = {"x": km.State(0, 1)}
 S_BAR = np.log(0.015 * np.sqrt(2 / 0.138))

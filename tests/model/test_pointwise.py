@@ -8,11 +8,11 @@ import kargar_model as km
 from kargar_model.model.economy import economy_of
 from kargar_model.model.equilibrium import equilibrium
 from kargar_model.model.portfolio import Slopes, count_equilibria
-from solvers import chebyshev
-from solvers.backend import device
-from solvers.chebyshev import Axis, Stretch
-from solvers.deciding.problem import system_on
-from solvers.layout import Layout, whole_square
+from solvers.adaptive.problem import system_on
+from solvers.backends.backend import device
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis, Stretch
+from solvers.patches.layout import Layout, whole_square
 
 seeds = st.integers(0, 2**32)
 

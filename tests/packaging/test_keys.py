@@ -24,13 +24,13 @@ from kargar_model.model import economy
 from kargar_model.related.banks import dynamics
 from kargar_model.related.liquidity import cache as households
 from kargar_model.solving.solver import find_outcome
-from solvers import compiled
-from solvers.backend import quiet_numerics
+from solvers.backends.backend import quiet_numerics
+from solvers.backends.native import pointwise
+from solvers.backends.runtime import own_jax_settings
+from solvers.backends.sources import BATCH, POINTWISE, files_of
 from solvers.batches.anchor import Candidate
 from solvers.batches.program import finish_batch, guide_of
-from solvers.native import pointwise
-from solvers.runtime import own_jax_settings
-from solvers.sources import BATCH, POINTWISE, files_of
+from solvers.equations import compiled
 
 ROOT = Path(__file__).parents[2]
 LIQUIDITY = "kargar_model.related.liquidity"
@@ -46,25 +46,25 @@ KEYS = {
 NEVER_COMPILED = {
     "kargar_model._version",
     "kargar_model.errors",
-    "solvers.cache",
-    "solvers.failure",
-    "solvers.sources",
-    "solvers.waiting",
+    "solvers.backends.cache",
+    "solvers.equations.failure",
+    "solvers.backends.sources",
+    "solvers.backends.waiting",
 }
 """They find, keep and wait for compiled code, and report failures."""
 ONLY_ON_THE_HOST = {
-    "economy": {"kargar_model.parameters.params", "solvers.measuring.accuracy"},
+    "economy": {"kargar_model.parameters.params", "solvers.estimates.accuracy"},
     "batch": {
         "kargar_model.parameters.params",
         "solvers.batches.anchor",
-        "solvers.cut",
-        "solvers.deciding.cutting",
-        "solvers.refine",
+        "solvers.cutcell",
+        "solvers.adaptive.cutting",
+        "solvers.patches.refine",
     },
     "own": {"kargar_model.custom.arrays", "kargar_model.custom.meaning", "kargar_model.parameters"},
-    "numba": {"solvers.backend"},
+    "numba": {"solvers.backends.backend"},
     "households": {
-        "solvers.backend",
+        "solvers.backends.backend",
         "kargar_model.parameters.values",
         f"{LIQUIDITY}.markets",
         f"{LIQUIDITY}.parameters",
@@ -108,8 +108,8 @@ def watching(function, ran):
 
 def assert_in_key(ran, key, among_them):
     assert any(file.endswith(among_them) for file in ran)
-    # `_moved` watches every import, for old paths.
-    assert ran - set(files_of(*KEYS[key], "kargar_model._moved").values()) == set()
+    # `_aliases` watches every import, for old paths.
+    assert ran - set(files_of(*KEYS[key], "solvers._aliases").values()) == set()
 
 
 @pytest.fixture
@@ -168,16 +168,17 @@ def test_an_edit_changes_the_keys_of_what_is_made_from_it_and_no_other(tmp_path)
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
 
     def digests(first="pass"):
-        code = f"from solvers.sources import digest_of; {first}; print([digest_of(*k) for k in {list(KEYS.values())}])"
+        code = f"from solvers.backends.sources import digest_of; {first}; "
+        code += f"print([digest_of(*k) for k in {list(KEYS.values())}])"
         return ast.literal_eval(subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path, text=True))
 
     before = digests()
     for file, changed in {
         "kargar_model/cli/runs.py": set(),
         "kargar_model/experiments/montecarlo/runner.py": set(),
-        "solvers/cut/space.py": set(),
-        "solvers/anderson.py": {"batch"},
-        "solvers/native/graph.py": {"pointwise", "economy", "batch", "banks", "own"},
+        "solvers/cutcell/space.py": set(),
+        "solvers/collocation/anderson.py": {"batch"},
+        "solvers/backends/native/graph.py": {"pointwise", "economy", "batch", "banks", "own"},
         "kargar_model/model/portfolio.py": {"economy", "batch"},
         "kargar_model/related/banks/equations.py": {"banks"},
         "kargar_model/experiments/montecarlo/normals.py": {"numba"},
@@ -189,7 +190,9 @@ def test_an_edit_changes_the_keys_of_what_is_made_from_it_and_no_other(tmp_path)
         assert {key for key, old, new in zip(KEYS, before, after, strict=True) if old != new} == changed, file
         before = after
     # A process that was running during an edit may hold the old code, and so must not write under the new key.
-    during = digests("import time; time.sleep(0.05); open('solvers/anderson.py', 'a').write('#'); time.sleep(0.05)")
+    during = digests(
+        "import time; time.sleep(0.05); open('solvers/collocation/anderson.py', 'a').write('#'); time.sleep(0.05)"
+    )
     assert [key for key, its, later in zip(KEYS, during, digests(), strict=True) if its != later] == ["batch"]
 
 

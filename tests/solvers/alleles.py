@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from solvers.backend import namespace
-from solvers.model import Model, Outputs
+from solvers.backends.backend import namespace
+from solvers.equations.model import Model, Outputs
 
 
 class Rates(NamedTuple):

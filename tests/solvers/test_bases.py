@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solvers import chebyshev
-from solvers.chebyshev import Axis, Stretch
-from solvers.detect import ORIENTATIONS, sketch
-from solvers.field import Field
-from solvers.layout import Layout, whole_square
-from solvers.refine import finer
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis, Stretch
+from solvers.patches.detect import ORIENTATIONS, sketch
+from solvers.patches.field import Field
+from solvers.patches.layout import Layout, whole_square
+from solvers.patches.refine import finer
 
 strengths = st.sampled_from([0.0, 0.5, 2.0, 6.0])
 

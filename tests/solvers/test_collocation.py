@@ -4,18 +4,18 @@ import jax
 import numpy as np
 import pytest
 
-from solvers import chebyshev
-from solvers.backend import HOST, device
-from solvers.batch import neighbour_batch, newton_batch
-from solvers.chebyshev import Axis
-from solvers.ergodic import Poisson, generator_weights
-from solvers.field import Field
-from solvers.grid import make_grid
-from solvers.kernel import Kernel
-from solvers.layout import Layout, whole_square
-from solvers.linear import factorise, solve_linear
-from solvers.newton import march, newton
-from solvers.system import System
+from solvers.backends.backend import HOST, device
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis
+from solvers.collocation.batch import neighbour_batch, newton_batch
+from solvers.collocation.ergodic import Poisson, generator_weights
+from solvers.collocation.kernel import Kernel
+from solvers.collocation.linear import factorise, solve_linear
+from solvers.collocation.newton import march, newton
+from solvers.collocation.system import System
+from solvers.patches.field import Field
+from solvers.patches.grid import make_grid
+from solvers.patches.layout import Layout, whole_square
 
 
 def exact(xp, level, x, y, beyond):

@@ -6,23 +6,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from solvers.backend import quiet_numerics
-from solvers.chebyshev import Stretch
-from solvers.cut.atlas import Atlas, Strip
-from solvers.cut.blocks import BlockFactors
-from solvers.cut.curves import curves_of
-from solvers.cut.derivatives import derivatives_of_moments, linearise
-from solvers.cut.field import CutField
-from solvers.cut.layers import with_layers
-from solvers.cut.operator import Joints, interior_blocks, scalar_blocks
-from solvers.cut.pieces import cut, halved
-from solvers.cut.space import Space
-from solvers.cut.tracing import trace
-from solvers.deciding.cutting import FIRST_BOXES
-from solvers.deciding.long_run import long_run
-from solvers.deciding.methods import solve
-from solvers.deciding.outcome import Settings
-from solvers.deciding.problem import Problem
+from solvers.adaptive.cutting import FIRST_BOXES
+from solvers.adaptive.long_run import long_run
+from solvers.adaptive.methods import solve
+from solvers.adaptive.outcome import Settings
+from solvers.adaptive.problem import Problem
+from solvers.backends.backend import quiet_numerics
+from solvers.bases.chebyshev import Stretch
+from solvers.cutcell.atlas import Atlas, Strip
+from solvers.cutcell.blocks import BlockFactors
+from solvers.cutcell.curves import curves_of
+from solvers.cutcell.derivatives import derivatives_of_moments, linearise
+from solvers.cutcell.field import CutField
+from solvers.cutcell.layers import with_layers
+from solvers.cutcell.operator import Joints, interior_blocks, scalar_blocks
+from solvers.cutcell.pieces import cut, halved
+from solvers.cutcell.space import Space
+from solvers.cutcell.tracing import trace
 from tests.solvers.alleles import Alleles
 
 PLAIN = Stretch(), Stretch()

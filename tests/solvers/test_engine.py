@@ -8,15 +8,15 @@ import jax
 import numpy as np
 import pytest
 
-from solvers.backend import HOST, device, quiet_numerics
-from solvers.deciding.long_run import find_steady_state, long_run
-from solvers.deciding.methods import solve
-from solvers.deciding.outcome import Settings
-from solvers.deciding.problem import Problem, square, system_on
-from solvers.failure import Failure, Stage
-from solvers.field import Field
-from solvers.measuring.derivatives import Linearised
-from solvers.measuring.moment_derivatives import moment_derivatives
+from solvers.adaptive.long_run import find_steady_state, long_run
+from solvers.adaptive.methods import solve
+from solvers.adaptive.outcome import Settings
+from solvers.adaptive.problem import Problem, square, system_on
+from solvers.backends.backend import HOST, device, quiet_numerics
+from solvers.equations.failure import Failure, Stage
+from solvers.estimates.derivatives import Linearised
+from solvers.estimates.moment_derivatives import moment_derivatives
+from solvers.patches.field import Field
 from tests.solvers.alleles import Alleles
 
 MODEL = Alleles()
@@ -126,8 +126,8 @@ def test_a_problem_with_no_solution_fails_with_its_evidence():
 def test_the_engine_needs_nothing_of_the_package_above_it():
     script = """
 import sys
-from solvers.deciding import long_run, methods
-from solvers.measuring import moment_derivatives
+from solvers.adaptive import long_run, methods
+from solvers.estimates import moment_derivatives
 assert not [name for name in sys.modules if name.startswith("kargar")]
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2]).returncode == 0

@@ -15,10 +15,11 @@ from scipy import special
 
 import kargar_model as km
 from kargar_model.custom.arrays import using
-from solvers import cache, compiled
-from solvers.native import machine, pointwise, recording
-from solvers.native.pointwise import Pointwise
-from solvers.runtime import own_jax_settings
+from solvers.backends import cache
+from solvers.backends.native import machine, pointwise, recording
+from solvers.backends.native.pointwise import Pointwise
+from solvers.backends.runtime import own_jax_settings
+from solvers.equations import compiled
 
 pytestmark = pytest.mark.skipif(not machine.is_available(), reason="XLA runs everything on this platform.")
 

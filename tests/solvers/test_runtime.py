@@ -16,8 +16,8 @@ from jax.experimental.serialize_executable import serialize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kargar_model as km
-from solvers import cache
-from solvers.programs import Program
+from solvers.backends import cache
+from solvers.backends.programs import Program
 
 
 def python(script, folder):
@@ -179,7 +179,7 @@ def test_a_program_is_stored_whole_after_an_upgrade_though_jaxs_own_cache_has_it
     monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     script = """
         import numpy as np
-        from solvers.programs import Program
+        from solvers.backends.programs import Program
 
         def function(z):
             import jax.numpy as jnp
@@ -197,7 +197,7 @@ def test_a_stored_program_that_calls_lapack_runs_in_a_second_process(tmp_path, m
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     script = """
         import jax.numpy as jnp, numpy as np
-        from solvers.programs import Program
+        from solvers.backends.programs import Program
 
         def function(a):
             print("traced")

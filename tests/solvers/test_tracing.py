@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 
 from kargar_model.solving.solution import solved_of
-from solvers.backend import quiet_numerics
-from solvers.deciding.long_run import coarser_for_moments
-from solvers.deciding.methods import solve
-from solvers.deciding.outcome import Settings
-from solvers.deciding.problem import Problem
-from solvers.field import Field
-from solvers.grid import make_grid
-from solvers.measuring.accuracy import change_from, error_estimate, inspect
-from solvers.measuring.moments import compare_moments, moments_on, shortfall
-from solvers.measuring.steady import settle
-from solvers.tracing import traceable
+from solvers.adaptive.long_run import coarser_for_moments
+from solvers.adaptive.methods import solve
+from solvers.adaptive.outcome import Settings
+from solvers.adaptive.problem import Problem
+from solvers.backends.backend import quiet_numerics
+from solvers.estimates.accuracy import change_from, error_estimate, inspect
+from solvers.estimates.moments import compare_moments, moments_on, shortfall
+from solvers.estimates.steady import settle
+from solvers.patches.field import Field
+from solvers.patches.grid import make_grid
+from solvers.patches.pytrees import traceable
 from tests.solvers.alleles import Alleles
 
 

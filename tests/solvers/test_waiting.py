@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.waiting import in_threads, run_blocks
+from solvers.backends.waiting import in_threads, run_blocks
 
 needs_signals = pytest.mark.skipif(os.name == "nt", reason="These tests send POSIX signals.")
 
@@ -69,7 +69,7 @@ def test_after_ctrl_c_python_says_what_it_waits_for_and_keeps_the_program(tmp_pa
     """A sleep stands in for a long compilation."""
     code = """
 import sys, time, numpy as np
-from solvers.programs import Program
+from solvers.backends.programs import Program
 jax.stages.Lowered.compile = lambda self: (compile(self), time.sleep(3))[0]
 try:
     Program(lambda z: 2 * z, "double")(np.ones(2))

@@ -53,13 +53,13 @@ def test_paths_stay_on_an_edge_that_no_birth_leaves(solved, changes, start, stat
 
 @pytest.mark.slow
 def test_a_variance_below_zero_counts_as_error(baseline, monkeypatch):
-    from solvers.ergodic import Poisson
+    from solvers.collocation.ergodic import Poisson
 
     real, expected = Poisson.mean, baseline.long_run().loc["risk_premium", "mean"]
     monkeypatch.setattr(Poisson, "mean", lambda self, f: real(self, f) - 1e-4)
     mean = km.solve(baseline.params).long_run().loc["risk_premium", "mean"]
     assert mean == pytest.approx(expected, rel=1e-5)  # From a cut layout, which has its own generator.
-    monkeypatch.setattr("solvers.deciding.long_run.can_be_cut", lambda layout: False)
+    monkeypatch.setattr("solvers.adaptive.long_run.can_be_cut", lambda layout: False)
     with pytest.raises(km.SolveError, match="not converging"):
         km.solve(baseline.params).long_run()
 

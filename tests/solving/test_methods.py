@@ -9,14 +9,14 @@ from robustness import draw, error_against, much_finer, trial
 
 import kargar_model as km
 from kargar_model.model.economy import economy_of
-from solvers.backend import quiet_numerics
-from solvers.batch import newton_batch
-from solvers.chebyshev import Axis
-from solvers.compiled import compiled_for
-from solvers.deciding.outcome import compare
-from solvers.deciding.problem import Problem, system_on
-from solvers.field import Field
-from solvers.layout import whole_square
+from solvers.adaptive.outcome import compare
+from solvers.adaptive.problem import Problem, system_on
+from solvers.backends.backend import quiet_numerics
+from solvers.bases.chebyshev import Axis
+from solvers.collocation.batch import newton_batch
+from solvers.equations.compiled import compiled_for
+from solvers.patches.field import Field
+from solvers.patches.layout import whole_square
 
 KERNEL = compiled_for(economy_of(km.Params())).kernel
 INFINITE_PRICE = {
@@ -67,7 +67,7 @@ def test_a_margin_that_always_binds(solved):
 
 
 def test_a_pattern_that_cannot_be_fitted_gets_a_global_solution_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr("solvers.deciding.fitted.refine_cut", lambda *_: None)
+    monkeypatch.setattr("solvers.adaptive.fitted.refine_cut", lambda *_: None)
     with pytest.warns(km.AccuracyWarning) as caught:
         solution = km.solve(km.Params(max_leverage_A=2.6))
     assert solution.method == "global" and 1e-4 < solution.error_estimate < 0.03

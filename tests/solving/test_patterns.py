@@ -13,11 +13,11 @@ from robustness import error_against, much_finer
 import kargar_model as km
 from kargar_model.model.quantities import MEASURED
 from kargar_model.solving.solution import solved_of
-from solvers.backend import quiet_numerics
-from solvers.chebyshev import Stretch
-from solvers.cut.field import CutField
-from solvers.deciding.cutting import refine_cut
-from solvers.deciding.problem import Problem
+from solvers.adaptive.cutting import refine_cut
+from solvers.adaptive.problem import Problem
+from solvers.backends.backend import quiet_numerics
+from solvers.bases.chebyshev import Stretch
+from solvers.cutcell.field import CutField
 from tests.solving.finite_differences import solve_by_differences
 
 STORED = Path(__file__).parents[1] / "data" / "format_2"

@@ -8,7 +8,7 @@ import pytest
 import kargar_model as km
 import solvers
 from kargar_model.model.quantities import QUANTITIES
-from solvers.sources import files_of
+from solvers.backends.sources import files_of
 
 
 def test_at_broadcasts(baseline):

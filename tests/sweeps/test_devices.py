@@ -18,15 +18,15 @@ from kargar_model.solving.solution import solved_of
 from kargar_model.solving.solver import find_outcome
 from kargar_model.sweeps import chunk
 from kargar_model.sweeps.batches import Batcher
-from solvers import batch
-from solvers.backend import quiet_numerics
+from solvers.adaptive.problem import Problem, square
+from solvers.backends.backend import quiet_numerics
 from solvers.batches import running
 from solvers.batches.anchor import Candidate
 from solvers.batches.program import finish_batch, guide_of
-from solvers.deciding.problem import Problem, square
-from solvers.field import Field
-from solvers.measuring.accuracy import inspect
-from solvers.newton import NewtonResult
+from solvers.collocation import batch
+from solvers.collocation.newton import NewtonResult
+from solvers.estimates.accuracy import inspect
+from solvers.patches.field import Field
 from tests.solvers.alleles import Alleles
 
 pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWarning")
@@ -87,8 +87,9 @@ def test_the_whole_program_lowers_for_cuda_with_no_host_callback(anchor):
 
 ON_TWO_DEVICES = """
 import json, warnings, jax, kargar_model as km
-from solvers import batch, programs
-from solvers.deciding import problem
+from solvers.collocation import batch
+from solvers.backends import programs
+from solvers.adaptive import problem
 warnings.simplefilter("error", km.AccuracyWarning)
 calls = []
 
@@ -175,7 +176,7 @@ def test_jax_starts_with_preallocation_off_in_a_sweep_of_a_users_model(tmp_path,
 
 
 def test_jax_starts_with_preallocation_off_when_anything_is_first_traced(tmp_path):
-    code = "import solvers.runtime as r; r.own_jax_settings().__enter__(); print(os.getenv(name))"
+    code = "import solvers.backends.runtime as r; r.own_jax_settings().__enter__(); print(os.getenv(name))"
     assert starting_jax(tmp_path, code).stdout.split() == ["false", "None"]
 
 
@@ -197,7 +198,7 @@ xla_bridge._init_backend = start
 def test_a_program_runs_on_the_device_that_it_is_given(tmp_path):
     code = """
 import jax, numpy as np
-from solvers.programs import Program
+from solvers.backends.programs import Program
 for attempt in range(2):
     program = Program(lambda z: 2 * z, "double")
     assert [program(np.ones(2), device=each).devices() for each in jax.devices()] == [{each} for each in jax.devices()]
@@ -223,7 +224,7 @@ def test_newton_on_a_device_is_retried_on_the_host(monkeypatch):
     """A stand-in fails for the device."""
     monkeypatch.setattr(batch, "newton_batch", lambda k, g, p, starts, *_: NewtonResult(starts, [1.0], [20], [False]))
     guess = Field.from_vector(square(8), np.zeros(2 * 81))
-    monkeypatch.setattr("solvers.deciding.problem.march", None)
+    monkeypatch.setattr("solvers.adaptive.problem.march", None)
     assert np.array_equal(
         Problem(Alleles(), on_device=True).solve(guess).vector, Problem(Alleles()).solve(guess).vector
     )

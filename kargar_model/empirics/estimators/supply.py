@@ -21,7 +21,7 @@ from kargar_model.empirics.estimators.estimates import Drawing, Estimates, warne
 from kargar_model.errors import InputError, SolveError
 from kargar_model.parameters.params import checked_number
 from kargar_model.readers.series import align, dated, require_independent, single
-from solvers.backend import quiet_numerics
+from solvers.backends.backend import quiet_numerics
 
 NAMES = ["SK", "SB", "gamma"]
 INSTRUMENT_YEARS = (1, 5, 10, 30)

@@ -16,8 +16,8 @@ from typing import Any
 import numba
 from numba.extending import is_jitted, typeof_impl
 
-from solvers.cache import delete_old, is_private
-from solvers.sources import digest_of
+from solvers.backends.cache import delete_old, is_private
+from solvers.backends.sources import digest_of
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 SOURCES = tuple(f"{__package__}.{name}" for name in ("compiled", "engine", "normals", "tabulated"))

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from kargar_model.experiments.montecarlo.compiled import inlined, kernel
 from kargar_model.experiments.montecarlo.normals import fill_normals
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 BLOCK = 128
 DYNAMICS = ("drift_x", "drift_y", "diffusion_x", "diffusion_y")

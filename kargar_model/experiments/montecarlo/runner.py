@@ -13,8 +13,8 @@ from kargar_model.experiments.montecarlo.engine import BLOCK, OBSERVED, SEEN, ad
 from kargar_model.experiments.montecarlo.table import Table, build_table
 from kargar_model.parameters.params import Params
 from kargar_model.solving.solution import Solution
-from solvers.backend import Array
-from solvers.waiting import Check, run_blocks
+from solvers.backends.backend import Array
+from solvers.backends.waiting import Check, run_blocks
 
 TALLIED = (*OBSERVED[:-2], "binding_A", "binding_B", "x", "y")
 SEGMENT = 16_384

@@ -11,8 +11,8 @@ from kargar_model.model.equilibrium import evaluate
 from kargar_model.model.portfolio import Slopes, binding_in, clear_market
 from kargar_model.solving.solution import Solution, solved_of
 from kargar_model.solving.solved import BLOCK
-from solvers.backend import Array, quiet_numerics
-from solvers.measuring.accuracy import INSET
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.accuracy import INSET
 
 
 class Table(NamedTuple):

@@ -34,7 +34,7 @@ from kargar_model.presentation.words import STATES
 from kargar_model.results.labels import lower_first
 from kargar_model.results.result import Figures
 from kargar_model.solving.solution import Solution, solved_of
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 SHOWN = ("risk_premium", "volatility", "interest_rate", "sharpe_ratio", "leverage_A", "leverage_B")
 AXIS = np.linspace(0, 1, 151)

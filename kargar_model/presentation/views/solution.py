@@ -16,7 +16,7 @@ from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 from kargar_model.solving.solution import Solution, solved_of
-from solvers.cut.layout import CutLayout
+from solvers.cutcell.layout import CutLayout
 
 IN_THE_LONG_RUN = ["x", "y", *HEADLINE, *DERIVED, *BINDING]
 CYCLICALITY = "Cyclicality is the change in a leverage, in percent, with a good shock of one annual standard deviation."

@@ -10,8 +10,8 @@ from kargar_model._version import engine_digest
 from kargar_model.errors import SolveError
 from kargar_model.related.banks import equations
 from kargar_model.related.banks.equations import Banked, Frictionless, Structure
-from solvers.backend import Array
-from solvers.native.pointwise import Pointwise
+from solvers.backends.backend import Array
+from solvers.backends.native.pointwise import Pointwise
 
 SHOCKS = ("productivity", "dispersion")
 VARIABLES = {

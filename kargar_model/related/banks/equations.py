@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backend import Array, namespace
+from solvers.backends.backend import Array, namespace
 
 
 class Structure(NamedTuple):

@@ -18,7 +18,7 @@ from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, group_of
 from kargar_model.results.storage import Group
 from kargar_model.results.summary import as_frame
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.values import Values
 from kargar_model.related.liquidity.markets import Demand
 from kargar_model.related.liquidity.parameters import GRIDS, HOUSEHOLD_INPUTS
-from solvers import cache
-from solvers.sources import digest_of
+from solvers.backends import cache
+from solvers.backends.sources import digest_of
 
 SOURCES = ("cache.py", "earnings.py", "households.py")
 """What the stored solution is made from. The grid's sizes and the names of its arrays are in the key by value."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr
 
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 
 class Component(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from kargar_model.errors import InputError
 from kargar_model.parameters.values import Values
 from kargar_model.related.liquidity.parameters import FRICTIONS, PARAMETERS
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 
 class Sector(NamedTuple):

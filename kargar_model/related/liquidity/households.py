@@ -12,7 +12,7 @@ from kargar_model.parameters.values import Values
 from kargar_model.related.liquidity.earnings import earnings_chain
 from kargar_model.related.liquidity.markets import Demand
 from kargar_model.related.liquidity.parameters import GRIDS
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 MOST_LIQUID, MOST_ILLIQUID = 200, 2000
 FIRST_SLOPE, CLEARED, MAX_TRIALS = 5.0, 1e-7, 20

@@ -10,7 +10,7 @@ import numpy as np
 
 from kargar_model.errors import SolveError
 from kargar_model.parameters.values import Values
-from solvers.backend import Array
+from solvers.backends.backend import Array
 
 POLICIES = ("spending", "purchases", "tax_cut", "rate_cut")
 CHECKED_QUARTERS = 100

@@ -1,0 +1,139 @@
+"""A function of separate points, which runs compiled on the host and is traced as it is on a device."""
+
+import json
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from solvers.backends import cache
+from solvers.backends.backend import Array, namespace
+from solvers.backends.native import machine
+from solvers.backends.native.graph import Graph
+from solvers.backends.native.translate import Untranslatable, elementwise, translate
+from solvers.backends.programs import Program
+from solvers.backends.runtime import own_jax_settings
+
+CHUNK = 128
+"""XLA is given this many points a call, so that one compilation serves every mesh."""
+_BLOCK = 2040
+"""Machine code is given at most this many, which keeps its rows in cache. A power of two would make them collide."""
+Form = tuple[tuple[int, ...], str]
+"""An array's shape at one point, and NumPy's letter for its kind of value."""
+_TYPES = {"f": float, "i": int, "b": bool}
+
+
+class Pointwise:
+    """`function(parameters, *arrays)`, written in JAX, returns a list of arrays. All have points as their last axis.
+
+    `identity` must change whenever the function's code does. Without one, the function is traced in
+    every process, and what was traced serves as its identity.
+    """
+
+    def __init__(self, function: Callable[..., list[Array]], identity: str | None = None) -> None:
+        self._function, self._identity = function, identity
+        self._compiled: dict[Any, Callable[..., list[Array]]] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        """How many compiled versions this process holds."""
+        return len(self._compiled)
+
+    def __call__(self, parameters: Array, *arrays: Array) -> list[Array]:
+        if namespace(parameters, *arrays) is not np:
+            return self._function(parameters, *arrays)
+        signature = len(parameters), tuple((array.shape[:-1], array.dtype.kind) for array in arrays)
+        if signature not in self._compiled:
+            with self._lock:
+                if signature not in self._compiled:
+                    self._compiled[signature] = self._compile(*signature)
+        return self._compiled[signature](parameters, *arrays)
+
+    def _compile(self, parameters: int, forms: Sequence[Form]) -> Callable[..., list[Array]]:
+        if machine.is_available():
+            try:
+                return self._machine_code(parameters, forms)
+            except Untranslatable:
+                pass
+        return partial(by_chunks, Program(self._function, self._identity))
+
+    def _machine_code(self, parameters: int, forms: Sequence[Form]) -> "_Compiled":
+        traced = _trace(self._function, parameters, forms) if self._identity is None else None
+        entry = cache.entry_for("native", self._identity or traced, parameters, forms, machine.processor())
+        stored = cache.read(entry)
+        if stored is None:
+            text, results = traced or _trace(self._function, parameters, forms)
+            stored = json.dumps(results).encode() + b"\n" + machine.object_code(text)
+            cache.write(entry, stored)
+        header, _, code = stored.partition(b"\n")
+        results = [(tuple(shape), kind) for shape, kind in json.loads(header)]
+        return _Compiled(machine.Loop(code), _rows_of(forms), _rows_of(results), results)
+
+
+def _rows_of(forms: Sequence[Form]) -> list[slice]:
+    rows, start = [], 0
+    for shape, _ in forms:
+        rows.append(slice(start, start + math.prod(shape)))
+        start = rows[-1].stop
+    return rows
+
+
+def _trace(function: Callable[..., list[Array]], parameters: int, forms: Sequence[Form]) -> tuple[str, list[Form]]:
+    """The function in LLVM's language, and the forms of its results."""
+    import jax
+
+    examples: list[Array] = [np.zeros((*shape, 1), _TYPES[kind]) for shape, kind in forms]
+    with own_jax_settings():
+        traced = jax.make_jaxpr(function)(np.zeros(parameters), *examples)
+
+    graph = Graph()
+    arguments = [np.array([graph.leaf("parameter", row) for row in range(parameters)], int)]
+    for example, rows in zip(examples, _rows_of(forms), strict=True):
+        places = np.array([graph.leaf("input", row) for row in range(rows.start, rows.stop)]).reshape(example.shape)
+        if example.dtype == bool:
+            places = elementwise(partial(graph.apply, "ne", graph.zero), places)
+        arguments.append(places)
+
+    def as_number(place: int) -> int:
+        return graph.apply("select", place, graph.one, graph.zero) if graph.is_truth(place) else place
+
+    outputs = [as_number(int(place)) for result in translate(graph, traced, arguments) for place in result.flat]
+    return machine.assembly(graph, outputs), [(each.shape[:-1], each.dtype.kind) for each in traced.out_avals]
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    loop: machine.Loop
+    input_rows: list[slice]
+    output_rows: list[slice]
+    results: list[Form]
+
+    def __call__(self, parameters: Array, *arrays: Array) -> list[Array]:
+        count = arrays[0].shape[-1]
+        if count > _BLOCK:
+            starts = range(0, count, _BLOCK)
+            pieces = [self(parameters, *(array[..., k : k + _BLOCK] for array in arrays)) for k in starts]
+            return [np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True)]
+        padded = machine.LANES * (count // machine.LANES + 1)
+        inputs, outputs = np.empty((self.input_rows[-1].stop, padded)), np.empty((self.output_rows[-1].stop, padded))
+        inputs[:, count:] = 0
+        for rows, array in zip(self.input_rows, arrays, strict=True):
+            inputs[rows].reshape(*array.shape[:-1], padded)[..., :count] = array
+        self.loop(np.ascontiguousarray(parameters, float), inputs, outputs)
+        return [
+            outputs[rows, :count].reshape(*shape, count).astype(_TYPES[kind], copy=False)
+            for rows, (shape, kind) in zip(self.output_rows, self.results, strict=True)
+        ]
+
+
+def by_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Array) -> list[Array]:
+    """`function(parameters, *arrays)`, in double precision and in pieces of one size along the last axis."""
+    size = arrays[0].shape[-1]
+    pieces = np.minimum(np.arange(-(-size // CHUNK) * CHUNK), size - 1).reshape(-1, CHUNK)
+    with own_jax_settings():
+        results = [function(parameters, *(array.take(piece, axis=-1) for array in arrays)) for piece in pieces]
+    return [np.concatenate(parts, axis=-1)[..., :size] for parts in zip(*results, strict=True)]

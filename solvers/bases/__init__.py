@@ -1,0 +1,1 @@
+"""Chebyshev polynomials on stretched intervals, and the jets of their tensor products."""

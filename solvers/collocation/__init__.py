@@ -1,0 +1,1 @@
+"""Spectral collocation on patches: the discrete equations, their Jacobian, and Newton-Krylov solvers for them."""

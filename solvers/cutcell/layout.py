@@ -1,0 +1,200 @@
+"""Boxes cut by an atlas into pieces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.backends.backend import Array
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Stretch
+from solvers.cutcell.atlas import Atlas, Strip
+
+_OUTLINE = chebyshev.lobatto(17)
+_ROUGHNESS = np.eye(17) - chebyshev.values(_OUTLINE, 6) @ np.linalg.pinv(chebyshev.values(_OUTLINE, 6))
+"""What a polynomial of low degree leaves of values at those points."""
+MAX_HALVINGS = 2
+
+
+class Slab(NamedTuple):
+    """The part of one cell in one box between two heights, over which its sides are smooth."""
+
+    box: int
+    cell: int
+    label: int
+    hug: int
+    strip: Strip
+    number: int
+    """The cell's place in its strip."""
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def sides(self, v: Array) -> tuple[Array, Array]:
+        left, right = (self.strip.side(self.number + k, v).clip(self.left, self.right) for k in (0, 1))
+        return left, right
+
+    def grid(self, across: Array, up: Array) -> tuple[Array, Array, Array]:
+        """u, v, and the area that a unit square would map to, at a tensor grid of shares of its width and height."""
+        v = self.bottom + (self.top - self.bottom) * up
+        left, right = self.sides(v)
+        u = left + across[:, None] * (right - left)
+        return u.ravel(), np.tile(v, len(across)), np.tile((right - left) * (self.top - self.bottom), len(across))
+
+
+_WHOLE_WIDTH = Strip((-1,), np.array([0.0, 1.0]), np.zeros((0, 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class CutLayout:
+    stretches: tuple[Stretch, Stretch]
+    atlas: Atlas
+    boxes: Array
+    """Rows of left, right, bottom and top."""
+    owners: Array
+    """Shape (boxes, cells): the piece that each cell belongs to within each box."""
+    frames: Array
+    """For each piece, the rectangle in (u - shear(v), v) on which its Chebyshev polynomials are defined."""
+    shears: Array
+    """For each piece, a Chebyshev series over its heights. It follows the curve of a layer, and is otherwise zero."""
+    degree: int
+    """The highest total degree of those polynomials."""
+
+    is_open = has_fixed_regimes = False
+    shape_size = 0
+    topology = "cut"
+
+    @property
+    def terms(self) -> int:
+        return (self.degree + 1) * (self.degree + 2) // 2
+
+    @property
+    def size(self) -> int:
+        return len(self.frames) * self.terms
+
+    def with_degree(self, degree: int) -> "CutLayout":
+        layout = replace(self, degree=degree)
+        vars(layout)["slabs"] = self.slabs
+        return layout
+
+    def is_proper(self, shape: Array) -> bool:
+        return True
+
+    @cached_property
+    def _box_table(self) -> tuple[Array, Array, Array]:
+        in_u, in_v = np.unique(self.boxes[:, 0]), np.unique(self.boxes[:, 2])
+        table = np.empty((len(in_u), len(in_v)), int)
+        for number, (left, right, bottom, top) in enumerate(self.boxes):
+            table[slice(*np.searchsorted(in_u, [left, right])), slice(*np.searchsorted(in_v, [bottom, top]))] = number
+        return in_u[1:], in_v[1:], table
+
+    def pieces_at(self, u: Array, v: Array) -> Array:
+        in_u, in_v, table = self._box_table
+        boxes = table[np.searchsorted(in_u, u, side="right"), np.searchsorted(in_v, v, side="right")]
+        return self.owners[boxes, self.atlas.cells_at(u, v)]
+
+    @cached_property
+    def slabs(self) -> list[tuple[int, Slab]]:
+        """Every piece's slabs, piece by piece. Rectangles that lie on one another are made one."""
+        found: list[tuple[int, Slab]] = []
+        owned = [(int(self.owners[slab.box, slab.cell]), slab) for slab in slabs_of(self.boxes, self.atlas)]
+        for piece, slab in sorted(owned, key=lambda pair: (pair[0], pair[1].box, pair[1].bottom)):
+            left, right = slab.sides(np.array((slab.bottom + slab.top) / 2))
+            if (left, right) == (slab.left, slab.right):
+                slab = slab._replace(strip=_WHOLE_WIDTH, number=0)
+                last_piece, last = found[-1] if found else (-1, slab)
+                if (
+                    last_piece == piece
+                    and last.strip is _WHOLE_WIDTH
+                    and (last.box, last.top) == (slab.box, slab.bottom)
+                ):
+                    slab = slab._replace(bottom=found.pop()[1].bottom)
+            found.append((piece, slab))
+        return [(piece, part) for piece, slab in found for part in _smooth_parts(slab, MAX_HALVINGS)]
+
+    @cached_property
+    def thicknesses(self) -> Array:
+        """Each piece's area over its length."""
+        areas = np.bincount([piece for piece, _ in self.slabs], [extent([slab])[1] for _, slab in self.slabs])
+        return areas / np.diff(self.frames)[:, ::2].max(axis=1)
+
+    @cached_property
+    def labels(self) -> Array:
+        """Each piece's regime: that of its largest slab."""
+        labels = np.empty(len(self.frames), int)
+        for piece, slab in sorted(self.slabs, key=lambda pair: extent([pair[1]])[1]):
+            labels[piece] = slab.label
+        return labels
+
+    def in_frames(self, pieces: Array, u: Array, v: Array) -> tuple[Array, Array, Array]:
+        """Points as shares of their frames' widths and heights, and how to turn jets in those into jets in (u, v).
+
+        The last is the reciprocals of the width and the height, and the shear's slope and bend.
+        """
+        left, right, bottom, top = self.frames[pieces].T
+        up = (v - bottom) / (top - bottom)
+        shear, slope, bend = (chebyshev.basis(up, self.shears.shape[1]) * self.shears[pieces]).sum(axis=-1)
+        factors = np.array([1 / (right - left), 1 / (top - bottom), slope / (top - bottom), bend / (top - bottom) ** 2])
+        return (u - shear - left) / (right - left), up, factors
+
+
+def out_of_frames(jets: list[Array], factors: Array) -> list[Array]:
+    """Jets in (u, v), of three entries or six, from those in shares of a frame."""
+    per_width, per_height, slope, bend = factors
+    f_u = jets[1] * per_width
+    first = [jets[0], f_u, jets[2] * per_height - slope * f_u]
+    if len(jets) == len(first):
+        return first
+    f_uu, mixed = jets[3] * per_width**2, jets[4] * (per_width * per_height)
+    f_uv = mixed - slope * f_uu
+    return [*first, f_uu, f_uv, jets[5] * per_height**2 - slope * (mixed + f_uv) - bend * f_u]
+
+
+def _smooth_parts(slab: Slab, halvings: int) -> list[Slab]:
+    """Near a curve's turning point a side is far from a polynomial, and one quadrature rule would miss that end."""
+    sides = np.array(slab.sides(slab.bottom + (slab.top - slab.bottom) * _OUTLINE))
+    if halvings == 0 or np.abs(sides @ _ROUGHNESS).max() <= 0.03 * np.mean(sides[1] - sides[0]):
+        return [slab]
+    middle = (slab.bottom + slab.top) / 2
+    halves = slab._replace(top=middle), slab._replace(bottom=middle)
+    return [part for half in halves for part in _smooth_parts(half, halvings - 1)]
+
+
+def slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:
+    for box, (left, right, box_bottom, box_top) in enumerate(boxes.tolist()):
+        for strip, first_cell in zip(atlas.strips, atlas.first_cells, strict=False):
+            bottom, top = max(box_bottom, strip.v[0]), min(box_top, strip.v[-1])
+            if top <= bottom:
+                continue
+            sides = range(len(strip.labels) + 1)
+            crossings = [strip.crossings(side, left) + strip.crossings(side, right) for side in sides]
+            for number in range(len(strip.labels)):
+                hug = strip.hugs[number] if strip.hugs else 0
+                heights = between(bottom, top, crossings[number] + crossings[number + 1])
+                for low, high in zip(heights, heights[1:], strict=False):
+                    slab = Slab(
+                        box, first_cell + number, strip.labels[number], hug, strip, number, left, right, low, high
+                    )
+                    start, end = slab.sides(np.array((low + high) / 2))
+                    if end > start:
+                        yield slab
+
+
+def between(start: float, end: float, breaks: list[float]) -> list[float]:
+    """Both ends, and the breaks that lie between them, in order."""
+    return sorted({start, end, *(each for each in breaks if start < each < end)})
+
+
+def extent(slabs: list[Slab]) -> tuple[list[float], float]:
+    """The rectangle around some slabs, and their area."""
+    lefts, rights, area = [], [], 0.0
+    for slab in slabs:
+        v = slab.bottom + (slab.top - slab.bottom) * _OUTLINE
+        left, right = slab.sides(v)
+        lefts.append(left.min())
+        rights.append(right.max())
+        area += float(np.trapezoid(right - left, v))
+    return [min(lefts), max(rights), min(slab.bottom for slab in slabs), max(slab.top for slab in slabs)], area

@@ -1,0 +1,95 @@
+"""Long-run moments on a cut layout, for a solution on any layout.
+
+The stationary density is the left null vector of the generator's matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.backends.backend import Array
+from solvers.bases.chebyshev import Stretch
+from solvers.bases.jets import to_patch_weights
+from solvers.collocation.ergodic import generator_weights
+from solvers.cutcell.blocks import BlockFactors
+from solvers.cutcell.field import CutField, map_jets
+from solvers.cutcell.operator import Joints, interior_blocks, scalar_blocks
+from solvers.cutcell.space import Space
+from solvers.equations.compiled import outputs_at
+from solvers.equations.model import Model
+from solvers.estimates.accuracy import INSET
+from solvers.estimates.moments import Moments, finished_moments, rows_of, values_of
+from solvers.patches.field import Field
+
+
+class Masses(NamedTuple):
+    """The stationary probability that each quadrature point stands for."""
+
+    masses: Array
+    rest: tuple[float, float]
+
+    def mean(self, f: Array) -> Array:
+        return f @ self.masses
+
+
+def generator_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+    """Its weights (1, 6, points) on jets in (u, v)."""
+    X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
+    outputs = outputs_at(model, field.at(X[0], Y[0]))
+    return to_patch_weights(np, generator_weights(outputs.drift, *outputs.diffusions), X, Y)[None]
+
+
+class Generator:
+    """The generator's equation on a space. `rest` is the steady state, or any state that is often visited."""
+
+    def __init__(self, model: Model, field: Field, space: Space, rest: tuple[float, float]) -> None:
+        self.model, self.space = model, space
+        self.sample = field.at(*space.map_jets[:, 0])
+        self.outputs = outputs_at(model, self.sample)
+        self.values = values_of(model, self.sample, self.outputs)
+        self._weights = to_patch_weights(
+            np, generator_weights(self.outputs.drift, *self.outputs.diffusions), *space.map_jets
+        )
+
+        joints = Joints(space, generator_at(model, field, space.layout.stretches, *space.faces[1:3])[None])
+        blocks = scalar_blocks(space, interior_blocks(space, self._weights[None])[:, :, 0], joints, [0])
+
+        # Constants solve the equation. Discounting one piece's mean removes them, and changes no other solution.
+        one = space.project(np.ones((1, space.u.size)))
+        at_rest = (
+            stretch.inverse(np.array([state])) for stretch, state in zip(space.layout.stretches, rest, strict=True)
+        )
+        (piece,) = space.layout.pieces_at(*at_rest).tolist()
+        blocks[piece, piece] = blocks[piece, piece] - one[piece] @ one[piece].T
+        self._factors = BlockFactors(blocks)
+        null = self._factors.solve_transposed(one * (np.arange(len(one)) == piece)[:, None, None])
+        null /= (null * one).sum()
+        self.density: CutField = space.field(null / space.areas[:, None, None])
+        """With respect to u and v."""
+        self.poisson = Masses((null[space.pieces].swapaxes(1, 2) @ space.tests).ravel(), rest)
+
+    def moments(self) -> Moments:
+        return finished_moments(
+            self.model, self.space.layout, self.poisson, self.values, self.poisson.mean(self.values)
+        )
+
+    def potentials(self, f: Array) -> Array:
+        """The coordinates of φ in 𝓛φ + m = f, for each row of `f`."""
+        return self._factors.solve(self.space.project(f - self.poisson.mean(f)[:, None]))
+
+    def checked(self) -> Array:
+        """The functions whose moments the tolerance applies to, each scaled as its error is."""
+        model = self.model
+        values = self.values[rows_of(model, ("x", "y", *model.measured))]
+        scaled = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
+        return np.vstack([scaled, self.values[rows_of(model, model.indicators)] / 10])
+
+    def local_errors(self, lower: "Generator") -> Array:
+        """For each piece, the residual that a lower degree leaves, weighted by the density that it misses."""
+        space = self.space
+        points = np.repeat(space.pieces, space.u.shape[1]), space.u.ravel(), space.v.ravel()
+        potentials = lower.space.field(lower.potentials(lower.checked())).stretched_jets(*points)
+        f = self.checked()
+        residuals = np.einsum("kn,kfn->fn", self._weights, potentials) - f + self.poisson.mean(f)[:, None]
+        missed = (self.density.stretched_jets(*points) - lower.density.stretched_jets(*points))[0, 0]
+        return np.bincount(points[0], np.abs(residuals * missed).max(axis=0) * space.weights.ravel())

@@ -1,0 +1,166 @@
+"""Tracing the curves between a solution's regimes, along horizontal lines that crowd where the curves bend or end."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.backends.backend import Array
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Stretch
+from solvers.cutcell.atlas import Atlas, Strip
+from solvers.equations.compiled import compiled_for, true_regimes
+from solvers.equations.model import Model
+from solvers.estimates.accuracy import INSET
+from solvers.patches.field import Field, Sample
+
+FIRST_LINES, POINTS_A_LINE = 49, 65
+PARTS = 8
+"""A bracket along a line, or a gap between two lines, is divided into at most this many at a time."""
+NARROWINGS = 3
+"""They leave a bracket of 5e-5 at most, within which the switch is as good as linear."""
+THINNEST, THINNEST_AT_AN_EDGE = 1.5e-4, 1e-5
+"""A narrower regime is left unfitted, which costs an error of about its width squared."""
+SMALLEST_GAP = 1e-5
+MAX_PASSES = 6
+MAX_LINES = 4000
+MAX_HINTS = 8
+MAX_STRIPS = 12
+
+
+class _Line(NamedTuple):
+    v: float
+    labels: tuple[int, ...]
+    crossings: list[float]
+
+    @property
+    def middles(self) -> list[float]:
+        return [(a + b) / 2 for a, b in zip(self.crossings, self.crossings[1:], strict=False)]
+
+
+def trace(model: Model, field: Field, stretches: tuple[Stretch, Stretch], precision: float) -> Atlas:
+    """The curves, as straight segments that stray from them by about `precision`."""
+    scanner = _Scanner(model, field, stretches)
+    first = chebyshev.lobatto(FIRST_LINES).clip(INSET, 1 - INSET)
+    lines = scanner.scan(first, [[]] * len(first))
+    for _ in range(MAX_PASSES):
+        heights, hints = [], []
+        for below, above, parts in zip(lines, lines[1:], _parts_needed(lines, precision), strict=False):
+            for k in range(1, parts):
+                heights.append(below.v + (above.v - below.v) * k / parts)
+                hints.append(below.middles + above.middles)
+        if not heights or len(lines) + len(heights) > MAX_LINES:
+            break
+        lines = sorted(lines + scanner.scan(np.array(heights), hints))
+    return _atlas_of(_without_flicker(lines))
+
+
+def _without_flicker(lines: list[_Line]) -> list[_Line]:
+    """Where two regimes nearly tie, the solution's error makes specks of them. The lowest strips are left out."""
+    while True:
+        runs = [list(run) for _, run in groupby(lines, key=lambda line: line.labels)]
+        if len(runs) <= MAX_STRIPS:
+            return lines
+        heights = [above[0].v - below[-1].v for below, above in zip(runs, runs[2:], strict=False)]
+        del runs[1 + int(np.argmin(heights))]
+        lines = [line for run in runs for line in run]
+
+
+def _runs(lines: list[_Line]) -> list[Strip]:
+    strips = []
+    for labels, run in groupby(lines, key=lambda line: line.labels):
+        v, _, crossings = zip(*run, strict=True)
+        strips.append(Strip(labels, np.array(v), np.reshape(crossings, (len(v), len(labels) - 1)).T))
+    return strips
+
+
+def _parts_needed(lines: list[_Line], precision: float) -> list[int]:
+    """For each gap between two lines."""
+    needed = []
+    for strip in _runs(lines):
+        gaps, parts = np.diff(strip.v), np.ones(len(strip.v) - 1)
+        if len(strip.walls) and len(gaps) > 1:
+            slopes = np.diff(strip.walls) / gaps
+            bends = np.abs(np.diff(slopes)) / (gaps[1:] + gaps[:-1])
+            bends = np.maximum(np.hstack([bends[:, :1], bends]), np.hstack([bends, bends[:, -1:]]))
+            sag = (bends * gaps**2 / 4 / np.hypot(1, slopes)).max(axis=0)
+            parts = np.ceil(np.sqrt(sag / precision)).clip(1, PARTS)
+        elif len(strip.walls):
+            parts = 2 * parts
+        needed += [*parts, PARTS]  # The last gap leads to another strip.
+    is_wide = np.diff([line.v for line in lines]) > SMALLEST_GAP
+    return np.where(is_wide, needed[:-1], 1).astype(int).tolist()
+
+
+def _atlas_of(lines: list[_Line]) -> Atlas:
+    """Each strip reaches halfway to the next."""
+    runs = _runs(lines)
+    bounds = [0.0, *((below.v[-1] + above.v[0]) / 2 for below, above in zip(runs, runs[1:], strict=False)), 1.0]
+    return Atlas(
+        tuple(
+            Strip(run.labels, np.concatenate([[bottom], run.v, [top]]), np.pad(run.walls, ((0, 0), (1, 1)), "edge"))
+            for run, bottom, top in zip(runs, bounds, bounds[1:], strict=False)
+        )
+    )
+
+
+class _Scanner(NamedTuple):
+    model: Model
+    field: Field
+    stretches: tuple[Stretch, Stretch]
+
+    def _sample(self, u: Array, v: Array) -> Sample:
+        return self.field.at(self.stretches[0](u), self.stretches[1](v))
+
+    def _labels(self, u: Array, v: Array) -> Array:
+        """`u` has a row for each of `v`."""
+        return true_regimes(self.model, self._sample(u.ravel(), np.repeat(v, u.shape[1]))).reshape(u.shape)
+
+    def scan(self, v: Array, hints: list[list[float]]) -> list[_Line]:
+        """`hints` are where each line should also be looked at: a narrow regime could slip between its points."""
+        u = np.tile(chebyshev.lobatto(POINTS_A_LINE).clip(INSET, 1 - INSET), (len(v), 1))
+        if most := min(max(map(len, hints)), MAX_HINTS):
+            u = np.sort(np.hstack([u, [(each + [0.5] * most)[:most] for each in hints]]), axis=1)
+        labels = self._labels(u, v)
+        first_labels, line = labels[:, 0].tolist(), np.arange(len(v))
+
+        for narrowing in range(NARROWINGS + 1):
+            row, k = np.nonzero(np.diff(labels, axis=1))
+            line, start, end = line[row], u[row, k], u[row, k + 1]
+            before, after = labels[row, k], labels[row, k + 1]
+            if narrowing < NARROWINGS:
+                u = np.linspace(start, end, PARTS + 1, axis=1)
+                labels = np.column_stack([before, self._labels(u[:, 1:-1], v[line]), after])
+
+        crossings = self._zeros_of_switch(start, end, v[line], before, after).tolist()
+        ends, following = np.searchsorted(line, np.arange(len(v) + 1)), after.tolist()
+        return [
+            _without_slivers(height, [first_labels[k], *following[a:b]], crossings[a:b])
+            for k, (height, a, b) in enumerate(zip(v.tolist(), ends, ends[1:], strict=False))
+        ]
+
+    def _zeros_of_switch(self, start: Array, end: Array, v: Array, before: Array, after: Array) -> Array:
+        sample = self._sample(np.concatenate([start, end]), np.tile(v, 2))
+        kernel, jets = compiled_for(self.model).kernel, sample.jets.swapaxes(0, 1)
+        switch = kernel.switch(self.model.parameters, sample.x, sample.y, jets, np.tile(before, 2), np.tile(after, 2))
+        at_start, at_end = np.split(switch, 2)
+        with np.errstate(all="ignore"):
+            share = at_start / (at_start - at_end)
+        return start + (end - start) * np.where((share >= 0) & (share <= 1), share, 0.5)
+
+
+def _without_slivers(v: float, labels: list[int], crossings: list[float]) -> _Line:
+    while crossings:
+        ends = [0.0, *crossings, 1.0]
+        least = [THINNEST_AT_AN_EDGE, *[THINNEST] * (len(crossings) - 1), THINNEST_AT_AN_EDGE]
+        room, k = min(((ends[k + 1] - ends[k]) / least[k], k) for k in range(len(labels)))
+        if room >= 1:
+            break
+        if k in (0, len(crossings)):
+            del labels[k], crossings[max(k - 1, 0)]
+        elif labels[k - 1] == labels[k + 1]:
+            del labels[k : k + 2], crossings[k - 1 : k + 1]
+        else:
+            del labels[k]
+            crossings[k - 1 : k + 1] = [(ends[k] + ends[k + 1]) / 2]
+    return _Line(v, tuple(labels), crossings)

@@ -1,0 +1,1 @@
+"""Domain decomposition: mapped quadrilaterals that meet on the free boundaries, and the functions on them."""
