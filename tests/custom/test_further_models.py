@@ -58,6 +58,7 @@ def test_the_option_to_invest(sigma):
     assert solution.at(V)["F"] == pytest.approx((trigger - 1) * (V / trigger) ** beta, abs=3 * solution.error_estimate)
 
 
+@pytest.mark.slow
 def test_the_jacobian_holds_one_functions_second_derivative_in_anothers_equation(gallery):
     model = gallery("uncertainty")
     posed = posed_at(model, values_of(model))

@@ -37,6 +37,7 @@ def test_a_file_holds_the_whole_solution(answer, name, tmp_path):
         xr.testing.assert_allclose(data, solution.to_xarray(), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_file_is_read_in_a_process_that_can_run_no_model(answer, tmp_path):
     """Unpickling, the gallery and JAX are all out of reach there."""
     answer("disasters").save(tmp_path / "model.h5")
@@ -226,6 +227,7 @@ def test_plots(answer):
     assert answer("uncertainty").plot("price").get_ylabel() == r"$\nu$"
 
 
+@pytest.mark.slow
 def test_the_manuals_other_margin_rule_is_the_packages_cap(kargar, solved):
     kargar("init", "--model", "kargar")
     source = Path("kargar.py").read_text()
@@ -267,6 +269,7 @@ def test_a_file_restores_by_products_that_no_series_could_hold(simple, tmp_path)
     assert found["inverse"] == pytest.approx([np.inf, 1 / 0.28, 2.5]) and found["step"].tolist() == [1, 1, 0]
 
 
+@pytest.mark.slow
 def test_without_a_tape_they_are_nan_with_a_warning(simple, tmp_path):
     simple(lambda s, u, p: km.xp.interp(s.x, [0, 1], [0, 1]), rough).solve().save(tmp_path / "a.h5")
     with pytest.warns(km.AccuracyWarning, match="cannot hold (inverse|step), which is NaN"):

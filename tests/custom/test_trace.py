@@ -70,6 +70,7 @@ def test_an_array_of_parameters_has_derivatives(simple):
     assert km.sensitivities(solution, "a").at(0.4)["V"] == pytest.approx([8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["tape", "jaxpr"])
 def test_a_solution_keeps_its_constants_and_never_calls_the_function_again(simple, route, tmp_path):
     kept, calls = np.array([0.0, 1.0]), []
@@ -228,6 +229,7 @@ def with_a_root_at_an_edge(extra):
     return km.Model(two, {"x": km.State(edge, 1)}, {"h": 0.0, "g": 0.0}, {"rho": 0.05, "nu": 0.1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["machine code", "XLA", "a table, which only XLA runs"])
 def test_an_infinite_slope_at_an_edge_spoils_no_route(route, by_xla):
     if route == "XLA":

@@ -24,6 +24,7 @@ def economy(kargar):
     return frame.assign(**frame.filter(like="asset").sub(frame["rf"], axis=0))
 
 
+@pytest.mark.slow
 def test_commands_give_what_the_functions_do(data, economy):
     assets, common = economy.filter(like="asset"), "economy.csv --risk-free RF --json --force --figure f.png --export t"
     cases = {

@@ -24,6 +24,7 @@ def no_banks(solved):
     return solved(share_A=0.12, share_B=0, alpha_B=0)
 
 
+@pytest.mark.slow
 def test_the_chance_of_binding_solves_the_backward_equation(no_banks):
     x = np.linspace(no_banks.free_boundary()["x"].iloc[-1], 0.95, 1500)
     expected = backward_equation(no_banks, x, np.eye(1, len(x))[0], 5)

@@ -42,6 +42,7 @@ def test_the_price_is_dividends_over_their_yield(baseline):
     assert path["price"].iloc[-1] == pytest.approx(dividends * ratio[3] / ratio[0] - 1)
 
 
+@pytest.mark.slow
 def test_a_dated_file_a_series_and_a_list_agree(kargar, baseline):
     Path("shocks.csv").write_text("date;shock;other\n2008Q4;-2,0;1\n2008Q3;-1,2;1\n2009Q1;0,3;1\n")
     printed = json.loads(kargar("follow", "--params", "baseline", "--shocks", "shocks.csv", "--json").stdout)
@@ -89,6 +90,7 @@ def test_a_crisis_gives_prices_and_the_chance_of_leaving(baseline):
     assert (abs(leaving["leave_A"] - [0.0243, 0.3022, 0.4634]) < 3 * leaving["leave_A_se"]).all()
 
 
+@pytest.mark.slow
 def test_the_premium_varies_less_with_y_held(baseline):
     result = km.compare(baseline)
     assert float(result["risk_premium_y_held_sd"].mean()) == pytest.approx(0.00163, rel=0.01)

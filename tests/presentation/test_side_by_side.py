@@ -78,6 +78,7 @@ def test_a_different_experiment_is_never_hidden_behind_a_different_parameter(bas
     assert "number of paths (10 and 20)" in joined(named([km.crisis(baseline, **sizes), longer])).note
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The cuts move")
 def test_the_state_of_a_users_model_is_in_its_name(of_kind):
     own = of_kind("model_solution")

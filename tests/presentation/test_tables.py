@@ -85,6 +85,7 @@ def test_the_empirical_tables_fit_the_page(kargar, tmp_path):
     assert_fits(tables, tmp_path)
 
 
+@pytest.mark.slow
 @needs_latex
 def test_any_names_and_sizes_compile_and_stay_text(tmp_path):
     rng, tables = np.random.default_rng(0), []

@@ -52,6 +52,7 @@ def inputs(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", dict.fromkeys(line for release in RELEASES for line in KEYS[release]))
 def test_a_command_keeps_its_json_keys(line, inputs):
     printed = outputs.printed_keys(line, inputs)

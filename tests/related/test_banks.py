@@ -131,6 +131,7 @@ def test_simulated_series_have_the_exact_moments(model):
     assert found.correlations["leverage"]["equity"] == pytest.approx(model.moments["corr_leverage_equity"], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_its_files_and_its_report(kargar):
     Path("mine.toml").write_text("[parameters]\nTheta = 0.5\n")
     printed = json.loads(

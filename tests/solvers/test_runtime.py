@@ -193,6 +193,7 @@ def test_a_program_is_stored_whole_after_an_upgrade_though_jaxs_own_cache_has_it
     assert printed == [["traced", "4.0"], ["traced", "4.0"], ["4.0"]]
 
 
+@pytest.mark.slow
 def test_a_stored_program_that_calls_lapack_runs_in_a_second_process(tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     script = """

@@ -36,6 +36,7 @@ def test_exact_entry_with_no_dealers(solved):
     assert moments.loc["risk_premium"].tolist() == pytest.approx([0.01257, 0.00081], abs=5e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "start", "state"),
     [

@@ -112,6 +112,7 @@ def test_a_zero_residual_proves_nothing(method, kappa):
     assert caught.value.cause == "no_finite_price"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("params", "cause", "words"),
     [

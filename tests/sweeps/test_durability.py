@@ -47,6 +47,7 @@ def assert_finished(undisturbed):
     assert sorted(os.listdir()) == ["grid-sweep.h5", "grid.toml"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to a process")
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_killed_sweep_goes_on_from_where_it_was(grid, kargar, undisturbed, monkeypatch, how):
@@ -150,6 +151,7 @@ def test_the_command_uses_an_existing_scheduler(grid, kargar, undisturbed):
     )
 
 
+@pytest.mark.slow
 def test_a_batched_sweep_resumes_to_the_same_digits(grid):
     """Its anchors depend on the grid alone."""
     axes = {"alpha_A": np.linspace(9.5, 10.2, 6), "gamma_B": np.linspace(5.3, 5.7, 4)}

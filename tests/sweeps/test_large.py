@@ -115,6 +115,7 @@ def test_the_coefficients_can_be_left_out(kargar):
     assert "different inputs" in kargar("sweep", "--params", "grid.toml").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size.")
 @pytest.mark.parametrize("room", [500, 20_000, 30_000, 50_000, 400_000])
 def test_a_disk_that_fills_during_the_merge_leaves_the_old_file(tmp_path, monkeypatch, room):

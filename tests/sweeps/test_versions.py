@@ -133,6 +133,7 @@ def cluster_whose_worker_runs(folder):
                 worker.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "text", "words"),
     [

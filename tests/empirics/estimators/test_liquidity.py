@@ -32,6 +32,7 @@ CURVE = (0.05, -0.02, 0.03, -0.02, 1.5, 8.0)
 YEARS = np.linspace(0.2, 12, 60)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 1000))
 def test_bonds_priced_off_the_curve_have_no_noise(seed):
