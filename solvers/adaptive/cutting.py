@@ -1,4 +1,4 @@
-"""Refining a cut layout: trace the curves, solve at two degrees, and halve the boxes in which the two disagree."""
+"""h-refinement of cut cells: trace the curves, solve at two degrees, and halve the boxes where the two disagree."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""Solving on finer and finer meshes of one layout, until the estimate meets the tolerance."""
+"""p-refinement: solving at higher and higher degrees on one layout, until the estimate meets the tolerance."""
 
 from dataclasses import replace
 

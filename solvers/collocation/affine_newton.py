@@ -1,4 +1,4 @@
-"""Newton's method for equations of any size. Host only.
+"""Affine-covariant Newton iteration, for equations of any scale. Host only.
 
 Terms may grow without bound toward an edge, and a residual then says nothing of the error. So every residual is
 first multiplied by an approximate inverse of the Jacobian, which gives it the units of a step.

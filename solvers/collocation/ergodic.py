@@ -1,4 +1,4 @@
-"""Long-run means of a diffusion on the square, without its density.
+"""Poisson's equation for a diffusion's generator, which gives long-run means without the density.
 
 If 𝓛φ + m = f has a smooth solution (φ, m), then m is the long-run mean of f. The equation is
 collocated on a layout like any other, with m taking the place of φ's arbitrary constant.

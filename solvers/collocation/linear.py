@@ -1,4 +1,4 @@
-"""Linear solves with the collocation Jacobian.
+"""The generalised conjugate residual method on the collocation Jacobian, with a block preconditioner.
 
 The fields are coupled only through lower derivatives, so each field's own block is a good
 preconditioner, and factorising three blocks costs a ninth of factorising the whole. A Krylov

@@ -1,4 +1,4 @@
-"""Damped Newton iteration on a collocation system, for the host or wholly on a device."""
+"""Damped inexact Newton iteration, for the host or wholly on a device; and pseudo-transient continuation."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""Fitted solutions for any pattern of regimes.
+"""Discontinuous Galerkin on cut cells, for any pattern of regimes.
 
 The square is divided into boxes, and the curves between regimes cut each box into *pieces*. Every piece has its own
 polynomials, which a discontinuous Galerkin method joins to its neighbours'. A piece may have any shape, so curves can

@@ -1,4 +1,4 @@
-"""Measuring a solution's error: the largest over the square, relative to each quantity's largest size.
+"""An a posteriori error estimate: the largest over the square, relative to each quantity's largest size.
 
 The estimate is the largest of three measures: the change from a coarser solution, the residual
 between the nodes, and the effect of wrong regimes. docs/methods.md gives the reasons and the evidence.

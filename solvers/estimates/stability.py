@@ -1,4 +1,4 @@
-"""Whether a solution is the one that a long horizon leads to. The equations may have other roots."""
+"""Linear stability analysis: whether a solution is the root that a long horizon leads to."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Weighted expectations and first passage from one state, on meshes that are refined until they agree."""
+"""The Feynman-Kac equation for weighted expectations and first passage, on meshes refined until they agree."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""A linear equation u_t = Au, taken through time by implicit steps that all share one factorisation.
+"""Shift-and-invert Arnoldi for u_t = Au: implicit steps through time that all share one factorisation.
 
 Steps of one length k from the start span a Krylov space of (1 - kA)⁻¹. A few dozen of them hold the solution at
 every horizon, as a sum of exponentials, so a century costs little more than a year. Steps are added until that sum

@@ -2,6 +2,7 @@
 
 import ast
 import pkgutil
+import subprocess
 import sys
 from functools import cache
 from importlib import import_module
@@ -12,6 +13,7 @@ import pytest
 import kargar_model as km
 from kargar_model._moved.table import MOVED
 from kargar_model.results import door
+from solvers._moved import MOVED as ENGINE_MOVED
 
 ROOT = Path(__file__).parents[2]
 OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_make", "_exit"}
@@ -103,7 +105,23 @@ def test_a_module_that_moved_whole_is_one_module_under_both_paths():
 
 def test_no_old_path_hides_a_module_of_today():
     paths = [ROOT / "kargar_model" / old.replace(".", "/") for old in MOVED]
+    paths += [ROOT / "solvers" / old.replace(".", "/") for old in ENGINE_MOVED]
     assert [path for path in paths if path.with_suffix(".py").exists() or (path / "__init__.py").exists()] == []
+
+
+def test_the_engines_old_paths_are_its_modules_without_the_package(tmp_path):
+    code = """
+import sys, solvers.cut.field, solvers.native.graph
+from solvers import chebyshev
+from solvers.cutcell import field
+assert solvers.cut.field is field and chebyshev.__name__ == "solvers.bases.chebyshev"
+assert solvers.invariant.__name__ == "solvers.collocation.affine_newton" and "kargar_model" not in sys.modules
+"""
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+
+
+def test_the_engine_has_few_modules_at_its_root():
+    assert len(list((ROOT / "solvers").glob("*.py"))) <= 6
 
 
 def test_a_program_of_the_first_release_runs_on_the_old_paths(baseline):
