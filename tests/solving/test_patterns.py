@@ -68,6 +68,7 @@ def test_on_the_baseline_it_agrees_with_the_reference(solved, reference):
     assert curve["x"].values == pytest.approx(np.interp(curve["y"], theirs["y"], theirs["x"]), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [THREE_REGIMES, {"alpha_A": 4.8}])
 def test_each_margin_changes_across_its_curves_and_nowhere_else(solved, changes):
     solution = solved(**changes)

@@ -64,6 +64,7 @@ def test_a_row_depends_on_no_other_and_wrong_regimes_are_caught(anchor):
     assert error / 3 <= together.estimate[2] <= 1e-5
 
 
+@pytest.mark.slow
 def test_statistics_that_the_device_doubts_are_left_to_the_host(monkeypatch):
     def doubting(*arguments, real=running.run_program):
         result = real(*arguments)

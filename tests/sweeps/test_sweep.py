@@ -54,6 +54,7 @@ def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method,
         result.solution(alpha_A=10)
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_batching_nor_order_even_across_layouts():
     points = [{"alpha_A": a, "alpha_B": 0} for a in (0, 9.7, 9.9, 10.1, 10.3, 10.5, 15)] + [
         {"gamma_B": 4, "max_leverage_A": 9}
