@@ -116,7 +116,7 @@ def edge_problem(posed: Posed, field: Field, side: int, sizes: Array, is_guess: 
 
 def edge_warnings(posed: Posed, field: Field) -> list[str]:
     sample, found = field.sample(chebyshev.gauss), []
-    for side in sorted(set(range(len(posed.form.ends))) - set(posed.form.artificial_sides)):
+    for side in posed.form.true_sides:
         sizes = np.abs(own_coefficient(posed, sample, 3 + 2 * (side // 2))).max(axis=1)
         found.append(edge_problem(posed, field, side, sizes, is_guess=False))
     return [message for message in found if message]

@@ -72,6 +72,12 @@ class Fitted:
             for name, (low, high), interval in zip(self.posed.form.states, limits, self.intervals, strict=True)
         }
 
+    @property
+    def region_on_square(self) -> Array:
+        """The same in the engine's coordinates: shape (states, 2)."""
+        regions = zip(self.intervals, self.region.values(), strict=True)
+        return np.array([interval.to_unit(np.array(ends)) for interval, ends in regions])
+
     def at(self, *states: Array) -> dict[str, Array]:
         """At flat arrays of states. One beyond an end is read at that end."""
         posed, rows = self.posed, with_limits(self._on_square, *on_square(self.intervals, list(states)))

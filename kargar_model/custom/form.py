@@ -86,6 +86,10 @@ class Form:
         """All but the true edges."""
         return self.sides_with(Cut, Edge, Free)
 
+    @property
+    def true_sides(self) -> list[int]:
+        return [side for side in range(len(self.ends)) if side not in self.artificial_sides]
+
     def side_name(self, side: int) -> str:
         return f"the {('low', 'high')[side % 2]} end of {list(self.states)[side // 2]}"
 

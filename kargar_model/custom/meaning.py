@@ -58,7 +58,7 @@ def recorded(function: Function) -> Recording:
     has_arrays = shape != NUMBER or makes_arrays(traced.jaxpr)
     if has_arrays and result.is_fixed and "while" not in primitives_in(traced.jaxpr):
         inputs = np.random.default_rng(0).uniform(0.2, 0.8, (function.constants + function.varying, TRIALS))
-        found = np.array(np.broadcast_arrays(inputs[0], *result(*inputs)), float)[1:]
+        found = _at_trials(result, inputs)
         _check_against_numpy(function, shape, inputs, found, has_fixed_indices=result.is_data)
         if shape == NUMBER and function.varying:
             _check_against_arrays(function, inputs, found)
@@ -87,6 +87,11 @@ def _takes_arrays(function: Function) -> bool:
     with suppress(InputError):
         return bool(function.trace(SEVERAL_POINTS))
     return False
+
+
+def _at_trials(result: Recording, inputs: Array) -> Array:
+    """Shape (results, trials)."""
+    return np.array([np.broadcast_to(each, TRIALS) for each in result(*inputs)], float).reshape(-1, TRIALS)
 
 
 def _differ(ours: Array, theirs: Array) -> bool:
@@ -126,7 +131,7 @@ def _check_against_arrays(function: Function, inputs: Array, found: Array) -> No
         return
     with suppress(InputError):
         other = recording.record(function.trace(ONE_POINT))
-        if not _differ(found, np.array(np.broadcast_arrays(inputs[0], *other(*inputs)), float)[1:]):
+        if not _differ(found, _at_trials(other, inputs)):
             return
     raise InputError(
         f"{function.name} means one thing for one point and another for an array of points. Write it for one point, "

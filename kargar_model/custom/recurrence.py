@@ -25,7 +25,7 @@ NO_VARIANCE = 1e-30
 
 def check_recurrent(fitted: Fitted) -> None:
     form = fitted.posed.form
-    for side in sorted(set(range(len(form.ends))) - set(form.artificial_sides)):
+    for side in form.true_sides:
         with quiet_numerics():
             is_trap = all(_fails(fitted, side, distance) for distance in DISTANCES)
         if is_trap:

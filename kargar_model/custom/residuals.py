@@ -38,8 +38,7 @@ class Scan(NamedTuple):
 def scan(fitted: Fitted) -> Scan:
     """The worst of the residuals and of whatever the function declares with `s.holds`."""
     shares = _shares(len(fitted.intervals))
-    regions = zip(fitted.intervals, fitted.region.values(), strict=True)
-    ends = np.array([interval.to_unit(np.array(region)) for interval, region in regions])
+    ends = fitted.region_on_square
     widths = np.diff(ends)
     units = (ends[:, :1] + widths * shares).clip(INSET, 1 - INSET)
     sample = fitted.field.at(units[0], units[1] if len(units) > 1 else np.full(POINTS, 0.5))

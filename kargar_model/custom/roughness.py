@@ -41,8 +41,7 @@ def roughness_of(fitted: Fitted) -> Roughness:
     with quiet_numerics():
         growth = np.max([_growth_on_zooming(fitted, axis) for axis in range(len(fitted.intervals))], axis=0)
         room = np.where(growth > 10, -np.inf, np.full((2, len(growth)), np.inf))
-        form = fitted.posed.form
-        for side in set(range(len(form.ends))) - set(form.artificial_sides):
+        for side in fitted.posed.form.true_sides:
             room = np.fmin(room, _room_at(fitted, side))
     return Roughness(growth > 0.3, room)
 
@@ -61,8 +60,7 @@ def _steps(values: Array, regimes: Array) -> Array:
 
 def _growth_on_zooming(fitted: Fitted, axis: int) -> Array:
     """For each quantity, the factor by which its sharpest step along this axis grows as it is narrowed."""
-    regions = zip(fitted.intervals, fitted.region.values(), strict=True)
-    ends = [interval.to_unit(np.array(region)).clip(MARGIN, 1 - MARGIN) for interval, region in regions]
+    ends = fitted.region_on_square.clip(MARGIN, 1 - MARGIN)
     along = ends[axis][0] + np.ptp(ends[axis]) * chebyshev.gauss(POINTS[len(ends)])
     across = np.array([0.5])
     if len(ends) == 2:
@@ -91,7 +89,7 @@ def _growth_on_zooming(fitted: Fitted, axis: int) -> Array:
 
 
 def _room_at(fitted: Fitted, side: int) -> Array:
-    region = fitted.intervals[side // 2].to_unit(np.array(list(fitted.region.values())[side // 2]))
+    region = fitted.region_on_square[side // 2]
     distances = max(np.ptp(region), 1e-4) * np.array(DISTANCES)  # Beside a far cut, the region is small.
     edge = beside_edge(fitted, side, distances[0])
     along = edge.along[edge.weights > LIKELY][:: max(1, len(edge.along) // 20)]

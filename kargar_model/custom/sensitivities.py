@@ -184,9 +184,13 @@ class ModelSensitivities(DerivativeTables):
     def _of_moments(self) -> Slopes:
         return self._from_file(MOMENT_COLUMNS) if self._live is None else self._without_jumps(super()._of_moments())
 
+    @cached_property
+    def _jumps(self) -> Array:
+        return roughness_of(self._fitted).jumps
+
     def _without_jumps(self, slopes: Slopes) -> Slopes:
         """A mean changes as a jump moves, which the derivatives show only if `s.binds` has declared it."""
-        jumps = roughness_of(self._fitted).jumps[:, None, None]
+        jumps = self._jumps[:, None, None]
         return Slopes._make(each.without(jumps, Reason.NO_DERIVATIVE) for each in slopes)
 
     def at(

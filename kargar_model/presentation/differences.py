@@ -1,9 +1,8 @@
 """What sets several results apart, as a name for each and as a sentence."""
 
 import tomllib
-from typing import Any, NamedTuple
+from typing import Any
 
-from kargar_model.errors import InputError
 from kargar_model.parameters.meanings import MEANINGS, short_name
 from kargar_model.parameters.params import Params
 from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
@@ -17,6 +16,7 @@ DIFFERENCES_IN_A_NAME = 3
 NO_EFFECT = ("equations", "years", "keep_paths", "start_x", "start_y")
 """These change no number that is shown, or are told apart from the rest, as the start and the equations are."""
 FIRST_DIGEST_LENGTH = 16
+"""That of version 0.2.0, which made it in another way. It could differ between two runs of the same equations."""
 UNKNOWN_EQUATIONS = (
     "Their equations may differ: some may date from version 0.2.0, whose record of the equations cannot be compared "
     "with others. Solve them again to find out."
@@ -24,46 +24,27 @@ UNKNOWN_EQUATIONS = (
 WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in leverage"}
 
 
-class _Equations(NamedTuple):
-    digest: str | None
+def _digest_of_equations(result: Any) -> str | None:
     """It is None for the package's own models."""
-    is_comparable: bool
-    """A digest of version 0.2.0 was made in another way, and could differ between two runs of the same equations."""
-
-
-def _equations(result: Result) -> _Equations:
     if result.kind == "model_solution":
-        digest, is_recent = _equations_of_solution(result)
-    elif isinstance(result.params, Params):
-        return _Equations(None, True)
-    else:
-        attrs = group_of(result).attrs if isinstance(result, DatasetResult) else result.to_xarray().attrs
-        digest = tomllib.loads(attrs.get("task_toml", "")).get("equations")
-        is_recent = not str(attrs["package_version"]).startswith(("0.1.", "0.2."))
-    return _Equations(digest, digest is None or is_recent or len(digest) != FIRST_DIGEST_LENGTH)
+        from kargar_model.custom.solution import facts_of
 
-
-def _equations_of_solution(solution: Any) -> tuple[str, bool]:
-    """Its digest, and whether it was solved here. One from a file does not know which version solved it."""
-    from kargar_model.custom.solution import facts_of, live_answer
-
-    digest = facts_of(solution)["identity"]["equations"]
-    try:
-        live_answer(solution, "")
-    except InputError:
-        return digest, False
-    return digest, True
+        return str(facts_of(result)["identity"]["equations"])
+    if isinstance(result.params, Params):
+        return None
+    attrs = group_of(result).attrs if isinstance(result, DatasetResult) else result.to_xarray().attrs
+    return tomllib.loads(attrs.get("task_toml", "")).get("equations")
 
 
 def _sets_of_equations(results: list[Result]) -> list[str] | None:
     """For each result, such as "set 2". It is empty if all have the same equations, and None if that is not known."""
-    found = [_equations(each) for each in results]
-    distinct = list(dict.fromkeys(each.digest for each in found))
+    digests = [_digest_of_equations(each) for each in results]
+    distinct = list(dict.fromkeys(digests))
     if len(distinct) == 1:
         return []
-    if not all(each.is_comparable for each in found):
+    if any(digest is not None and len(digest) == FIRST_DIGEST_LENGTH for digest in digests):
         return None
-    return [f"set {distinct.index(each.digest) + 1}" for each in found]
+    return [f"set {distinct.index(digest) + 1}" for digest in digests]
 
 
 def _start(result: Result) -> str:
