@@ -12,15 +12,13 @@ import pandas as pd
 from kargar_model.errors import DataWarning, InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.textfile import read_bytes
-from kargar_model.readers import panels
-from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
-from kargar_model.readers.dates import parse_days, periods_and_days, spell, with_full_years
+from kargar_model.readers.cells import as_label
+from kargar_model.readers.dates import parse_days, spell, with_full_years
 from kargar_model.readers.formats import cells_of, content_of
-from kargar_model.readers.headers import full_names, names_of, with_short_names
-from kargar_model.readers.refusals import AmbiguousError, NoDatesError, RowError
+from kargar_model.readers.frames import frame_of, grid_of, numbers_of, stamps_of
+from kargar_model.readers.refusals import AmbiguousError, NoDatesError
 from kargar_model.readers.series import dated, frequency_of, whole_number
-from kargar_model.readers.sheets import DATE_NAMES, Sheet, find_sheets, sheets_among, whole_sheet, width_of
-from kargar_model.readers.timing import timing_of
+from kargar_model.readers.sheets import DATE_NAMES, Sheet, find_sheets, sheets_among, whole_sheet
 from kargar_model.results.atomic import PathLike
 
 MAX_BYTES = 200 * 2**20
@@ -87,7 +85,7 @@ def read(
         tables, is_french = _tables(data, member, sheet, date_column, decimal)
         table = _chosen(tables, block or (1 if is_french else None))
         codes = _codes(missing) + (["-999"] if is_french else [])
-        frame = _frame(table, id_column, day_first, century, decimal, codes)
+        frame = frame_of(table, id_column, day_first, century, decimal, codes)
         if date_column is None:
             _require_true_dates(table, frame.index)
         holds_returns = table is tables[0] or re.search("return|factor", table.title, re.IGNORECASE)
@@ -105,7 +103,7 @@ def read(
 def dated_by_columns(table: pd.DataFrame) -> pd.DataFrame:
     """A DataFrame whose dates are among its columns, read as its file would be."""
     sheet = whole_sheet([(number + 1, cells) for number, cells in cells_of(table, None).rows], None)
-    frame = dated(_frame(sheet, None, None, None, None, []), "the table")
+    frame = dated(frame_of(sheet, None, None, None, None, []), "the table")
     for note in sheet.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     return frame
@@ -131,7 +129,7 @@ def read_bonds(
     data = read_bytes(path, MAX_BYTES)
     with _naming(path):
         table = _chosen(_tables(data, member, sheet, date_column, decimal)[0], None)
-        names, cells, places = _grid(table)
+        names, cells, places = grid_of(table)
         lowered = [name.lower() for name in names]
         for name in BOND_COLUMNS:
             if name not in lowered:
@@ -142,10 +140,10 @@ def read_bonds(
         is_dated = first is not None and first.kind in ("day", "either")
         numeric = BOND_COLUMNS[is_dated:]
         ignored = {k for k, name in enumerate(lowered) if name not in numeric}
-        frame = _numbers(table, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
+        frame = numbers_of(table, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
         if "coupon" in frame.attrs.pop("percent_signs", ()):
             frame["coupon"] *= 100
-        stamps = with_full_years(_stamps(table, names, cells)[0], century) + (maturity if is_dated else [])
+        stamps = with_full_years(stamps_of(table, names, cells)[0], century) + (maturity if is_dated else [])
         days = parse_days(stamps, places * (1 + is_dated), day_first).to_timestamp()
     for note in table.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
@@ -178,46 +176,6 @@ def _tables(
     return sheets_among(content.rows, "", date_column), is_french
 
 
-def _frame(
-    sheet: Sheet,
-    id_column: str | None,
-    day_first: bool | None,
-    century: int | None,
-    decimal: str | None,
-    missing: list[str],
-) -> pd.DataFrame:
-    """A table's numbers by date, with a column for each security if it is a long panel."""
-    names, cells, places = _grid(sheet)
-    stamps, used = _stamps(sheet, names, cells)
-    # A panel repeats each date thousands of times, so only the distinct ones are parsed.
-    rows, distinct = pd.factorize(np.array(stamps, dtype=object))
-    first_places = [places[row] for row in np.unique(rows, return_index=True)[1]]
-    periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
-    timing, doubts = timing_of(days, periods)
-    sheet.notes += doubts
-    index = periods[rows]
-    identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
-    if index.has_duplicates and not identifiers:
-        identifiers = panels.columns_that_tell_apart(index, cells, used)
-    if index.has_duplicates and not identifiers:
-        again = places[index.duplicated().argmax()].lower()
-        raise RowError(
-            f"Duplicate dates: {_repeated_dates(index, stamps)} (first on {again}).",
-            "If this is a long panel, name the column of its securities with --id-column.",
-        )
-    frame = _numbers(sheet, names, cells, places, used | set(identifiers), decimal, missing).set_axis(index)
-    signed = frame.attrs.pop("percent_signs", [])
-    if identifiers:
-        frame = panels.widened(frame, cells[:, identifiers[0]], places, stamps)
-    has_sign = frame.columns.get_level_values(0).isin(signed)
-    short, full = frame.columns, frame.rename(columns=full_names(sheet, names), level=0).columns
-    if identifiers:
-        short, full = panels.flat_names(short), panels.flat_names(full)
-    frame = frame.set_axis(full, axis=1)
-    frame.attrs = timing | ({"percent_signs": list(frame.columns[has_sign])} if signed else {})
-    return with_short_names(frame, {old: new for old, new in zip(short, full, strict=True) if old != new})
-
-
 def _require_true_dates(sheet: Sheet, index: pd.PeriodIndex) -> None:
     """In a table that lacks its dates, prices such as 1850 and 2300 would pass for years."""
     name, first = sheet.header[sheet.date_column], sheet.rows[0][1][sheet.date_column]
@@ -228,12 +186,6 @@ def _require_true_dates(sheet: Sheet, index: pd.PeriodIndex) -> None:
             f"No column of dates was found. {name} has numbers such as {first}, but they lie too far apart for dates. "
             "If they are dates, name the column with --date-column."
         )
-
-
-def _repeated_dates(index: pd.PeriodIndex, stamps: list[str], most: int = 5) -> str:
-    """As the file writes them, so that they can be searched for."""
-    written = list(dict.fromkeys(stamps[row] for row in np.flatnonzero(index.duplicated())))
-    return ", ".join(written[:most]) + (f" and {len(written) - most:,} more" if len(written) > most else "")
 
 
 def _codes(missing: Collection[str | float]) -> list[str]:
@@ -265,92 +217,3 @@ def _chosen(sheets: list[Sheet], block: int | None) -> Sheet:
         )
         raise AmbiguousError(f"Choose a table with --block. The file has {len(sheets)}: {listed}.")
     return sheets[(block or 1) - 1]
-
-
-def _grid(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
-    """The columns' names, the cells (rows, columns), and each row's place in the file."""
-    names = names_of(sheet)
-    width = len(names)
-    named = width_of(names)
-    for number, cells in sheet.rows:
-        if any(cells[max(named, sheet.date_column + 1) :]) or (1 < len(cells) < named):
-            hint = " A decimal comma needs quotes, or semicolons between cells." * (
-                sheet.delimiter == "," and len(cells) > named
-            )
-            raise InputError(f"Line {number} has {len(cells)} cells, but the header names {named} columns.{hint}")
-    grid = np.array([(cells + [""] * width)[:width] for _, cells in sheet.rows], dtype=object)
-    return names, grid, [f"Line {number}" for number, _ in sheet.rows]
-
-
-def _stamps(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
-    """Each row's date as text, and the columns that it came from: one, or a year's and those of its parts."""
-    stamps, lowered = list(cells[:, sheet.date_column]), [name.lower() for name in names]
-    if lowered[sheet.date_column] != "year":
-        return stamps, {sheet.date_column}
-    if "month" in lowered and "day" in lowered:
-        columns = [sheet.date_column, lowered.index("month"), lowered.index("day")]
-        return ["-".join(map(as_label, parts)) for parts in cells[:, columns]], set(columns)
-    for name, letter in (("month", "m"), ("quarter", "q"), ("qtr", "q")):
-        if name in lowered:
-            parts = [
-                re.sub(rf"^{letter}?(?=\d)", letter, as_label(part).lower()) for part in cells[:, lowered.index(name)]
-            ]
-            joined = [f"{as_label(year)} {part}" for year, part in zip(stamps, parts, strict=True)]
-            return joined, {sheet.date_column, lowered.index(name)}
-    return stamps, {sheet.date_column}
-
-
-def _numbers(
-    sheet: Sheet,
-    names: list[str],
-    cells: np.ndarray,
-    places: list[str],
-    used: set[int],
-    decimal: str | None,
-    missing: list[str],
-    needed: bool = False,
-) -> pd.DataFrame:
-    """The columns that are not `used`. Unless all are `needed`, one that holds only text is left out.
-
-    `attrs["percent_signs"]` lists the columns whose cells had percent signs, and so have been divided by 100.
-    """
-    kept = [k for k, name in enumerate(names) if k not in used and (name or any(cells[:, k]))]
-    names, cells = [names[k] or f"column {k + 1}" for k in kept], cells[:, kept]
-
-    def place(row: int, column: int) -> str:
-        return f"{places[row].lower()}, column {names[column]}"
-
-    values, wrong = as_numbers(cells, place, decimal, missing, sheet.delimiter)
-    columns: dict[str, np.ndarray] = {}
-    signed = []
-    for k, (name, column) in enumerate(zip(names, values.T, strict=True)):
-        if wrong[:, k].any() and np.isnan(column).all() and not needed:
-            sheet.notes.append(
-                f"Column {name} holds text such as {cells[wrong[:, k].argmax(), k][:40]!r}, and was left out."
-            )
-            continue
-        if wrong[:, k].any():
-            row = int(wrong[:, k].argmax())
-            raise RowError(
-                f"{cells[row, k][:40]!r} ({place(row, k)}) is not a number.",
-                "If it means no value, give it to --missing.",
-            )
-        if (coded := sentinels_in(column)).any():
-            row = int(coded.argmax())
-            sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) is taken as missing, {coded.sum()} times in all.")
-            column = np.where(coded, np.nan, column)
-        has_sign = np.array(["%" in cell for cell in cells[:, k]])
-        if has_sign.any():
-            signed.append(name)
-            if (bare := ~has_sign & (np.abs(column) > 0)).any():
-                row = int(bare.argmax())
-                sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) lacks the percent sign that other cells have.")
-        # The Z.1 tables repeat some series.
-        if name in columns and not np.array_equal(columns[name], column, equal_nan=True):
-            raise InputError(f"Two different columns are named {name}. Rename one.")
-        columns[name] = column
-    if not columns:
-        raise InputError("There is no column of numbers beside the dates.")
-    frame = pd.DataFrame(columns)
-    frame.attrs["percent_signs"] = signed
-    return frame

@@ -1,0 +1,150 @@
+"""The cells of one table, as numbers by date."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from kargar_model.errors import InputError
+from kargar_model.readers import panels
+from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
+from kargar_model.readers.dates import periods_and_days, with_full_years
+from kargar_model.readers.headers import full_names, names_of, with_short_names
+from kargar_model.readers.refusals import RowError
+from kargar_model.readers.sheets import Sheet, width_of
+from kargar_model.readers.timing import timing_of
+
+
+def frame_of(
+    sheet: Sheet,
+    id_column: str | None,
+    day_first: bool | None,
+    century: int | None,
+    decimal: str | None,
+    missing: list[str],
+) -> pd.DataFrame:
+    """A table's numbers by date, with a column for each security if it is a long panel."""
+    names, cells, places = grid_of(sheet)
+    stamps, used = stamps_of(sheet, names, cells)
+    # A panel repeats each date thousands of times, so only the distinct ones are parsed.
+    rows, distinct = pd.factorize(np.array(stamps, dtype=object))
+    first_places = [places[row] for row in np.unique(rows, return_index=True)[1]]
+    periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
+    timing, doubts = timing_of(days, periods)
+    sheet.notes += doubts
+    index = periods[rows]
+    identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
+    if index.has_duplicates and not identifiers:
+        identifiers = panels.columns_that_tell_apart(index, cells, used)
+    if index.has_duplicates and not identifiers:
+        again = places[index.duplicated().argmax()].lower()
+        raise RowError(
+            f"Duplicate dates: {_repeated_dates(index, stamps)} (first on {again}).",
+            "If this is a long panel, name the column of its securities with --id-column.",
+        )
+    frame = numbers_of(sheet, names, cells, places, used | set(identifiers), decimal, missing).set_axis(index)
+    signed = frame.attrs.pop("percent_signs", [])
+    if identifiers:
+        frame = panels.widened(frame, cells[:, identifiers[0]], places, stamps)
+    has_sign = frame.columns.get_level_values(0).isin(signed)
+    short, full = frame.columns, frame.rename(columns=full_names(sheet, names), level=0).columns
+    if identifiers:
+        short, full = panels.flat_names(short), panels.flat_names(full)
+    frame = frame.set_axis(full, axis=1)
+    frame.attrs = timing | ({"percent_signs": list(frame.columns[has_sign])} if signed else {})
+    return with_short_names(frame, {old: new for old, new in zip(short, full, strict=True) if old != new})
+
+
+def _repeated_dates(index: pd.PeriodIndex, stamps: list[str], most: int = 5) -> str:
+    """As the file writes them, so that they can be searched for."""
+    written = list(dict.fromkeys(stamps[row] for row in np.flatnonzero(index.duplicated())))
+    return ", ".join(written[:most]) + (f" and {len(written) - most:,} more" if len(written) > most else "")
+
+
+def grid_of(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
+    """The columns' names, the cells (rows, columns), and each row's place in the file."""
+    names = names_of(sheet)
+    width = len(names)
+    named = width_of(names)
+    for number, cells in sheet.rows:
+        if any(cells[max(named, sheet.date_column + 1) :]) or (1 < len(cells) < named):
+            hint = " A decimal comma needs quotes, or semicolons between cells." * (
+                sheet.delimiter == "," and len(cells) > named
+            )
+            raise InputError(f"Line {number} has {len(cells)} cells, but the header names {named} columns.{hint}")
+    grid = np.array([(cells + [""] * width)[:width] for _, cells in sheet.rows], dtype=object)
+    return names, grid, [f"Line {number}" for number, _ in sheet.rows]
+
+
+def stamps_of(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
+    """Each row's date as text, and the columns that it came from: one, or a year's and those of its parts."""
+    stamps, lowered = list(cells[:, sheet.date_column]), [name.lower() for name in names]
+    if lowered[sheet.date_column] != "year":
+        return stamps, {sheet.date_column}
+    if "month" in lowered and "day" in lowered:
+        columns = [sheet.date_column, lowered.index("month"), lowered.index("day")]
+        return ["-".join(map(as_label, parts)) for parts in cells[:, columns]], set(columns)
+    for name, letter in (("month", "m"), ("quarter", "q"), ("qtr", "q")):
+        if name in lowered:
+            parts = [
+                re.sub(rf"^{letter}?(?=\d)", letter, as_label(part).lower()) for part in cells[:, lowered.index(name)]
+            ]
+            joined = [f"{as_label(year)} {part}" for year, part in zip(stamps, parts, strict=True)]
+            return joined, {sheet.date_column, lowered.index(name)}
+    return stamps, {sheet.date_column}
+
+
+def numbers_of(
+    sheet: Sheet,
+    names: list[str],
+    cells: np.ndarray,
+    places: list[str],
+    used: set[int],
+    decimal: str | None,
+    missing: list[str],
+    needed: bool = False,
+) -> pd.DataFrame:
+    """The columns that are not `used`. Unless all are `needed`, one that holds only text is left out.
+
+    `attrs["percent_signs"]` lists the columns whose cells had percent signs, and so have been divided by 100.
+    """
+    kept = [k for k, name in enumerate(names) if k not in used and (name or any(cells[:, k]))]
+    names, cells = [names[k] or f"column {k + 1}" for k in kept], cells[:, kept]
+
+    def place(row: int, column: int) -> str:
+        return f"{places[row].lower()}, column {names[column]}"
+
+    values, wrong = as_numbers(cells, place, decimal, missing, sheet.delimiter)
+    columns: dict[str, np.ndarray] = {}
+    signed = []
+    for k, (name, column) in enumerate(zip(names, values.T, strict=True)):
+        if wrong[:, k].any() and np.isnan(column).all() and not needed:
+            sheet.notes.append(
+                f"Column {name} holds text such as {cells[wrong[:, k].argmax(), k][:40]!r}, and was left out."
+            )
+            continue
+        if wrong[:, k].any():
+            row = int(wrong[:, k].argmax())
+            raise RowError(
+                f"{cells[row, k][:40]!r} ({place(row, k)}) is not a number.",
+                "If it means no value, give it to --missing.",
+            )
+        if (coded := sentinels_in(column)).any():
+            row = int(coded.argmax())
+            sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) is taken as missing, {coded.sum()} times in all.")
+            column = np.where(coded, np.nan, column)
+        has_sign = np.array(["%" in cell for cell in cells[:, k]])
+        if has_sign.any():
+            signed.append(name)
+            if (bare := ~has_sign & (np.abs(column) > 0)).any():
+                row = int(bare.argmax())
+                sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) lacks the percent sign that other cells have.")
+        # The Z.1 tables repeat some series.
+        if name in columns and not np.array_equal(columns[name], column, equal_nan=True):
+            raise InputError(f"Two different columns are named {name}. Rename one.")
+        columns[name] = column
+    if not columns:
+        raise InputError("There is no column of numbers beside the dates.")
+    frame = pd.DataFrame(columns)
+    frame.attrs["percent_signs"] = signed
+    return frame
