@@ -1,13 +1,14 @@
 """Check the stated error of every long-run moment and elasticity against a much finer solve, on random economies.
 
-python scripts/statistic_errors.py [--draws 50] [--seed 4] [--method fitted|global] [--out FILE]
+python scripts/statistic_errors.py [--draws 50] [--seed 5] [--method fitted|global] [--out FILE]
 """
 
 import argparse
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,10 @@ KINDS: dict[str, Callable[[km.Params, float, float], dict[str, object]]] = {
 }
 """There is an odd number, so that each meets both kinds of entry."""
 ALLOWED = 3
-FINER_ORDERS = (28, 36)
-"""A first mesh often beats the tolerance a hundredfold. The finer solves start on others, so that they differ."""
+FINER_ORDER = 28
+"""A first mesh often beats the tolerance a hundredfold. The finer solves start on another, so that they differ."""
+FINER_NODES = 8000
+"""Patches usually stop at about 3,000 nodes, which a solve at the default tolerance can already reach."""
 
 
 def economies(count: int, seed: int) -> list[km.Params]:
@@ -69,25 +72,37 @@ def entries(params: km.Params) -> pd.DataFrame:
     )
 
 
-def _ratios(ours: pd.DataFrame, theirs: pd.DataFrame) -> "pd.Series[float]":
-    distance = (ours["value"] - theirs["value"].reindex(ours.index)).abs()
-    return (distance / ours["error"]).mask(distance == 0, 0.0)
+@contextmanager
+def _kept_on_patches() -> Iterator[None]:
+    with ExitStack() as changes:
+        for module in ("refining", "fitted", "long_run"):
+            changes.enter_context(patch(f"solvers.adaptive.{module}.MAX_NODES", FINER_NODES))
+        for module in ("fitted", "long_run"):
+            changes.enter_context(patch(f"solvers.adaptive.{module}.can_be_cut", return_value=False))
+        yield
+
+
+def reference(params: km.Params) -> pd.DataFrame:
+    """Each entry from whichever of two solves, both at a hundredth of the tolerance, states the smaller error for it.
+
+    Neither is the better in every entry. The usual solve turns to a cut layout where patches run out of nodes, and
+    that places the boundaries less well. The other stays on patches, whose derivatives lose digits at high degrees.
+    The choice does not look at the entry that is being checked.
+    """
+    finer = params.replace(method="fitted", tolerance=params.tolerance / 100, order=FINER_ORDER)
+    found = [entries(finer)]
+    with _kept_on_patches(), suppress(km.SolveError):
+        found.append(entries(finer))
+    both = pd.concat(found).dropna(subset="value").sort_values("error", kind="stable")
+    return both[~both.index.duplicated()]
 
 
 def checked(params: km.Params) -> pd.DataFrame:
-    """The entries, with the `ratio` of each one's distance from a finer solve's to its own stated error.
-
-    A tolerance that patches cannot meet sends the finer solve to a cut layout, on which some entries are the less
-    accurate. So where it disagrees, a solve on still finer patches gives the `second_ratio`. Its tolerance is loose,
-    which keeps it on them.
-    """
-    ours, fitted = entries(params), params.replace(method="fitted")
-    theirs = entries(fitted.replace(tolerance=params.tolerance / 100, order=FINER_ORDERS[0]))
-    table = ours.assign(finer_error=theirs["error"], ratio=_ratios(ours, theirs), second_ratio=np.nan)
-    if (table["ratio"] > ALLOWED).any():
-        second = entries(fitted.replace(tolerance=100 * params.tolerance, order=FINER_ORDERS[1]))
-        table["second_ratio"] = _ratios(ours, second)
-    return table
+    """The entries, with the `ratio` of each one's distance from the reference to its own stated error."""
+    ours = entries(params)
+    theirs = reference(params).reindex(ours.index)
+    distance = (ours["value"] - theirs["value"]).abs()
+    return ours.assign(finer_error=theirs["error"], ratio=(distance / ours["error"]).mask(distance == 0, 0.0))
 
 
 def tally(table: pd.DataFrame) -> dict[str, float]:
@@ -103,14 +118,13 @@ def tally(table: pd.DataFrame) -> dict[str, float]:
         "Misses where the finer solve states the smaller error": int((is_miss & is_judged).sum()),
         "Worst there": round(float(table["ratio"][is_judged].max()), 1),
         "Misses beyond both solves' errors": int((distance > ALLOWED * (table["error"] + table["finer_error"])).sum()),
-        "Misses that the second solve does not clear": int((is_miss & ~(table["second_ratio"] <= ALLOWED)).sum()),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
     parser.add_argument("--out", help="a CSV file for every entry")
     options = parser.parse_args()

@@ -210,7 +210,7 @@ def test_on_random_economies_each_entry_is_nan_or_within_three_errors_of_a_finer
 
     table = checked(economies(9, seed=2)[number])
     assert table["ratio"].count() > 0.75 * len(table)
-    assert table[np.fmin(table["ratio"], table["second_ratio"]) > 3].empty
+    assert table[table["ratio"] > 3].empty
 
 
 @pytest.mark.slow
