@@ -13,47 +13,47 @@ from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveE
 
 if TYPE_CHECKING:
     from kargar_model.analysis.horizons import Horizons, horizons
-    from kargar_model.analysis.sensitivities import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
-    from kargar_model.custom.arrays import xp
     from kargar_model.custom.model import Model
-    from kargar_model.custom.states import Cut, Edge, Free, State
-    from kargar_model.experiments.comparison import Comparison, compare
     from kargar_model.experiments.crises import Crisis, crisis
-    from kargar_model.experiments.deleveraging import Deleveraging, deleverage
     from kargar_model.experiments.following import follow
-    from kargar_model.experiments.pooling import representative
     from kargar_model.experiments.simulation import simulate
+    from kargar_model.models.own.arrays import xp
+    from kargar_model.models.own.states import Cut, Edge, Free, State
     from kargar_model.parameters.paramfile import load_params
     from kargar_model.parameters.params import Params
     from kargar_model.presentation.figures.looks import figure_style
     from kargar_model.presentation.reports import report
     from kargar_model.results.files import load, plot, save
+    from kargar_model.solving.sensitivities import Sensitivities, sensitivities
     from kargar_model.solving.solution import Solution
     from kargar_model.solving.solver import solve
+    from kargar_model.studies.comparison import Comparison, compare
+    from kargar_model.studies.deleveraging import Deleveraging, deleverage
+    from kargar_model.studies.pooling import representative
     from kargar_model.sweeps.result import Sweep
     from kargar_model.sweeps.run import sweep
 
 _HOMES = {
     "Calibration": "calibration.result",
-    "Comparison": "experiments.comparison",
+    "Comparison": "studies.comparison",
     "Crisis": "experiments.crises",
-    "Cut": "custom.states",
-    "Deleveraging": "experiments.deleveraging",
-    "Edge": "custom.states",
-    "Free": "custom.states",
+    "Cut": "models.own.states",
+    "Deleveraging": "studies.deleveraging",
+    "Edge": "models.own.states",
+    "Free": "models.own.states",
     "Horizons": "analysis.horizons",
     "Model": "custom.model",
     "Params": "parameters.params",
-    "Sensitivities": "analysis.sensitivities",
+    "Sensitivities": "solving.sensitivities",
     "Solution": "solving.solution",
-    "State": "custom.states",
+    "State": "models.own.states",
     "Sweep": "sweeps.result",
     "calibrate": "calibration.search",
-    "compare": "experiments.comparison",
+    "compare": "studies.comparison",
     "crisis": "experiments.crises",
-    "deleverage": "experiments.deleveraging",
+    "deleverage": "studies.deleveraging",
     "figure_style": "presentation.figures.looks",
     "follow": "experiments.following",
     "horizons": "analysis.horizons",
@@ -61,13 +61,13 @@ _HOMES = {
     "load_params": "parameters.paramfile",
     "plot": "results.files",
     "report": "presentation.reports",
-    "representative": "experiments.pooling",
+    "representative": "studies.pooling",
     "save": "results.files",
-    "sensitivities": "analysis.sensitivities",
+    "sensitivities": "solving.sensitivities",
     "simulate": "experiments.simulation",
     "solve": "solving.solver",
     "sweep": "sweeps.run",
-    "xp": "custom.arrays",
+    "xp": "models.own.arrays",
 }
 __all__ = [
     "AccuracyWarning",

@@ -9,9 +9,9 @@ import numpy as np
 from timing import row, seconds
 
 import kargar_model as km
-from kargar_model.experiments.montecarlo.engine import CHANNELS
-from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
-from kargar_model.experiments.montecarlo.table import build_table
+from kargar_model.models.kargar.table import build_table
+from kargar_model.stepping.engine import CHANNELS
+from kargar_model.stepping.runner import Plan, run, table_for
 
 YEARS = (1, 5, 10, 30, 100)
 PATHS, WANTED = 20_000, 1e-6

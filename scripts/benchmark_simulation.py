@@ -11,7 +11,7 @@ import numpy as np
 from timing import row, run_python, seconds
 
 import kargar_model as km
-from kargar_model.experiments.montecarlo.runner import table_for
+from kargar_model.stepping.runner import table_for
 
 PATHS, QUARTERS = 20_000, 3_000
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from kargar_model.experiments.replication import PATHS, replicate
 from kargar_model.presentation.replication import replication_files
 from kargar_model.results.atomic import write_bytes
+from kargar_model.studies.replication import PATHS, replicate
 
 
 def main(out: Path, paths: int) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 import kargar_model as km
-from kargar_model.model.diagnosis import one_type_yields
-from kargar_model.model.economy import economy_of
-from kargar_model.model.quantities import MEASURED
+from kargar_model.models.kargar.diagnosis import one_type_yields
+from kargar_model.models.kargar.economy import economy_of
+from kargar_model.models.kargar.quantities import MEASURED
 from kargar_model.solving.solution import solved_of
 from solvers.adaptive.outcome import compare
 from solvers.adaptive.problem import Problem

@@ -15,7 +15,7 @@ import pandas as pd
 from robustness import LIMITS, draw
 
 import kargar_model as km
-from kargar_model.solving.long_run import EVENTS
+from kargar_model.analysis.long_run import EVENTS
 
 KINDS: dict[str, Callable[[km.Params, float, float], dict[str, object]]] = {
     **{kind: limits for kind, limits in LIMITS.items() if kind != "exact-entry"},

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from kargar_model.calibration.moments import STEP, nudged
-from kargar_model.model.economy import Economy
-from kargar_model.model.equilibrium import Equilibrium, equilibrium
-from kargar_model.model.quantities import DERIVED, QUANTITIES
+from kargar_model.models.kargar.economy import Economy
+from kargar_model.models.kargar.equilibrium import Equilibrium, equilibrium
+from kargar_model.models.kargar.quantities import DERIVED, QUANTITIES
 from solvers.backends.backend import Array
 from solvers.patches.field import Sample
 

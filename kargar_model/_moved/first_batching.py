@@ -6,9 +6,9 @@ from contextlib import closing
 import jax
 import numpy as np
 
-from kargar_model.model.economy import Economy, economy_of
+from kargar_model.models.devices import find_devices
+from kargar_model.models.kargar.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
-from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps import batches
 from solvers.adaptive.methods import is_acceptable
 from solvers.adaptive.outcome import Outcome, compare

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from kargar_model.analysis.pricing import Claims, Share, whole
 from kargar_model.analysis.study import Study, with_reasons
 from kargar_model.errors import InputError
-from kargar_model.model.economy import Economy
+from kargar_model.models.kargar.economy import Economy
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned

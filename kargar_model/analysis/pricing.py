@@ -12,9 +12,9 @@ import numpy as np
 from solvers.backends.backend import Array
 from solvers.equations.compiled import outputs_at
 from solvers.equations.model import Outputs
+from solvers.fields import Sample
 from solvers.horizons.expectations import Estimate, Outlook, Weight
 from solvers.horizons.meshes import Mesh
-from solvers.patches.field import Sample
 
 SMALLEST_SIZE = 1e-3
 """A rate or elasticity that is smaller at every horizon has its error judged against this."""

@@ -13,8 +13,8 @@ from solvers.adaptive.long_run import MAX_ERROR
 from solvers.backends.backend import Array, quiet_numerics
 from solvers.equations.model import Model
 from solvers.estimates.significance import Reason, is_swamped
+from solvers.fields import Field
 from solvers.horizons.expectations import Estimate, Outlook
-from solvers.patches.field import Field
 
 SERIES = {
     "bond_yield": ("Real yield", "1/year"),

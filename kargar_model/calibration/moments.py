@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from kargar_model.analysis.derivatives import Derivatives
-from kargar_model.analysis.sensitivities import directions_of
+from kargar_model.analysis.long_run import moment_table
 from kargar_model.calibration.spec import Target
 from kargar_model.errors import SolveError
-from kargar_model.experiments.deleveraging import deleveraged
-from kargar_model.experiments.pooling import for_both, pooled_values, representative
-from kargar_model.model.economy import Economy
-from kargar_model.model.primitives import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import DERIVED, NAMES, QUANTITIES
+from kargar_model.models.kargar.derivatives import Derivatives
+from kargar_model.models.kargar.economy import Economy
+from kargar_model.models.kargar.primitives import NUMERIC_PARAMETERS
+from kargar_model.models.kargar.quantities import DERIVED, NAMES, QUANTITIES
+from kargar_model.models.kargar.solved import Solved
 from kargar_model.parameters.params import Params
 from kargar_model.results.reasons import WORDS
-from kargar_model.solving.long_run import moment_table
+from kargar_model.solving.sensitivities import directions_of
 from kargar_model.solving.solution import Solution, solved_of
-from kargar_model.solving.solved import Solved
 from kargar_model.solving.solver import as_solution, find_outcome
+from kargar_model.studies.deleveraging import deleveraged
+from kargar_model.studies.pooling import for_both, pooled_values, representative
 from solvers.adaptive.outcome import Outcome
 from solvers.backends.backend import Array
 from solvers.estimates.significance import Measured, Reason, is_swamped

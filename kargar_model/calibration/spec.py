@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kargar_model.errors import InputError
-from kargar_model.model.primitives import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import VARIABLES
+from kargar_model.models.kargar.primitives import NUMERIC_PARAMETERS
+from kargar_model.models.kargar.quantities import VARIABLES
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import Params, checked_number, find_problems, suggestion
 

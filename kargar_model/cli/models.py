@@ -11,7 +11,7 @@ from kargar_model.parameters.values import tolerance_of
 
 if TYPE_CHECKING:
     from kargar_model.custom.model import Model
-    from kargar_model.custom.solution import ModelSolution
+    from kargar_model.solving.model_solution import ModelSolution
     from kargar_model.sweeps.grid import SweepGrid
 
 
@@ -86,7 +86,7 @@ def model_sensitivities(
     model: "Model", file: ParameterFile, out: Path | None, json: bool, force: bool, wrt: list[str] | None
 ) -> None:
     from kargar_model.custom.model import identity_of
-    from kargar_model.custom.sensitivities import checked_names
+    from kargar_model.solving.model_sensitivities import checked_names
 
     names = list(checked_names(file.params, wrt))
     job = Job.start(file, "sensitivities", "model_sensitivities", out, force, identity_of(model) | {"wrt": names})

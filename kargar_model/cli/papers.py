@@ -84,9 +84,9 @@ def replicate(
     debug: o.Debug = False,
 ) -> None:
     """Draw the figures of the paper's Internet Appendix, and set its published numbers beside ours."""
-    from kargar_model.experiments import replication
     from kargar_model.presentation.figures.looks import checked_looks, in_force
     from kargar_model.presentation.replication import TITLE, published_table, replication_files
+    from kargar_model.studies import replication
 
     looks, folder = checked_looks(columns, grey, colours), make_folder(out)
     with in_force(looks), progress() as bar:

@@ -91,7 +91,7 @@ def sensitivities(
         own = models.read_model(model, params, settings, None)
         return models.model_sensitivities(*own, out, json, force, None if wrt is None else _listed(wrt))
     file = read_input(params, settings)
-    from kargar_model.analysis import sensitivities as analysis
+    from kargar_model.solving import sensitivities as analysis
 
     names = analysis.checked_names(None if wrt is None else [canonical(each, MODEL_KEYS) for each in _listed(wrt)])
     job = Job.start(file, "sensitivities", "sensitivities", out, force, {"wrt": list(names)})

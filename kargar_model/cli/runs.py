@@ -88,7 +88,7 @@ def compare(
     """Compare with a representative intermediary, on the same shocks."""
     file = read_input(params, settings, paths=paths, quarters=quarters, seed=seed)
     job = Job.start(file, "compare", "comparison", out, force)
-    from kargar_model.experiments.comparison import run_comparison
+    from kargar_model.studies.comparison import run_comparison
 
     with progress() as bar:
         result = run_comparison(solved(file.params, bar, "Simulating both economies"), file.params, threads, bar.count)
@@ -140,7 +140,7 @@ def deleverage(
 ) -> None:
     """Cut dealer leverage by a share, and show the effect on prices and banks."""
     file = read_input(params, settings, start_x=x, start_y=y)
-    from kargar_model.experiments.deleveraging import deleveraging_task, run_deleveraging
+    from kargar_model.studies.deleveraging import deleveraging_task, run_deleveraging
 
     job = Job.start(file, "deleverage", "deleveraging", out, force, deleveraging_task(share, through))
     with progress() as bar:

@@ -1,1 +1,1 @@
-"""Users' own models, on the same engine as Kargar's, and a gallery of them."""
+"""What a user writes a model with: `Model`, its files, and the gallery."""

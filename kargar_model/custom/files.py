@@ -25,8 +25,8 @@ def gallery() -> dict[str, Path]:
 
 def load_model(name: Path) -> "Model":
     """Run a Python file, as `python FILE` would, and take its `model`."""
-    from kargar_model.custom.calls import as_input_error
     from kargar_model.custom.model import Model
+    from kargar_model.models.own.calls import as_input_error
 
     path = name.expanduser()
     if not path.is_file():

@@ -10,15 +10,15 @@ import xarray as xr
 from kargar_model.analysis.horizons import YEARS, Horizons, horizons_task
 from kargar_model.analysis.pricing import Claims, Process, size_of, whole
 from kargar_model.analysis.study import SERIES, Study, with_reasons
-from kargar_model.custom.fitted import Fitted
-from kargar_model.custom.form import names_by_shock
-from kargar_model.custom.posed import Posed, internal
-from kargar_model.custom.solution import ModelSolution, checked_states, live_answer, model_header
-from kargar_model.custom.solving import CUT_CAUTION
 from kargar_model.errors import AccuracyWarning, InputError
+from kargar_model.models.own.fitted import Fitted
+from kargar_model.models.own.form import names_by_shock
+from kargar_model.models.own.posed import Posed, internal
+from kargar_model.models.own.solving import CUT_CAUTION
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import tolerance_of
 from kargar_model.results.result import warned
+from kargar_model.solving.model_solution import ModelSolution, checked_states, live_answer, model_header
 from solvers.backends.backend import Array
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at

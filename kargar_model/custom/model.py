@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.custom import checks
 from kargar_model.custom.defaults import Defaults
-from kargar_model.custom.form import Form
-from kargar_model.custom.posed import Posed
-from kargar_model.custom.solution import ModelSolution, as_start
-from kargar_model.custom.solving import solve_posed
-from kargar_model.custom.states import State
-from kargar_model.custom.trace import traced
 from kargar_model.errors import InputError
+from kargar_model.models.own import checks
+from kargar_model.models.own.form import Form
+from kargar_model.models.own.posed import Posed
+from kargar_model.models.own.solving import solve_posed
+from kargar_model.models.own.states import State
+from kargar_model.models.own.trace import traced
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, cannot_be_changed, tolerance_of
 from kargar_model.results.door import above
 from kargar_model.results.result import warned
+from kargar_model.solving.model_solution import ModelSolution, as_start
 from solvers.backends.backend import quiet_numerics
 
 

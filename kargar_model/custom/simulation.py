@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from kargar_model.custom.fitted import INSIDE, mesh_axes
-from kargar_model.custom.solution import ModelSolution, checked_states, facts_of, model_header, source_of
 from kargar_model.errors import InputError
+from kargar_model.models.own.fitted import INSIDE, mesh_axes
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
+from kargar_model.solving.model_solution import ModelSolution, checked_states, facts_of, model_header, source_of
 from kargar_model.solving.solver import with_options
 from solvers.backends.backend import Array
 from solvers.backends.waiting import Check, run_blocks
@@ -166,7 +166,7 @@ def _run(
     progress: Callable[[int, int], None] | None,
 ) -> tuple[Array, Array, Array, Array]:
     """Sums, hits, which paths never stopped, and the states (2, paths, quarters) of the first few paths."""
-    from kargar_model.experiments.montecarlo.tabulated import advance_tabulated
+    from kargar_model.stepping.tabulated import advance_tabulated
     from kargar_model.sweeps.threads import usable_cores
 
     paths, quarters, burn_in = plan["paths"], plan["quarters"], plan["burn_in"]

@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kargar_model.custom.fitted import Fitted
 from kargar_model.custom.model import Model, as_traced, identity_of, posed_at, values_of
-from kargar_model.custom.posed import Posed
-from kargar_model.custom.recurrence import check_recurrent
-from kargar_model.custom.residuals import scan
-from kargar_model.custom.solving import cut_error, doubts_about, solve_posed
-from kargar_model.custom.statistics import (
+from kargar_model.errors import InputError, KargarError, SolveError
+from kargar_model.models.devices import find_devices
+from kargar_model.models.own.fitted import Fitted
+from kargar_model.models.own.posed import Posed
+from kargar_model.models.own.recurrence import check_recurrent
+from kargar_model.models.own.residuals import scan
+from kargar_model.models.own.solving import cut_error, doubts_about, solve_posed
+from kargar_model.models.own.statistics import (
     Statistics,
     judged,
     long_run_of,
@@ -28,10 +30,8 @@ from kargar_model.custom.statistics import (
     statistics_of,
     steady_state,
 )
-from kargar_model.errors import InputError, KargarError, SolveError
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, tolerance_of
 from kargar_model.results.reasons import MOMENT_COLUMNS
-from kargar_model.solving.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.grid import SweepGrid, check_sweep
 from kargar_model.sweeps.merging import VARIABLES
@@ -43,9 +43,8 @@ from solvers.adaptive.outcome import Outcome
 from solvers.backends.backend import Array, quiet_numerics
 from solvers.bases import chebyshev
 from solvers.batches.anchor import Anchor
-from solvers.cutcell.field import CutField
 from solvers.estimates.steady import SteadyState
-from solvers.patches.field import Field
+from solvers.fields import Field
 
 KINDS = {"steady": "at the steady state", "mean": "long-run mean", "sd": "long-run s.d."}
 ANCHOR_MARGIN = 0.3
@@ -115,7 +114,7 @@ class ModelGrid(SweepGrid):
             solved = [(answer.fitted, answer.outcome)]
             if answer.moved is not None and answer.moved_outcome is not None:
                 solved.append((answer.moved, answer.moved_outcome))
-            if not any(isinstance(outcome.field, CutField) for _, outcome in solved):
+            if not any(outcome.field.has_fixed_curves for _, outcome in solved):
                 return [_anchor(fitted, outcome, tolerance_of(self.values)) for fitted, outcome in solved]
         return []
 

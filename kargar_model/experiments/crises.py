@@ -8,7 +8,7 @@ import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
 from kargar_model.experiments.simulation import STATISTICS, engine_warnings
-from kargar_model.model.quantities import DERIVED, attributes
+from kargar_model.models.kargar.quantities import DERIVED, attributes
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned
@@ -112,9 +112,9 @@ def _responses(before: dict[str, Array], after: dict[str, Array], move: float) -
 
 @np.errstate(under="ignore")  # Chances fall to nothing, whatever the caller has asked NumPy to raise.
 def run_crisis(solution: Solution, params: Params, shock: float) -> "Crisis":
-    from kargar_model.experiments.montecarlo.engine import BLOCK
-    from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
-    from kargar_model.experiments.montecarlo.table import build_table
+    from kargar_model.models.kargar.table import build_table
+    from kargar_model.stepping.engine import BLOCK
+    from kargar_model.stepping.runner import Plan, run, table_for
 
     table, table_error = table_for(solution)
     further = build_table(solution, table.values.shape[1] - 1, instead=FURTHER)

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.experiments.montecarlo.runner import Plan, run, table_for
-from kargar_model.model.quantities import NAMES, attributes
+from kargar_model.models.kargar.quantities import NAMES, attributes
 from kargar_model.parameters.params import checked_number
 from kargar_model.solving.solution import Solution, solved_of
+from kargar_model.stepping.runner import Plan, run, table_for
 from solvers.backends.backend import Array
 from solvers.estimates.steady import drift_and_slope, growth_rate
 

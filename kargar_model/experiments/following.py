@@ -9,7 +9,7 @@ import xarray as xr
 
 from kargar_model.errors import InputError
 from kargar_model.experiments.simulation import during_quarters, engine_warnings
-from kargar_model.model.quantities import attributes
+from kargar_model.models.kargar.quantities import attributes
 from kargar_model.parameters.params import Params, checked_number, suggestion
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned
@@ -173,8 +173,8 @@ def _draws(shocks: Array, steps: int) -> Array:
 
 
 def run_follow(solution: Solution, params: Params, shocks: list[float], first: str | None = None) -> "Path":
-    from kargar_model.experiments.montecarlo.engine import follow_draws
-    from kargar_model.experiments.montecarlo.runner import table_for
+    from kargar_model.stepping.engine import follow_draws
+    from kargar_model.stepping.runner import table_for
 
     (table, table_error), start, draws = table_for(solution), start_of(solution, params), np.array(shocks)
 

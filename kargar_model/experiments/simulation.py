@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from kargar_model.model.quantities import BINDING, DERIVED, attributes
+from kargar_model.models.kargar.quantities import BINDING, DERIVED, attributes
 from kargar_model.parameters.params import Params
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, dataset_of, warned
@@ -87,7 +87,7 @@ def engine_warnings(table_error: float, pulled_back: int, steps: int) -> list[st
 def run_simulation(
     solution: Solution, params: Params, threads: int | None = None, progress: Callable[[int, int], None] | None = None
 ) -> "Simulation":
-    from kargar_model.experiments.montecarlo.runner import plan_of, run, table_for
+    from kargar_model.stepping.runner import plan_of, run, table_for
 
     table, table_error = table_for(solution)
     start = start_of(solution, params)

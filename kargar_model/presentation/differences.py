@@ -27,7 +27,7 @@ WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in
 def _digest_of_equations(result: Any) -> str | None:
     """It is None for the package's own models."""
     if result.kind == "model_solution":
-        from kargar_model.custom.solution import facts_of
+        from kargar_model.solving.model_solution import facts_of
 
         return str(facts_of(result)["identity"]["equations"])
     if isinstance(result.params, Params):

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from kargar_model.experiments.replication import CLOSE, DELEVERAGING, PUBLISHED, Replication, X, leverage_ratio
-from kargar_model.model.quantities import attributes
+from kargar_model.models.kargar.quantities import attributes
 from kargar_model.presentation.economies import SOURCE, about_model, parameter_table
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices
@@ -21,6 +20,7 @@ from kargar_model.results.digits import error_for_sampling
 from kargar_model.results.labels import PERCENT, Label, in_words
 from kargar_model.results.result import Figures, Result
 from kargar_model.results.table import Table
+from kargar_model.studies.replication import CLOSE, DELEVERAGING, PUBLISHED, Replication, X, leverage_ratio
 
 TITLE = "Published against computed"
 UNITS = (" (% a year)", " (%)", "", "", " (%)", " (%)")

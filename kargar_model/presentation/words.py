@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kargar_model.model.quantities import VARIABLES
+from kargar_model.models.kargar.quantities import VARIABLES
 from kargar_model.parameters.meanings import short_name
 from kargar_model.results.digits import exactly
 from kargar_model.results.labels import PERCENT, Label, in_words, lower_first, without_underscores

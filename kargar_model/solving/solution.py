@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kargar_model.errors import AccuracyWarning, InputError
-from kargar_model.model.economy import economy_of
-from kargar_model.model.quantities import LEVERAGES, NAMES, QUANTITIES, attributes
+from kargar_model.models.kargar.boundary import boundary_columns
+from kargar_model.models.kargar.economy import economy_of
+from kargar_model.models.kargar.quantities import LEVERAGES, NAMES, QUANTITIES, attributes
+from kargar_model.models.kargar.solved import Solved
 from kargar_model.parameters.params import NO_AUTODIFF, ROUNDING, Params, carries_gradient
 from kargar_model.results.door import above
 from kargar_model.results.result import Result, stored_params
 from kargar_model.results.storage import Group, Groups, header
-from kargar_model.solving.boundary import boundary_columns
-from kargar_model.solving.coefficients import format_version_for, layout_to_json, stored_field
-from kargar_model.solving.solved import Solved
 from solvers.estimates.steady import SteadyState
-from solvers.patches.field import Field
+from solvers.fields import Field
+from solvers.fields.storing import format_version_for, layout_to_json, stored_field
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,8 +131,8 @@ class Solution(Result):
             Such as `[0.05, 0.5]`. They are simulated with `seed`, and add the columns `5%`, `5%_se` and so on,
             before the two errors.
         """
+        from kargar_model.analysis.long_run import moment_table
         from kargar_model.results.reasons import moment_frame
-        from kargar_model.solving.long_run import moment_table
 
         found = moment_table(self._solved, given)
         for message in found.warnings:

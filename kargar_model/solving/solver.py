@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.model.economy import economy_of
+from kargar_model.models.devices import find_devices
+from kargar_model.models.kargar.economy import economy_of
 from kargar_model.parameters.paramfile import load_params
 from kargar_model.parameters.params import Params
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
-from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solution import Solution
 from solvers.adaptive import methods
 from solvers.adaptive.outcome import Outcome

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.economy import Economy, economy_of
+from kargar_model.models.devices import find_devices
+from kargar_model.models.kargar.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
-from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solver import find_outcome
 from solvers.adaptive.methods import can_guide
 from solvers.backends.backend import Array, quiet_numerics

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.economy import Economy
+from kargar_model.models.kargar.economy import Economy
 from kargar_model.parameters.params import Params
-from kargar_model.solving.coefficients import layout_to_json
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import accuracy_warnings, as_solution, find_outcome
 from kargar_model.sweeps.batches import Batcher
@@ -23,7 +22,8 @@ from solvers.adaptive.outcome import Outcome
 from solvers.backends.backend import Array, quiet_numerics
 from solvers.batches.anchor import Anchor
 from solvers.batches.survey import anchors_to_try
-from solvers.patches.field import Field
+from solvers.fields import Field
+from solvers.fields.storing import layout_to_json
 
 if TYPE_CHECKING:
     from solvers.batches.program import Finished

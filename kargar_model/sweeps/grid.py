@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.model.quantities import attributes
+from kargar_model.models.kargar.quantities import attributes
 from kargar_model.parameters.paramfile import canonical
 from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
 from kargar_model.parameters.values import Values, as_spelt_in

@@ -15,15 +15,15 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.model.quantities import DERIVED
+from kargar_model.models.kargar.quantities import DERIVED
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
-from kargar_model.solving.coefficients import format_version_for
 from kargar_model.sweeps.grid import SweepGrid
 from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS, Record
 from kargar_model.sweeps.result import Sweep
 from solvers.backends.backend import Array
+from solvers.fields.storing import format_version_for
 
 Reader = Callable[[int], list[Record] | None]
 """Gives a chunk's records by its number, or None if it is not finished."""

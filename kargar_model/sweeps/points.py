@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from kargar_model.model.economy import Economy, economy_of
+from kargar_model.models.kargar.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
 
 

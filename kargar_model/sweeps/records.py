@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kargar_model.analysis.long_run import moment_table
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES
+from kargar_model.models.kargar.quantities import BINDING, DERIVED, HEADLINE, NAMES
 from kargar_model.results.reasons import MOMENT_COLUMNS, WORDS
-from kargar_model.solving.coefficients import layout_to_json
-from kargar_model.solving.long_run import moment_table
 from kargar_model.solving.solution import Solution, solved_of
 from solvers.estimates.significance import Measured, Reason
+from solvers.fields.storing import layout_to_json
 
 Record = dict[str, Any]
 SUMMARISED = ("x", "y", *HEADLINE)
@@ -85,7 +85,7 @@ def record_of(solution: Solution, compare: bool) -> Record:
 
 
 def _compared(solution: Solution, messages: list[str]) -> Record:
-    from kargar_model.experiments.comparison import MODELS, run_comparison
+    from kargar_model.studies.comparison import MODELS, run_comparison
 
     comparison = run_comparison(solution, solution.params.replace(keep_paths=0), hold_y=False)
     messages += comparison.warnings

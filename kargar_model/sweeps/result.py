@@ -14,10 +14,10 @@ from kargar_model.results.door import above
 from kargar_model.results.large import Blank
 from kargar_model.results.result import DatasetResult, dataset_of
 from kargar_model.results.storage import COEFFICIENTS, Group, Groups, read_groups, write_groups
-from kargar_model.solving.coefficients import stored_field
 from kargar_model.solving.solution import Solution
 from kargar_model.solving.solver import solve_quietly
 from kargar_model.sweeps.selection import matching
+from solvers.fields.storing import stored_field
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,11 +10,11 @@ from typing import Any, cast
 import numpy as np
 
 from kargar_model.errors import InputError
+from kargar_model.models.devices import find_devices
 from kargar_model.parameters.paramfile import read_file
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.atomic import PathLike, check_writable, sync_folder_of
 from kargar_model.results.result import warned
-from kargar_model.solving.devices import find_devices
 from kargar_model.solving.solver import with_options
 from kargar_model.sweeps.batches import Batcher
 from kargar_model.sweeps.chunk import MIN_BATCH, Chunk, solve_chunk

@@ -4,7 +4,7 @@ import os
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
-from kargar_model.solving.devices import find_devices
+from kargar_model.models.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.chunk import Chunk, solve_together
 from kargar_model.sweeps.records import Record

@@ -12,9 +12,13 @@ from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.backends.runtime import one_blas_thread
 
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a JAX tracer."""
 

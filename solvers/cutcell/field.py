@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.bases.jets import ORDERS, to_physical
@@ -37,6 +38,27 @@ class CutField(Field):
     """`coefficients` has each piece's in turn, and `shape` is empty."""
 
     layout: CutLayout  # type: ignore[assignment]
+    has_fixed_curves: ClassVar[bool] = True
+
+    @property
+    def piece_count(self) -> int:
+        return len(self.layout.frames)
+
+    @property
+    def neighbouring_regimes(self) -> list[tuple[int, int]]:
+        strips = self.layout.atlas.strips
+        return [pair for strip in strips for pair in zip(strip.labels, strip.labels[1:], strict=False)]
+
+    def mesh_axes(self, count: int) -> list[Floats]:
+        return [chebyshev.lobatto(count)] * 2
+
+    def fit(self, function: Callable[[Sample], Floats], finer: int) -> "CutField":
+        """By least squares, and at this field's own degree, since a triangle cannot tell more terms apart."""
+
+        def points(size: int) -> Array:
+            return chebyshev.gauss(size + 4)
+
+        return self.fitted_to(points, function(self.sample(points)))
 
     @cached_property
     def _in_u(self) -> Array:

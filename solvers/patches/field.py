@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array, namespace
+from solvers.backends.backend import Array, Floats, namespace
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Axis
 from solvers.bases.jets import ORDERS, tensor_jets, to_physical
@@ -53,6 +53,8 @@ class Field:
     """Shape (fields, layout.size): each patch's series, flattened, one after another."""
     shape: Array
     """The free boundaries' coefficients."""
+    has_fixed_curves: ClassVar[bool] = False
+    """Whether the free boundaries are given, and not unknowns. Such a field cannot start a batch or be resampled."""
 
     @classmethod
     def from_vector(cls, layout: Layout, vector: Array) -> "Field":
@@ -82,6 +84,25 @@ class Field:
     def vector(self) -> Array:
         """All the unknowns of the collocation system."""
         return namespace(self.coefficients).concatenate([self.coefficients.ravel(), self.shape])
+
+    @property
+    def piece_count(self) -> int:
+        return len(self.layout.patches)
+
+    @property
+    def neighbouring_regimes(self) -> list[tuple[int, int]]:
+        return [seam.labels for seam in self.layout.seams]
+
+    def mesh_axes(self, count: int) -> list[Floats]:
+        """So many values of x and of y from 0 to 1, which are dense where the mesh is."""
+        if len(self.layout.patches) > 1:
+            return [chebyshev.lobatto(count)] * 2
+        return [axis.stretch(chebyshev.lobatto(count)) for axis in reversed(self.layout.axes)]
+
+    def fit(self, function: Callable[[Sample], Floats], finer: int) -> "Field":
+        """Other functions (rows, points) of this field, as a field on the same pieces, with `finer` times the terms."""
+        field = self.resampled(self.layout.with_sizes(finer * axis.size for axis in self.layout.axes))
+        return Field.through(field.layout, field.shape, function(field.sample(chebyshev.gauss)))
 
     def series(self) -> list[tuple[Patch, Array]]:
         """Each patch with its coefficients (fields, n, m)."""

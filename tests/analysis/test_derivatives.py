@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import kargar_model as km
-from kargar_model.model.primitives import NUMERIC_PARAMETERS
-from kargar_model.model.quantities import MEASURED
+from kargar_model.models.kargar.primitives import NUMERIC_PARAMETERS
+from kargar_model.models.kargar.quantities import MEASURED
 from kargar_model.solving.solver import as_solution, find_outcome
 
 X, Y = np.array([0.1, 0.25, 0.42, 0.6, 0.95, 0, 1]), np.array([0.2, 0.6, 0.9, 0.5, 0.05, 0, 1])

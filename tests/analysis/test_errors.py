@@ -141,7 +141,7 @@ def test_the_sensitivities_of_an_earlier_release_are_judged_as_they_are_loaded()
 
 
 def test_calibration_measures_no_errors_of_derivatives_and_says_why_a_target_is_missing(monkeypatch):
-    monkeypatch.setattr("kargar_model.analysis.sensitivities.coarsened", None)
+    monkeypatch.setattr("kargar_model.solving.sensitivities.coarsened", None)
     target = {"quantity": "risk_premium", "statistic": "sd", "value": 0.0018}
     assert abs(km.calibrate(km.Params(), {"gamma_C": (10, 20)}, [target])["miss"].item()) < 1e-4
     with pytest.raises(km.SolveError, match="no long-run mean of cyclicality_A: it does not settle"):

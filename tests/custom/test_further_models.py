@@ -7,8 +7,8 @@ import pytest
 
 import kargar_model as km
 from kargar_model import xp
-from kargar_model.custom.checks import guessed_field
 from kargar_model.custom.model import posed_at, values_of
+from kargar_model.models.own.checks import guessed_field
 from solvers.adaptive.problem import system_on
 from solvers.backends.backend import device
 from solvers.backends.runtime import own_jax_settings

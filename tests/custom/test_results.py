@@ -45,7 +45,7 @@ def test_a_file_is_read_in_a_process_that_can_run_no_model(answer, tmp_path):
 import sys
 import warnings
 sys.modules["jax"] = sys.modules["kargar_model.custom.gallery"] = None
-import kargar_model as km, xarray, kargar_model.custom.solution
+import kargar_model as km, xarray, kargar_model.solving.model_solution
 def refuse(event, _):
     assert event != "pickle.find_class"
 sys.addaudithook(refuse)

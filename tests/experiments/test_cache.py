@@ -112,6 +112,6 @@ def test_an_edit_to_the_runner_compiles_nothing_and_old_scratch_files_go(cached)
     scratch = Path(f"{min(before)}.tmp.0123456789abcdef")
     scratch.touch()
     os.utime(scratch, (0, 0))
-    with open(folder / "kargar_model" / "experiments" / "montecarlo" / "runner.py", "a") as source:
+    with open(folder / "kargar_model" / "stepping" / "runner.py", "a") as source:
         source.write("# An edit.\n")
     assert shocks(folder).tolist() == drawn.tolist() and entries(folder) == before and not scratch.exists()

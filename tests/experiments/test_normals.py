@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kargar_model.experiments.montecarlo.normals import fill_normals, philox
+from kargar_model.stepping.normals import fill_normals, philox
 
 
 def draws(seed, paths, steps, first_path=0):

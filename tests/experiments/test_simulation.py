@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import kargar_model as km
-from kargar_model.experiments.montecarlo import runner
-from kargar_model.experiments.montecarlo.normals import fill_normals
 from kargar_model.experiments.simulation import STATISTICS
+from kargar_model.stepping import runner
+from kargar_model.stepping.normals import fill_normals
 
 
 def test_a_burn_in_may_be_longer_than_what_follows(baseline):

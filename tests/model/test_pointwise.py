@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kargar_model as km
-from kargar_model.model.economy import economy_of
-from kargar_model.model.equilibrium import equilibrium
-from kargar_model.model.portfolio import Slopes, count_equilibria
+from kargar_model.models.kargar.economy import economy_of
+from kargar_model.models.kargar.equilibrium import equilibrium
+from kargar_model.models.kargar.portfolio import Slopes, count_equilibria
 from solvers.adaptive.problem import system_on
 from solvers.backends.backend import device
 from solvers.bases import chebyshev

@@ -17,13 +17,13 @@ import pytest
 from numba.extending import is_jitted
 
 import kargar_model as km
-from kargar_model.custom import posed
-from kargar_model.experiments import montecarlo
-from kargar_model.experiments.montecarlo import compiled as kernels
-from kargar_model.model import economy
+from kargar_model import stepping
+from kargar_model.models.kargar import economy
+from kargar_model.models.own import posed
 from kargar_model.related.banks import dynamics
 from kargar_model.related.liquidity import cache as households
 from kargar_model.solving.solver import find_outcome
+from kargar_model.stepping import compiled as kernels
 from solvers.backends.backend import quiet_numerics
 from solvers.backends.native import pointwise
 from solvers.backends.runtime import own_jax_settings
@@ -48,6 +48,7 @@ NEVER_COMPILED = {
     "kargar_model.errors",
     "solvers.backends.cache",
     "solvers.equations.failure",
+    "solvers.fields",
     "solvers.backends.sources",
     "solvers.backends.waiting",
 }
@@ -61,7 +62,7 @@ ONLY_ON_THE_HOST = {
         "solvers.adaptive.cutting",
         "solvers.patches.refine",
     },
-    "own": {"kargar_model.custom.arrays", "kargar_model.custom.meaning", "kargar_model.parameters"},
+    "own": {"kargar_model.models.own.arrays", "kargar_model.models.own.meaning", "kargar_model.parameters"},
     "numba": {"solvers.backends.backend"},
     "households": {
         "solvers.backends.backend",
@@ -157,7 +158,7 @@ def test_all_that_runs_while_a_batch_is_traced_is_in_its_key(changes):
 
 def test_every_numba_kernel_is_in_its_key():
     homes = set()
-    for each in pkgutil.iter_modules(montecarlo.__path__, f"{montecarlo.__name__}."):
+    for each in pkgutil.iter_modules(stepping.__path__, f"{stepping.__name__}."):
         values = vars(import_module(each.name)).values()
         homes |= {value.__module__ for value in values if is_jitted(value) or isinstance(value, kernels._Kernel)}
     assert homes == set(kernels.SOURCES) - {kernels.__name__}
@@ -175,13 +176,13 @@ def test_an_edit_changes_the_keys_of_what_is_made_from_it_and_no_other(tmp_path)
     before = digests()
     for file, changed in {
         "kargar_model/cli/runs.py": set(),
-        "kargar_model/experiments/montecarlo/runner.py": set(),
+        "kargar_model/stepping/runner.py": set(),
         "solvers/cutcell/space.py": set(),
         "solvers/collocation/anderson.py": {"batch"},
         "solvers/backends/native/graph.py": {"pointwise", "economy", "batch", "banks", "own"},
-        "kargar_model/model/portfolio.py": {"economy", "batch"},
+        "kargar_model/models/kargar/portfolio.py": {"economy", "batch"},
         "kargar_model/related/banks/equations.py": {"banks"},
-        "kargar_model/experiments/montecarlo/normals.py": {"numba"},
+        "kargar_model/stepping/normals.py": {"numba"},
         "kargar_model/related/liquidity/earnings.py": {"households"},
     }.items():
         with open(tmp_path / file, "a") as source:

@@ -99,7 +99,7 @@ def test_all_that_is_behind_the_door_exists():
 def test_a_module_that_moved_whole_is_one_module_under_both_paths():
     from kargar_model.montecarlo import runner
 
-    assert runner is sys.modules["kargar_model.experiments.montecarlo.runner"]
+    assert runner is sys.modules["kargar_model.stepping.runner"]
     assert runner.__name__ == runner.__spec__.name and km.params.Params is km.Params
 
 

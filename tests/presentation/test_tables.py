@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from promises.outputs import LINES, write_inputs
 
 import kargar_model as km
-from kargar_model.model.quantities import HEADLINE
+from kargar_model.models.kargar.quantities import HEADLINE
 from kargar_model.presentation.notation import in_figure, in_html, in_latex
 from kargar_model.presentation.reports import paper_for
 from kargar_model.presentation.tables import as_csv, table_files

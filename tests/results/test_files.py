@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import kargar_model as km
-from kargar_model.model.quantities import QUANTITIES
+from kargar_model.models.kargar.quantities import QUANTITIES
 from kargar_model.presentation.views import summary_of
 from kargar_model.results.files import load_result
 

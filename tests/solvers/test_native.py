@@ -14,7 +14,7 @@ from jax.scipy import special as jax_special
 from scipy import special
 
 import kargar_model as km
-from kargar_model.custom.arrays import using
+from kargar_model.models.own.arrays import using
 from solvers.backends import cache
 from solvers.backends.native import machine, pointwise, recording
 from solvers.backends.native.pointwise import Pointwise

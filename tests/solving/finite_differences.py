@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from kargar_model.model.economy import economy_of
-from kargar_model.model.equilibrium import equilibrium
+from kargar_model.models.kargar.economy import economy_of
+from kargar_model.models.kargar.equilibrium import equilibrium
 
 
 def derivative_matrices(points):

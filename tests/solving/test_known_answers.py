@@ -7,7 +7,7 @@ from scipy.optimize import newton
 from scipy.special import roots_hermitenorm, roots_legendre
 
 import kargar_model as km
-from kargar_model.model.quantities import MEASURED
+from kargar_model.models.kargar.quantities import MEASURED
 
 STATES = np.meshgrid([0, 0.01, 0.3, 0.8, 1], [0, 0.4, 1])
 NO_MARGIN = {"alpha_A": 0, "alpha_B": 0}

@@ -8,7 +8,7 @@ import pytest
 from robustness import draw, error_against, much_finer, trial
 
 import kargar_model as km
-from kargar_model.model.economy import economy_of
+from kargar_model.models.kargar.economy import economy_of
 from solvers.adaptive.outcome import compare
 from solvers.adaptive.problem import Problem, system_on
 from solvers.backends.backend import quiet_numerics

@@ -11,7 +11,7 @@ import xarray as xr
 from robustness import error_against, much_finer
 
 import kargar_model as km
-from kargar_model.model.quantities import MEASURED
+from kargar_model.models.kargar.quantities import MEASURED
 from kargar_model.solving.solution import solved_of
 from solvers.adaptive.cutting import refine_cut
 from solvers.adaptive.problem import Problem

@@ -7,7 +7,7 @@ import pytest
 
 import kargar_model as km
 import solvers
-from kargar_model.model.quantities import QUANTITIES
+from kargar_model.models.kargar.quantities import QUANTITIES
 from solvers.backends.sources import files_of
 
 

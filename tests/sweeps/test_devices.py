@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import kargar_model as km
-from kargar_model.model.economy import economy_of
-from kargar_model.solving.devices import find_devices
+from kargar_model.models.devices import find_devices
+from kargar_model.models.kargar.economy import economy_of
 from kargar_model.solving.solution import solved_of
 from kargar_model.solving.solver import find_outcome
 from kargar_model.sweeps import chunk

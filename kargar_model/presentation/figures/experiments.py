@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kargar_model.model.quantities import QUANTITIES, VARIABLES
+from kargar_model.models.kargar.quantities import QUANTITIES, VARIABLES
 from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.presentation.figures.looks import colour, current, dashes
 from kargar_model.presentation.figures.style import (

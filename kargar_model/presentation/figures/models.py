@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kargar_model.custom.solution import ModelSolution, source_of
 from kargar_model.errors import InputError
 from kargar_model.presentation.figures.looks import colour, colour_map
 from kargar_model.presentation.figures.paths import plot_statistic
@@ -16,6 +15,7 @@ from kargar_model.presentation.figures.style import axes_for, check_choice, colo
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import own_name
 from kargar_model.results.result import Figures
+from kargar_model.solving.model_solution import ModelSolution, source_of
 
 PANELS = 6
 

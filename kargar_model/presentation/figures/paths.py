@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from kargar_model.model.quantities import VARIABLES
+from kargar_model.models.kargar.quantities import VARIABLES
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.style import (
     ROUND_STEPS,

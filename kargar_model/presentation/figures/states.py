@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.model.quantities import QUANTITIES, attributes
+from kargar_model.models.kargar.quantities import QUANTITIES, attributes
 from kargar_model.parameters.params import checked_number
 from kargar_model.presentation.figures import looks
 from kargar_model.presentation.figures.style import (

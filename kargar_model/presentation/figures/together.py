@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from kargar_model.model.quantities import attributes
+from kargar_model.models.kargar.quantities import attributes
 from kargar_model.presentation.figures.experiments import unit_of_change
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices

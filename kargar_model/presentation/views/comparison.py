@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.experiments.comparison import HELD, MODELS, Comparison
-from kargar_model.experiments.pooling import POOLED
 from kargar_model.experiments.simulation import standard_error
 from kargar_model.presentation.views.facts import SAMPLED, percent, run_facts, sample_in_words
 from kargar_model.presentation.words import labels_for, settings
@@ -15,6 +13,8 @@ from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
+from kargar_model.studies.comparison import HELD, MODELS, Comparison
+from kargar_model.studies.pooling import POOLED
 
 AGAINST_POOLING = (
     "the first share is what the premium's variation loses in another economy, where dealers and banks are that one "

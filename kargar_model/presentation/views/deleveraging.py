@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.experiments.deleveraging import Deleveraging
 from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
 from kargar_model.presentation.words import labels_for
@@ -12,6 +11,7 @@ from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
+from kargar_model.studies.deleveraging import Deleveraging
 
 
 def _experiment(result: Deleveraging) -> str:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.custom.solution import ModelSolution, facts_of, long_run_warnings
 from kargar_model.errors import SolveError
 from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact
@@ -14,6 +13,7 @@ from kargar_model.results.reasons import missing_moments
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
+from kargar_model.solving.model_solution import ModelSolution, facts_of, long_run_warnings
 
 UNITS = "Quantities are in the model's own units."
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kargar_model.analysis.derivative_tables import DerivativeTables
-from kargar_model.model.quantities import VARIABLES
+from kargar_model.models.kargar.quantities import VARIABLES
 from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.parameters.values import tolerance_of
 from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from kargar_model.experiments.simulation import STATISTICS, Simulation, standard_error
-from kargar_model.model.quantities import BINDING
+from kargar_model.models.kargar.quantities import BINDING
 from kargar_model.presentation.views.facts import PATH_STATISTICS, path_statistics, percent, run_facts, sample_in_words
 from kargar_model.presentation.words import labels_for
 from kargar_model.results.result import Figures, dataset_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.model.quantities import BINDING, DERIVED, HEADLINE, NAMES, VARIABLES
+from kargar_model.models.kargar.quantities import BINDING, DERIVED, HEADLINE, NAMES, VARIABLES
 from kargar_model.presentation.margins import binding_side
 from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact, percent
 from kargar_model.presentation.words import LEVERAGE, STEADY_STATE, labels_for
@@ -105,7 +105,7 @@ def _long_run(solution: Solution) -> Table:
 
 def _how_often(solution: Solution, name: str) -> str:
     """A margin that binds at some state is not said never to, however rare that is."""
-    from kargar_model.solving.long_run import moment_table
+    from kargar_model.analysis.long_run import moment_table
 
     solved = solved_of(solution)
     chance, error, _ = moment_table(solved).measured.part((0, NAMES.index(f"binding_{name}")))

@@ -1,1 +1,0 @@
-"""Simulating a solution: the table of its dynamics, the random numbers and the compiled engine."""

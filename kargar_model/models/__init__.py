@@ -1,0 +1,1 @@
+"""The two kinds of model, each of which implements `kargar_model.interface`."""

@@ -1,0 +1,1 @@
+"""A user's own model: its trace, its states and cuts, and its checks."""

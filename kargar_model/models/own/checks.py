@@ -1,0 +1,121 @@
+"""What can be learnt of a model from its equations' coefficients, at the guess or at a solution."""
+
+import numpy as np
+
+from kargar_model.errors import InputError
+from kargar_model.models.own.posed import Posed
+from kargar_model.models.own.states import State
+from solvers.backends.backend import Array
+from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis
+from solvers.equations.compiled import compiled_for, outputs_at, true_regimes
+from solvers.fields import Field, Sample, whole_square
+
+BESIDE = 1e-10
+"""An end is looked at from this far inside it."""
+
+
+def check_intervals(posed: Posed) -> None:
+    ends = posed.given_ends()
+    for number, (name, state) in enumerate(posed.form.states.items()):
+        low, high = map(float, ends[2 * number : 2 * number + 2])
+        if not -np.inf < low < high < np.inf:
+            raise InputError(
+                f"{name} runs from {low:g} to {high:g}. Give finite ends, the lower first; a Cut stands for infinity."
+            )
+        if state.log and low <= 0:
+            raise InputError(f"{name} has log=True, so its lower end must be positive. Try Cut(1e-6) in place of 0.")
+        _check_interest(name, state, low, high)
+    for name, guess in posed.form.guesses.items():
+        if not (callable(guess) or isinstance(guess, int | float | np.number)):
+            raise InputError(f"The guess for {name} must be a number, or a function of (s, p).")
+
+
+def _check_interest(name: str, state: State, low: float, high: float) -> None:
+    given = state.interest
+    if given is not None and not (np.shape(given) == (2,) and low <= given[0] < given[1] <= high):
+        raise InputError(f"interest = {given!r}: it must be two numbers within the interval of {name}.")
+
+
+def guessed_field(posed: Posed) -> Field:
+    layout = whole_square(Axis(16), Axis(16 if len(posed.form.states) == 2 else 1))
+    return Field.interpolate(layout, np.zeros(0), posed.guess)
+
+
+def coefficients(posed: Posed, sample: Sample) -> Array:
+    """Each equation's derivatives in each unknown's jet on the square: shape (unknowns, unknowns, 6, points)."""
+    kernel, count = compiled_for(posed).kernel, len(posed.form.guesses)
+    jets, regimes = sample.jets.swapaxes(0, 1), true_regimes(posed, sample)
+    return kernel.coefficients(posed.parameters, sample.x, sample.y, jets, regimes)[:count, :count]
+
+
+def own_coefficient(posed: Posed, sample: Sample, entry: int) -> Array:
+    """Each unknown's equation's derivative in one entry of its own jet: shape (unknowns, points)."""
+    return np.einsum("iin->in", coefficients(posed, sample)[:, :, entry])
+
+
+def beside(field: Field, side: int) -> Sample:
+    along, across = chebyshev.gauss(7), np.full(7, 1 - BESIDE if side % 2 else BESIDE)
+    return field.at(across, along) if side < 2 else field.at(along, across)
+
+
+def outflow(posed: Posed, field: Field, side: int) -> Array:
+    """The coefficient of each unknown's slope out through a side: the drift as its equation has it."""
+    return own_coefficient(posed, beside(field, side), 1 + side // 2) * (1 if side % 2 else -1)
+
+
+def _where(posed: Posed, sample: Sample, k: int) -> str:
+    pairs = zip(posed.form.states, posed.intervals(), (sample.x[k], sample.y[k]), strict=False)
+    return ", ".join(f"{name} = {interval.from_unit(unit):.4g}" for name, interval, unit in pairs)
+
+
+def check_at_guess(posed: Posed) -> None:
+    field, unknowns = guessed_field(posed), list(posed.form.guesses)
+    if not (is_finite := np.isfinite(field.coefficients).all(axis=1)).all():
+        raise InputError(f"The guess for {unknowns[is_finite.argmin()]} is not finite everywhere.")
+    sample = field.sample(chebyshev.gauss)
+    for name, rate in zip(unknowns, outputs_at(posed, sample).rates, strict=False):
+        if not np.isfinite(rate).all():
+            k = int(np.isfinite(rate).argmin())
+            raise InputError(
+                f"The residual of {name} is {rate[k]} at the guess, where {_where(posed, sample, k)}. "
+                "Look for a root or a logarithm of a negative number, or a division by zero; or change the guess."
+            )
+    for number, state in enumerate(posed.form.states):
+        bending = own_coefficient(posed, sample, 3 + 2 * number)
+        for name, row in zip(unknowns, bending, strict=True):
+            if name not in posed.form.algebraic and row.min() < -1e-9 and row.max() < -1e-6 * row.min():
+                raise InputError(
+                    f"The residual of {name} has a negative coefficient on {name}_{state}_{state}. "
+                    "Reverse its sign, so that it reads flow + drift·slope + diffusion terms - discount·value."
+                )
+        for side in (2 * number, 2 * number + 1):
+            if problem := edge_problem(posed, field, side, np.abs(bending).max(axis=1), is_guess=True):
+                raise InputError(problem)
+
+
+def edge_problem(posed: Posed, field: Field, side: int, sizes: Array, is_guess: bool) -> str | None:
+    """Why a plain end is no true edge. At a guess, a drift that depends on the unknowns is not judged."""
+    if side in posed.form.artificial_sides:
+        return None
+    rows = [k for k in range(len(sizes)) if k not in posed.algebraic]
+    advice = "Make that end a Cut if the state really runs on, or an Edge with a condition."
+    across = own_coefficient(posed, beside(field, side), 3 + 2 * (side // 2)).max(axis=1)
+    if (across > 1e-4 * sizes + 1e-10)[rows].any():
+        return f"The diffusion does not vanish at {posed.form.side_name(side)}, so the state can cross it. {advice}"
+    drift = outflow(posed, field, side)[rows]
+    if is_guess:
+        shifted = Field(field.layout, field.coefficients + 0.1 * np.eye(1, field.layout.size), field.shape)
+        if not np.allclose(drift, outflow(posed, shifted, side)[rows], rtol=1e-6, atol=1e-9):
+            return None
+    if (drift > 1e-6).any():
+        return f"The drift points outward at {posed.form.side_name(side)}. {advice}"
+    return None
+
+
+def edge_warnings(posed: Posed, field: Field) -> list[str]:
+    sample, found = field.sample(chebyshev.gauss), []
+    for side in posed.form.true_sides:
+        sizes = np.abs(own_coefficient(posed, sample, 3 + 2 * (side // 2))).max(axis=1)
+        found.append(edge_problem(posed, field, side, sizes, is_guess=False))
+    return [message for message in found if message]

@@ -1,0 +1,101 @@
+"""Poles and undeclared jumps in a user's by-products, which two meshes can agree on and still get wrong.
+
+Inside the square they are found by zooming in on each quantity's sharpest step along a few lines: a smooth one
+vanishes, a jump stays, and a pole grows. At a true edge, a quantity ∝ 1/d^q has a mean only if q is below the exponent
+that Feller's test gives the density's integral, and a variance only if 2q is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kargar_model.models.own.fitted import Fitted
+from kargar_model.models.own.posed import internal
+from kargar_model.models.own.recurrence import DISTANCES, beside_edge
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.bases import chebyshev
+from solvers.equations.compiled import outputs_at
+
+POINTS = {1: 1024, 2: 192}
+"""On each line, by the number of states."""
+LINES = 5
+MARGIN = 1e-3
+"""Lines keep this far from the sides, whose poles are judged otherwise."""
+SMALLEST_JUMP = 1e-3
+"""Relative to the quantity's typical size."""
+ZOOMS, PARTS = 4, 8
+SLIGHTEST_POWER = 0.02
+LIKELY = 1e-6
+"""A part of an edge with a smaller share of the time spent beside that edge is not looked at."""
+
+
+class Roughness(NamedTuple):
+    """Each array follows the solution's names."""
+
+    jumps: Array
+    room: Array
+    """For means and then variances: by how much the density's exponent exceeds the pole's. Infinite with no pole."""
+
+
+def roughness_of(fitted: Fitted) -> Roughness:
+    with quiet_numerics():
+        growth = np.max([_growth_on_zooming(fitted, axis) for axis in range(len(fitted.intervals))], axis=0)
+        room = np.where(growth > 10, -np.inf, np.full((2, len(growth)), np.inf))
+        for side in fitted.posed.form.true_sides:
+            room = np.fmin(room, _room_at(fitted, side))
+    return Roughness(growth > 0.3, room)
+
+
+def _read(fitted: Fitted, places: Array) -> tuple[Array, Array]:
+    """The quantities (names, ...) and the regimes at places (2, ...)."""
+    outputs = outputs_at(fitted.posed, fitted.field.at(*places.reshape(2, -1)))
+    values = np.array([outputs.quantities[internal(name)] for name in fitted.posed.names], float)
+    return values.reshape(-1, *places.shape[1:]), outputs.regime.reshape(places.shape[1:])
+
+
+def _steps(values: Array, regimes: Array) -> Array:
+    """Between neighbours along the last axis. A declared boundary may have any jump."""
+    return np.where(np.diff(regimes) == 0, np.nan_to_num(np.diff(values), nan=0.0, posinf=1e300, neginf=-1e300), 0.0)
+
+
+def _growth_on_zooming(fitted: Fitted, axis: int) -> Array:
+    """For each quantity, the factor by which its sharpest step along this axis grows as it is narrowed."""
+    ends = fitted.region_on_square.clip(MARGIN, 1 - MARGIN)
+    along = ends[axis][0] + np.ptp(ends[axis]) * chebyshev.gauss(POINTS[len(ends)])
+    across = np.array([0.5])
+    if len(ends) == 2:
+        across = ends[1 - axis][0] + np.ptp(ends[1 - axis]) * np.arange(1, LINES + 1) / (LINES + 1)
+    places = np.array(np.meshgrid(along, across))[:: -1 if axis else 1]
+
+    values, regimes = _read(fitted, places)
+    steps = _steps(values, regimes)
+    sharpness = np.minimum(np.abs(steps[..., 1:-1]), np.abs(np.diff(steps, 2)) / 2).reshape(len(values), -1)
+    line, place = np.unravel_index(sharpness.argmax(axis=1), (len(across), len(along) - 3))
+    sizes = np.median(np.abs(values), axis=(1, 2)).clip(1e-7)
+    suspects = np.flatnonzero(sharpness.max(axis=1) > SMALLEST_JUMP * sizes)
+    growth = np.zeros(len(values))
+    if not suspects.size:
+        return growth
+
+    line, place, own = line[suspects], place[suspects] + 1, np.arange(len(suspects))
+    first, last = places[:, line, place], places[:, line, place + 1]
+    for _ in range(ZOOMS):
+        parts = np.linspace(first, last, PARTS + 1, axis=-1)
+        values, regimes = _read(fitted, parts)
+        narrower = np.abs(_steps(values[suspects, own], regimes))
+        first, last = (parts[:, own, narrower.argmax(axis=1) + k] for k in (0, 1))
+    growth[suspects] = narrower.max(axis=1) / np.abs(steps[suspects, line, place])
+    return growth
+
+
+def _room_at(fitted: Fitted, side: int) -> Array:
+    region = fitted.region_on_square[side // 2]
+    distances = max(np.ptp(region), 1e-4) * np.array(DISTANCES)  # Beside a far cut, the region is small.
+    edge = beside_edge(fitted, side, distances[0])
+    along = edge.along[edge.weights > LIKELY][:: max(1, len(edge.along) // 20)]
+    across = [np.full(len(along), 1 - distance if side % 2 else distance) for distance in distances]
+    places = np.array([across, [along, along]])[:: 1 if side < 2 else -1]
+    further, nearer = np.abs(_read(fitted, places)[0]).swapaxes(0, 1)
+    powers = np.log(nearer.clip(1e-7) / further.clip(1e-7)) / np.log(DISTANCES[0] / DISTANCES[1])
+    power = np.nan_to_num(powers).max(axis=1, initial=0.0)
+    return np.where(power > SLIGHTEST_POWER, np.minimum(edge.exponent, 1e6) - np.outer([1, 2], power), np.inf)

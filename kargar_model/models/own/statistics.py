@@ -1,0 +1,138 @@
+"""A user's model's steady state and long-run moments, with their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kargar_model.errors import SolveError
+from kargar_model.models.own.fitted import Fitted
+from kargar_model.models.own.posed import Posed, internal
+from kargar_model.models.own.recurrence import check_recurrent
+from kargar_model.models.own.roughness import roughness_of
+from kargar_model.models.own.solving import CUT_CAUTION, Answer
+from solvers.adaptive.long_run import MAX_ERROR, find_steady_state, long_run
+from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.moment_errors import measured_moments
+from solvers.estimates.moments import UNSETTLED_SD as UNSETTLED_SD
+from solvers.estimates.moments import LongRun, Spread, among, rows_of, spread_of
+from solvers.estimates.significance import Measured, Reason, is_swamped
+from solvers.estimates.steady import SteadyState, drift_and_slope, growth_rate
+
+SPREADING = 0.6
+"""A standard deviation that grows as this power of the distance between the cuts belongs to no distribution.
+With a tail that has a mean, the power is under a half."""
+LEAST_ROOM = 0.05
+"""A pole whose power is nearer than this to the density's has a moment too large to be told from infinite."""
+LEAST_REFINEMENT = 1.05
+JUMP_CAUTION = 10.0
+
+
+class Statistics(NamedTuple):
+    """Each array follows the solution's names."""
+
+    mean: Array
+    sd: Array
+    mean_error: Array
+    sd_error: Array
+    error: float
+    """The largest of the means', each relative to its quantity's largest size."""
+    probability_error: float
+    reasons: Array = None
+    """For any NaN among the means and then the standard deviations. Releases before 0.3.0 kept none."""
+
+    @property
+    def measured(self) -> Measured:
+        found = Measured.of(np.array([self.mean, self.sd]), np.array([self.mean_error, self.sd_error]))
+        return found if self.reasons is None else found._replace(reasons=np.array(self.reasons))
+
+    def warnings(self, tolerance: float) -> list[str]:
+        if (error := max(self.error, self.probability_error / 10)) > tolerance * (1 + 1e-9):
+            return [f"The long-run statistics have an estimated error of {error:.1e}, above the tolerance."]
+        return []
+
+
+def named_rows(posed: Posed) -> Array:
+    return rows_of(posed, tuple(map(internal, posed.names)))
+
+
+def rest_on_square(fitted: Fitted) -> SteadyState:
+    fitted.posed.check_stationary()
+    with quiet_numerics():
+        rest = find_steady_state(fitted.posed, fitted.field)
+        slope = drift_and_slope(fitted.posed, fitted.field, np.array([rest]))[1]
+    if not growth_rate(slope)[0] < -1e-9:
+        raise SolveError("The drifts pull the states toward no one point.", "no_stationary_distribution")
+    return rest
+
+
+def steady_state(fitted: Fitted) -> list[float]:
+    pairs = zip(fitted.intervals, rest_on_square(fitted), strict=False)
+    return [float(interval.from_unit(unit)) for interval, unit in pairs]
+
+
+def long_run_of(fitted: Fitted, tolerance: float) -> LongRun:
+    fitted.posed.check_stationary()
+    check_recurrent(fitted)
+    with quiet_numerics():
+        return long_run(fitted.posed, fitted.field, fitted.posed.goal_for(tolerance))
+
+
+def statistics_of(answer: Answer, tolerance: float) -> Statistics:
+    solutions = [each for each in (answer.fitted, answer.moved) if each is not None]
+    with quiet_numerics():
+        spreads = [spread_of(each.posed, long_run_of(each, tolerance)) for each in solutions]
+    return judged(solutions, answer.estimate, spreads)
+
+
+def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread]) -> Statistics:
+    """From the moments of a solution, and then of any with its cuts moved."""
+    if len(solutions) == 2:
+        _check_confined(solutions, spreads)
+    found, rough = with_errors(solutions[0].posed, estimate, *spreads), roughness_of(solutions[0])
+    with quiet_numerics():
+        # Beside a pole, the error falls only as the number of terms to the power -2·room.
+        remaining = np.maximum(1, 1 / np.expm1(2 * rough.room.clip(LEAST_ROOM) * np.log(LEAST_REFINEMENT)))
+        errors = found.measured.errors * np.where(rough.jumps, JUMP_CAUTION, remaining)
+        moments = found.measured._replace(errors=errors).without(rough.room < LEAST_ROOM, Reason.UNSETTLED)
+        # An error is negligible beside a quantity's largest size, but not if that is a pole's.
+        is_lost = is_swamped(moments.values, errors) & (np.isfinite(rough.room) | rough.jumps)
+    (mean, sd), (mean_error, sd_error), reasons = moments.without(is_lost, Reason.SWAMPED)
+    return found._replace(mean=mean, sd=sd, mean_error=mean_error, sd_error=sd_error, reasons=reasons)
+
+
+def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
+    """A random walk between two cuts keeps its mean when both are moved, but spreads out to fill the room."""
+    for number, name in enumerate(solutions[0].region):
+        intervals = [each.intervals[number] for each in solutions]
+        widths = [np.log(high / low) if log else high - low for low, high, log in intervals]
+        ours, theirs = (each.moments[1, number] * width for each, width in zip(spreads, widths, strict=True))
+        with quiet_numerics():
+            power = np.log(theirs / ours) / np.log(widths[1] / widths[0])
+        if widths[1] != widths[0] and ours > 0.05 * widths[0] and power > SPREADING:
+            raise SolveError(
+                f"There is no stationary distribution: {name} spreads out as far as its cuts let it.",
+                "no_stationary_distribution",
+            )
+
+
+def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None) -> Statistics:
+    """`moved` is the same with the cuts moved, whose effect counts as error."""
+    rows, is_probability = named_rows(posed), np.isin(posed.names, posed.found.indicators)
+    with quiet_numerics():
+        from_cuts = 0.0 if moved is None else CUT_CAUTION * np.abs(moved.moments - ours.moments)
+        sizes = np.where(among(posed, posed.indicators), 1.0, ours.sizes)
+        # A moment that grows as the cuts move outward may be infinite.
+        limits = np.array([[MAX_ERROR], [max(UNSETTLED_SD, 10 * estimate)]]) * sizes
+        settled = ours._replace(moments=np.where(from_cuts <= limits, ours.moments, np.nan))
+        found = measured_moments(posed, settled, estimate, np.nan_to_num(from_cuts)).part(np.s_[:, rows])
+
+    # The tolerance applies to each part of the error, and not to their sum.
+    relative = np.fmax(np.fmax(ours.changes, from_cuts)[0] / sizes, estimate)[rows]
+    relative = np.where(np.isnan(found.values[0]), estimate, relative)  # What is withheld has its own reason.
+    if np.isnan(found.values[0, : len(posed.form.states)]).any():
+        cause = "does not settle as the mesh is refined" if moved is None else "depends on where the cuts are"
+        message = f"The long-run distribution {cause}, so there may be none."
+        raise SolveError(message, "no_stationary_distribution")
+    error, probability_error = (float(relative[which].max(initial=0)) for which in (~is_probability, is_probability))
+    (mean, sd), (mean_error, sd_error) = found.values, found.errors
+    return Statistics(mean, sd, mean_error, sd_error, error, probability_error, found.reasons)
