@@ -1,8 +1,8 @@
 """How the engine's kernels are compiled, and kept on disk.
 
-numba's cache has three gaps. It watches only the file that defines a function, though the compiled code includes what
-the function calls from other files. It lets a full disk or a damaged entry stop the program. And it loads pickles from
-a folder whoever can write there.
+numba's cache has four gaps. It watches only the file that defines a function, though the compiled code includes what
+the function calls from other files. It lets a full disk stop the program. It runs the machine code of a damaged entry.
+And it loads pickles from a folder whoever can write there.
 """
 
 import pickle
@@ -14,9 +14,10 @@ from types import FunctionType
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted, typeof_impl
 
-from solvers.backends.cache import delete_old, is_private
+from solvers.backends.cache import checksum_of, delete_old, is_private
 from solvers.backends.sources import digest_of
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
@@ -31,6 +32,18 @@ def _renamed(function: Any, name: str) -> FunctionType:
     copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
     copy.__qualname__ = name
     return copy
+
+
+def _seal_of(entry: Path) -> Path:
+    """The file that holds an entry's checksum."""
+    return entry.with_name(f"{entry.name}.sha256")
+
+
+def _is_sealed(entry: Path) -> bool:
+    try:
+        return _seal_of(entry).read_bytes() == checksum_of(entry, entry.read_bytes())
+    except OSError:
+        return False
 
 
 class _Kernel:
@@ -53,19 +66,36 @@ class _Kernel:
             raise RuntimeError("The folder is not to be trusted.")
         self._delete_entries(outdated_only=True)
         delete_old(self._folder.glob(f"*.{self._prefix}*.nb[ci].tmp.*"))
+        # numba calls this method for each new set of argument types, and touches the cache nowhere else.
+        self._compile, self._dispatcher.compile = self._dispatcher.compile, self._compile_from_sealed_entries
+
+    def _unsealed_entries(self) -> list[Path]:
+        return [entry for entry in self._folder.glob(f"*.{self._prefix}{_SOURCE}*.nb[ci]") if not _is_sealed(entry)]
+
+    def _compile_from_sealed_entries(self, signature: Any) -> Any:
+        """Delete what is damaged before numba can load it, and seal what numba then writes."""
+        with global_compiler_lock:
+            for entry in self._unsealed_entries():
+                entry.unlink(missing_ok=True)
+            compiled = self._compile(signature)
+            with suppress(OSError):
+                for entry in self._unsealed_entries():
+                    _seal_of(entry).write_bytes(checksum_of(entry, entry.read_bytes()))
+        return compiled
 
     def _delete_entries(self, outdated_only: bool) -> None:
         with suppress(OSError):
             for entry in self._folder.glob(f"*.{self._prefix}*.nb[ci]"):
                 if not outdated_only or _SOURCE not in entry.name:
                     entry.unlink(missing_ok=True)
+                    _seal_of(entry).unlink(missing_ok=True)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             return self._dispatcher(*arguments, **keywords)
         except _CACHE_FAILURES:
             self._delete_entries(outdated_only=False)
-        # A damaged entry is now compiled and saved again. Code that could not be saved is still in memory.
+        # An unreadable entry is now compiled and saved again. Code that could not be saved is still in memory.
         try:
             return self._dispatcher(*arguments, **keywords)
         except _CACHE_FAILURES:

@@ -109,6 +109,13 @@ def read(entry: Path) -> bytes | None:
     return content
 
 
+def checksum_of(file: Path, content: bytes) -> bytes:
+    """It covers the file's name, so that whole content under another's name does not pass."""
+    digest = hashlib.sha256(os.fsencode(file.name) + b"\0")
+    digest.update(content)
+    return digest.digest()
+
+
 def _intact(entry: Path) -> bytes | None:
     if not is_private(entry.parent):
         return None
@@ -119,7 +126,7 @@ def _intact(entry: Path) -> bytes | None:
     except OSError:
         return None
     checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-    if hashlib.sha256(content).digest() != checksum:
+    if checksum_of(entry, content) != checksum:
         return None
     with suppress(OSError):
         entry.touch()
@@ -131,7 +138,7 @@ def write(entry: Path, content: bytes) -> None:
         return
     scratch = entry.with_suffix(f".{secrets.token_hex(6)}.tmp")
     try:
-        scratch.write_bytes(hashlib.sha256(content).digest() + content)
+        scratch.write_bytes(checksum_of(entry, content) + content)
         scratch.replace(entry)
     except OSError:  # A full disk, or a read-only folder.
         with suppress(OSError):

@@ -115,3 +115,16 @@ def test_an_edit_to_the_runner_compiles_nothing_and_old_scratch_files_go(cached)
     with open(folder / "kargar_model" / "stepping" / "runner.py", "a") as source:
         source.write("# An edit.\n")
     assert shocks(folder).tolist() == drawn.tolist() and entries(folder) == before and not scratch.exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["zeros", "swapped"])
+def test_damaged_machine_code_is_never_run(cached, how):
+    folder, drawn = cached
+    contents = {path: path.read_bytes() for path in entries(folder, "*.nbc")}
+    others = [*contents.values()][1:] + [*contents.values()][:1]
+    for (path, own), other in zip(contents.items(), others, strict=True):
+        path.write_bytes(own[:1024] + bytes(512) + own[1536:] if how == "zeros" else other)
+    assert shocks(folder).tolist() == drawn.tolist()
+    repaired = entries(folder)
+    assert shocks(folder).tolist() == drawn.tolist() and entries(folder) == repaired

@@ -207,3 +207,11 @@ def test_a_stored_program_that_calls_lapack_runs_in_a_second_process(tmp_path, m
         print(Program(function, "lapack")(np.diag([4.0, 2.0])))
     """
     assert [python(script, tmp_path).stdout.split() for _ in range(2)] == [["traced", "2.25"], ["2.25"]]
+
+
+def test_an_entry_under_the_name_of_another_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    first, second = cache.entry_for("first"), cache.entry_for("second")
+    cache.write(first, b"code")
+    second.write_bytes(first.read_bytes())
+    assert (cache.read(first), cache.read(second)) == (b"code", None)
