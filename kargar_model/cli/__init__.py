@@ -6,23 +6,28 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from kargar_model.cli.options import Version
-from kargar_model.cli.streams import guarded_streams
+from kargar_model.cli.streams import INTERRUPTED, guarded_streams, open_closed_streams
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
+if TYPE_CHECKING:
+    import typer
 
-def _application() -> typer.Typer:
+
+def _application() -> "typer.Typer":
+    import typer
+
     return typer.Typer(
         add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
     )
 
 
-def kargar_application() -> typer.Typer:
+def kargar_application() -> "typer.Typer":
+    import typer
+
     from kargar_model.cli import data, files, papers, questions, related, runs, sweep
+    from kargar_model.cli.options import Version
 
     application = _application()
 
@@ -71,7 +76,15 @@ def _leave_cards_alone() -> None:
         os.environ["JAX_PLATFORMS"] = "cpu"
 
 
-def _run(build: Callable[[], typer.Typer]) -> None:
+def _run(build: Callable[[], "typer.Typer"]) -> None:
+    try:
+        _start(build)
+    except KeyboardInterrupt:  # Typer does the same, but only once it is imported and has begun the command.
+        sys.exit(INTERRUPTED)
+
+
+def _start(build: Callable[[], "typer.Typer"]) -> None:
+    open_closed_streams()
     _collect_less_garbage()
     _leave_cards_alone()
     application = build()
@@ -83,7 +96,7 @@ def _run(build: Callable[[], typer.Typer]) -> None:
         _exit_with_its_status(application)
 
 
-def _exit_with_its_status(application: typer.Typer) -> None:
+def _exit_with_its_status(application: "typer.Typer") -> None:
     try:
         application()
     except Exception as error:
@@ -101,7 +114,7 @@ def main() -> None:
     _run(kargar_application)
 
 
-def _solve_application() -> typer.Typer:
+def _solve_application() -> "typer.Typer":
     from kargar_model.cli import runs
 
     application = _application()

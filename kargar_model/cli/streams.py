@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 BAD_OUTPUT = 2
+INTERRUPTED = 130
 CLOSED_PIPE = 141
 """What a shell reports of any program whose reader, such as `head`, has gone."""
 
@@ -40,6 +41,19 @@ class _Guarded:
             # Python flushes the stream once more as it exits, and would print the same failure there.
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.stream.fileno())
+
+
+def open_closed_streams() -> None:
+    """What is written to a stream that the shell closed, as with `2>&-`, goes nowhere.
+
+    Its descriptor is taken too. Otherwise a result file could get that number, and with it a library's messages.
+    """
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            # A new file gets the lowest free descriptor, which in this order is the stream's own.
+            nowhere = open(os.devnull, mode, encoding="utf-8")  # noqa: SIM115 (it lasts as long as the process)
+            os.set_inheritable(nowhere.fileno(), True)
+            setattr(sys, name, nowhere)
 
 
 def _is_closed_pipe(error: OSError) -> bool:
