@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from kargar_model.errors import InputError
+from kargar_model.results.checksums import Checksums
 
 
 class Blank(NamedTuple):
@@ -101,8 +102,9 @@ class Checked:
 class StoredArray:
     """Doubles that are read from a file as they are asked for. They outlast its deletion or replacement."""
 
-    def __init__(self, stream: BinaryIO, offset: int, size: int) -> None:
+    def __init__(self, stream: BinaryIO, offset: int, size: int, checksums: Checksums | None = None) -> None:
         self._name, self._offset, self._size = stream.name, offset, size
+        self._checksums = checksums
         self._file = open(os.dup(stream.fileno()), "rb")  # noqa: SIM115 (it is closed with this object)
         weakref.finalize(self, self._file.close)
         self._stamp, self._lock = self._stamp_now(), threading.Lock()
@@ -116,11 +118,14 @@ class StoredArray:
 
     def __getitem__(self, part: slice) -> np.ndarray:
         start, stop, _ = part.indices(self._size)
+        first, last = self._offset + 8 * start, self._offset + 8 * stop
         with self._lock:
-            self._file.seek(self._offset + 8 * start)
-            data = self._file.read(8 * (stop - start))
-        if self._stamp_now() != self._stamp:
-            raise InputError(f"{self._name} has been overwritten since it was loaded. Load it again.")
+            self._file.seek(first)
+            data = self._file.read(last - first)
+            if self._stamp_now() != self._stamp:
+                raise InputError(f"{self._name} has been overwritten since it was loaded. Load it again.")
+            if self._checksums is not None:
+                self._checksums.check(self._file, self._name, first, last)
         return np.frombuffer(data, "<f8")
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """Result files: netCDF-4 flavoured HDF5, written atomically. docs/file-format.md gives the layout."""
 
 import io
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import tomli_w
 
 from kargar_model._version import __version__
 from kargar_model.errors import InputError
+from kargar_model.results import checksums
 from kargar_model.results.atomic import PathLike, replacing, write_bytes
 from kargar_model.results.heaps import check_heaps
 from kargar_model.results.large import Blank, Checked, FailSafe, StoredArray
@@ -79,6 +81,7 @@ def write_groups(path: PathLike, groups: Mapping[str, Group], fill: Callable[[An
     if fill is None:
         image = io.BytesIO()
         _write_variables(image, groups)
+        _seal(image, lambda: None)
         write_bytes(path, image.getbuffer())
         return
     # Ctrl-C in the middle of one of the library's writes would be a failure that it does not recover from either.
@@ -101,6 +104,21 @@ def _write_in_parts(
         with h5py.File(guarded, "r+") as file:
             fill(Checked(file, check))
         check()
+        _seal(guarded, check)
+
+
+def _seal(stream: Any, stop_if_asked: Callable[[], None]) -> None:
+    import h5py
+
+    with h5py.File(stream, "r") as file:
+        sums = checksums.Checksums(file, stream)
+    sums.seal(stream, stop_if_asked)
+
+
+def _with_room_for_checksums(groups: Mapping[str, Group]) -> dict[str, Group]:
+    arrays = [values for group in groups.values() for _, values, _ in group.variables.values()]
+    room = checksums.room_for(sum(math.prod(np.shape(values)) for values in arrays))
+    return {**groups, f"/{checksums.GROUP}": Group({checksums.VARIABLE: (("_block",), room, {})}, {})}
 
 
 def _write_variables(stream: Any, groups: Mapping[str, Group]) -> None:
@@ -108,7 +126,7 @@ def _write_variables(stream: Any, groups: Mapping[str, Group]) -> None:
     import h5py
 
     with h5netcdf.File(stream, "w") as file:
-        for location, group in groups.items():
+        for location, group in _with_room_for_checksums(groups).items():
             node = file if location == "/" else file.create_group(location)
             node.attrs.update(group.attrs)
             for name, (dims, values, attrs) in group.variables.items():
@@ -198,9 +216,15 @@ def read_groups(path: PathLike, skip: Iterable[str] = ()) -> "dict[str, Any]":
     skip = list(skip)
     with _reading(path) as stream:
         with h5py.File(stream) as file:
-            place = _place_on_disk(file)
+            place, end = _place_on_disk(file), stream.seek(0, os.SEEK_END)
+            # Files from before 0.3.0 have none. Unlike `in file`, a list of the names does not hide damage to them.
+            sums = checksums.Checksums(file, stream) if checksums.GROUP in list(file) else None
+        if sums is not None:
+            offset, count = place or (end, 0)
+            sums.check(stream, path, 0, offset)
+            sums.check(stream, path, offset + 8 * count, end)
         if place is not None:
-            groups[COEFFICIENTS], skip = StoredArray(stream, *place), [*skip, "vector"]
+            groups[COEFFICIENTS], skip = StoredArray(stream, *place, sums), [*skip, "vector"]
         # Given the stream itself, xarray would leave the file open if it met damage.
         with h5netcdf.File(stream, "r", decode_vlen_strings=True) as file:
             for location in _locations(file):
@@ -213,5 +237,6 @@ def read_groups(path: PathLike, skip: Iterable[str] = ()) -> "dict[str, Any]":
 
 def _locations(group: Any) -> Iterator[str]:
     yield group.name
-    for child in group.groups.values():
-        yield from _locations(child)
+    for name, child in group.groups.items():
+        if name != checksums.GROUP:
+            yield from _locations(child)

@@ -1,7 +1,8 @@
 """Finished chunks on disk, in a folder beside the result, until they are merged into it.
 
 Each chunk is one JSON file, written atomically by one process and named after the grid and the code
-that solved it. Nothing is locked, so shards can share the folder on any file system.
+that solved it. It holds a checksum of its name and records. Nothing is locked, so shards can share
+the folder on any file system.
 """
 
 import base64
@@ -17,6 +18,7 @@ from kargar_model.errors import InputError
 from kargar_model.results.atomic import PathLike, write_bytes
 from kargar_model.sweeps.grid import SweepGrid
 from kargar_model.sweeps.records import Record
+from solvers.backends.cache import checksum_of
 
 _STAMPED_NAME = re.compile(r"chunk-[0-9a-f]+-(?P<code>.+)-\d+\.json")
 _UNSTAMPED_CODE = "0.1.0"
@@ -26,6 +28,18 @@ _UNSTAMPED_CODE = "0.1.0"
 def _code_of(chunk: Path) -> str:
     name = _STAMPED_NAME.fullmatch(chunk.name)
     return name["code"] if name else _UNSTAMPED_CODE
+
+
+def _sealed(chunk: Path, records: bytes) -> bytes:
+    return b'{"sha256": "%s", "records": %s}' % (checksum_of(chunk, records).hex().encode(), records)
+
+
+def _unsealed(chunk: Path) -> bytes:
+    stored = chunk.read_bytes()
+    records = stored.partition(b'"records": ')[2][:-1]
+    if stored != _sealed(chunk, records):
+        raise ValueError("The chunk has changed since it was written.")
+    return records
 
 
 class ChunkStore:
@@ -70,14 +84,14 @@ class ChunkStore:
     def write(self, number: int, records: list[Record]) -> None:
         text = json.dumps(records, default=lambda vector: base64.b64encode(vector.astype("<f8").tobytes()).decode())
         try:
-            write_bytes(self._path(number), text.encode())
+            write_bytes(self._path(number), _sealed(self._path(number), text.encode()))
         except InputError as error:
             raise InputError(f"{error} Finished chunks are safe; run the same command again to go on.") from error
 
     def read(self, number: int) -> list[Record] | None:
         """None if the chunk is missing, or damaged and so to be solved again."""
         try:
-            records: list[Record] = json.loads(self._path(number).read_bytes())
+            records: list[Record] = json.loads(_unsealed(self._path(number)))
             for record in records:
                 if "vector" in record:
                     record["vector"] = np.frombuffer(base64.b64decode(record["vector"]), "<f8")

@@ -280,6 +280,7 @@ def test_without_a_tape_they_are_nan_with_a_warning(simple, tmp_path):
 def test_a_file_cannot_name_a_function_to_call(simple, tmp_path):
     simple().solve().save(tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5", "r+") as file:
+        del file["_checksums"]
         file["table"].attrs["trace"] = file["table"].attrs["trace"].replace('"sqrt"', '"fromfile"')
     with pytest.raises(km.InputError, match="not known, 'fromfile'"):
         km.load(tmp_path / "a.h5")
