@@ -27,6 +27,12 @@ _STYLES = {
 }
 
 
+class StoredNumber(str):
+    """The text of a cell that a workbook, Stata or Parquet file holds as a number. Its decimal mark is ours."""
+
+    __slots__ = ()
+
+
 def _tidy(cell: str) -> tuple[str, float]:
     """The bare number, and the factor that a percent sign or an accountant's brackets stood for."""
     text, factor = unicodedata.normalize("NFKC", cell).translate(_TIDY).lower(), 1.0
@@ -70,10 +76,40 @@ def _decimal_point(texts: list[str], doubt_dots: bool, place: Callable[[int], st
     return next(iter(only), ".")
 
 
+def _with_the_texts_mark(
+    cells: np.ndarray, place: Callable[[int, int], str], missing: Collection[str]
+) -> tuple[np.ndarray, str]:
+    """The decimal mark of the cells that hold text, and all the cells written with it."""
+    is_stored = np.array([type(cell) is StoredNumber for cell in cells.flat], bool).reshape(cells.shape)
+    texts = pd.unique(cells[~is_stored])
+    absent = MISSING | {_tidy(code)[0] for code in missing}
+
+    def place_of(k: int) -> str:
+        return f"{texts[k]!r} ({place(*np.argwhere((cells == texts[k]) & ~is_stored)[0])})"
+
+    point = _decimal_point(["" if text in absent else text for text, _ in map(_tidy, texts)], True, place_of)
+    if point == ",":
+        cells = cells.copy()
+        cells[is_stored] = [cell.replace(".", ",") for cell in cells[is_stored]]
+    return cells, point
+
+
+def _has_dots_among_hundreds(texts: list[str], codes: np.ndarray) -> bool:
+    """Whether a column holds both such as 987 and such as 1.034. `codes` (rows, columns) are places in `texts`."""
+    hundreds = np.array([len(text) >= 3 and text.isdigit() for text in texts], bool)
+    dotted = np.array([text[-4:-3] == "." for text in texts], bool)
+    return bool((hundreds[codes].any(axis=0) & dotted[codes].any(axis=0)).any())
+
+
 def as_numbers(
     cells: np.ndarray, place: Callable[[int, int], str], decimal: str | None, missing: Collection[str], delimiter: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Cells (rows, columns) as floats, and a mask of those that are neither numbers nor missing."""
+    """Cells (rows, columns) as floats, and a mask of those that are neither numbers nor missing.
+
+    The `delimiter` is empty for a file that is not text.
+    """
+    if decimal is None and not delimiter:
+        cells, decimal = _with_the_texts_mark(cells, place, missing)
     codes, distinct = pd.factorize(cells.ravel())
     tidied = [_tidy(cell) for cell in distinct]
     named = {_tidy(code)[0] for code in missing}
@@ -82,8 +118,13 @@ def as_numbers(
     def place_of(k: int) -> str:
         return f"{distinct[k]!r} ({place(*divmod(int((codes == k).argmax()), cells.shape[1]))})"
 
-    # Semicolons come from countries where 1.234 is a thousand and more.
-    point = decimal or _decimal_point(["" if t in absent else t for t, _ in tidied], delimiter == ";", place_of)
+    if (point := decimal) is None:
+        texts = ["" if text in absent else text for text, _ in tidied]
+        # Semicolons come from countries where 1.234 is a thousand and more, and commas from those where it is not.
+        doubt_dots = delimiter == ";"
+        if delimiter not in (";", ","):
+            doubt_dots = _has_dots_among_hundreds(texts, codes.reshape(cells.shape))
+        point = _decimal_point(texts, doubt_dots, place_of)
     style, plain = _STYLES[point], str.maketrans(point, ".", "." if point == "," else ",")
     values, wrong = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
     for k, (text, factor) in enumerate(tidied):

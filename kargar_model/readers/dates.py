@@ -53,6 +53,8 @@ _UNSAFE = (
     (re.compile(rf"{_YEAR}[.,]\d+"), "could be a month, a quarter or a fraction of a year. Write 1990Q1 or 1990-01"),
 )
 
+_TWO_YEARS = re.compile(rf"{_YEAR}[-/]?(?P<next>(?:\d\d)?\d\d)")
+
 
 class Spelt(NamedTuple):
     kind: str
@@ -112,9 +114,24 @@ def _with_decimal_months(cells: Sequence[str]) -> Sequence[str]:
     return [f"{year}-{month:02}" for year, month in zip(years, months, strict=True)]
 
 
+def _refuse_fiscal_years(cells: Sequence[str], places: Sequence[str]) -> None:
+    """2000-01, 2001-02 and 2002-03 would pass for months. Only a column as a whole can show that they are not."""
+    for cell in cells:
+        match = _TWO_YEARS.fullmatch(_plain(cell))
+        if not match or not str(int(match["year"]) + 1).endswith(match["next"]):
+            return
+    if len(set(cells)) > 1:
+        raise InputError(
+            f"{places[0]}: {cells[0]!r} and the dates after it look like fiscal years, each of which spans two of the "
+            "calendar's. Write each as the one year that it is to count for, or as its last day, such as 2001-03-31."
+        )
+
+
 def _spelt(text: str, where: str) -> Spelt:
     if found := spell(text):
         return found
+    if not text:
+        raise InputError(f"{where}: '' is not a date. Give every row of numbers its own.")
     reasons = [reason for pattern, reason in _UNSAFE if pattern.fullmatch(_plain(text))]
     reason = reasons[0] if reasons else "is not a date. Write it like 1990-03-31, 1990-03 or 1990Q1"
     refusal = AmbiguousError if _SHORT_YEAR.fullmatch(_plain(text)) else InputError
@@ -161,6 +178,7 @@ def periods_and_days(
     cells: Sequence[str], places: Sequence[str], day_first: bool | None = None
 ) -> tuple[pd.PeriodIndex, pd.PeriodIndex]:
     """The periods that the dates stand for, and the days that they name."""
+    _refuse_fiscal_years(cells, places)
     cells = _with_decimal_months(cells)
     found = [_spelt(cell, place) for cell, place in zip(cells, places, strict=True)]
     parts = [each for each in found if each.kind == "part"]

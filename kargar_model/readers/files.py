@@ -173,7 +173,7 @@ def _tables(
     if content.has_header:
         return [whole_sheet(content.rows, date_column)], False
     is_french = any(_FRENCH.search(cells[0]) for _, cells in content.rows)
-    return sheets_among(content.rows, "", date_column), is_french
+    return sheets_among(content.rows, "", date_column, content.merged), is_french
 
 
 def _require_true_dates(sheet: Sheet, index: pd.PeriodIndex) -> None:

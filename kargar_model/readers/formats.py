@@ -12,7 +12,7 @@ import lzma
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from importlib.util import find_spec
@@ -24,6 +24,8 @@ import pandas as pd
 
 from kargar_model.errors import InputError
 from kargar_model.parameters.textfile import decoded
+from kargar_model.readers.cells import StoredNumber
+from kargar_model.readers.merged import Merged, merged_in_xls, merged_in_xlsx
 from kargar_model.readers.refusals import AmbiguousError
 from kargar_model.readers.sheets import DATE_NAMES, SAMPLE, Row, holds_numbers
 
@@ -55,6 +57,7 @@ class Cells(NamedTuple):
     rows: list[Row]
     has_header: bool
     """Whether the format itself says that the first row names the columns."""
+    merged: Sequence[Merged] = ()
 
 
 def content_of(
@@ -63,7 +66,8 @@ def content_of(
     """A file's text or cells. Unpacked, it may have `limit` bytes. Numbers are written with the mark `decimal`."""
     data = _unpacked(data, limit, member)
     if data.startswith((*_ZIP, _OLD_EXCEL)):
-        return Cells(_rows_of(_worksheet(data, limit, sheet), decimal), has_header=False)
+        table, merged = _worksheet(data, limit, sheet)
+        return Cells(_rows_of(table, decimal), has_header=False, merged=merged)
     if sheet is not None:
         raise InputError(f"It is not a workbook, so it has no sheet {sheet!r}.")
     if data.startswith(b"PAR1"):
@@ -157,7 +161,7 @@ def _spellings(path: PurePosixPath) -> tuple[str, str, str]:
     return str(path), path.name, path.stem
 
 
-def _worksheet(data: bytes, limit: int, sheet: str | int | None) -> pd.DataFrame:
+def _worksheet(data: bytes, limit: int, sheet: str | int | None) -> tuple[pd.DataFrame, list[Merged]]:
     engine = "xlrd" if data.startswith(_OLD_EXCEL) else "openpyxl"
     with _opening("an Excel workbook"), warnings.catch_warnings():
         # Remarks on a workbook's styles, or on pandas' plans for xlrd, say nothing of the data.
@@ -166,8 +170,8 @@ def _worksheet(data: bytes, limit: int, sheet: str | int | None) -> pd.DataFrame
         if engine == "openpyxl":
             _check_workbook(data, limit)
         _require_library(engine, "this workbook")
-        # xlrd would print its remarks among the results.
-        options = {"logfile": io.StringIO()} if engine == "xlrd" else {}
+        # xlrd would print its remarks among the results, and finds merged cells only with the formatting.
+        options = {"logfile": io.StringIO(), "formatting_info": True} if engine == "xlrd" else {}
         with pd.ExcelFile(io.BytesIO(data), engine=engine, engine_kwargs=options) as book:
             if engine == "openpyxl":
                 sizes = {each.title: _cells_in(each, limit) for each in book.book.worksheets}
@@ -175,7 +179,8 @@ def _worksheet(data: bytes, limit: int, sheet: str | int | None) -> pd.DataFrame
                 sizes = {each.name: each.nrows * each.ncols for each in book.book.sheets()}
             name = _sheet_of_data(book, sizes, limit) if sheet is None else _sheet_name(list(sizes), sheet)
             _require_size(sizes[name] * BYTES_PER_CELL, limit)
-            return pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+            merged = merged_in_xls(book.book.sheet_by_name(name)) if engine == "xlrd" else merged_in_xlsx(data, name)
+            return pd.read_excel(book, name, header=None, dtype=object, na_filter=False), merged
 
 
 def _check_workbook(data: bytes, limit: int) -> None:
@@ -298,4 +303,4 @@ def _as_text(value: Any, decimal: str | None) -> str:
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     if isinstance(value, str) or not pd.api.types.is_number(value):
         return str(value).strip()
-    return str(value).removesuffix(".0").replace(".", decimal or ".")
+    return StoredNumber(str(value).removesuffix(".0").replace(".", decimal or "."))

@@ -7,11 +7,11 @@ import pandas as pd
 
 from kargar_model.errors import InputError
 from kargar_model.readers import panels
-from kargar_model.readers.cells import as_label, as_numbers, sentinels_in
-from kargar_model.readers.dates import periods_and_days, with_full_years
-from kargar_model.readers.headers import full_names, names_of, with_short_names
+from kargar_model.readers.cells import as_label, as_numbers, is_missing, is_number, sentinels_in
+from kargar_model.readers.dates import looks_dated, periods_and_days, spell, with_full_years
+from kargar_model.readers.headers import doubts_about, full_names, names_of, with_short_names
 from kargar_model.readers.refusals import RowError
-from kargar_model.readers.sheets import Sheet, width_of
+from kargar_model.readers.sheets import DATE_NAMES, Sheet, part_of_year, width_of
 from kargar_model.readers.timing import timing_of
 
 
@@ -25,13 +25,14 @@ def frame_of(
 ) -> pd.DataFrame:
     """A table's numbers by date, with a column for each security if it is a long panel."""
     names, cells, places = grid_of(sheet)
+    _require_one_set_of_dates(sheet, cells, places)
     stamps, used = stamps_of(sheet, names, cells)
     # A panel repeats each date thousands of times, so only the distinct ones are parsed.
     rows, distinct = pd.factorize(np.array(stamps, dtype=object))
     first_places = [places[row] for row in np.unique(rows, return_index=True)[1]]
     periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
     timing, doubts = timing_of(days, periods)
-    sheet.notes += doubts
+    sheet.notes += doubts + doubts_about(sheet, names)
     index = periods[rows]
     identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
     if index.has_duplicates and not identifiers:
@@ -53,6 +54,42 @@ def frame_of(
     frame = frame.set_axis(full, axis=1)
     frame.attrs = timing | ({"percent_signs": list(frame.columns[has_sign])} if signed else {})
     return with_short_names(frame, {old: new for old, new in zip(short, full, strict=True) if old != new})
+
+
+def _require_one_set_of_dates(sheet: Sheet, cells: np.ndarray, places: list[str]) -> None:
+    """Series that lie side by side, each with its own dates, would all be given those of one."""
+    main = sheet.date_column
+    for other in range(cells.shape[1]):
+        if not _is_another_date_column(sheet, cells, other):
+            continue
+        for ours, theirs, place in zip(cells[:, main], cells[:, other], places, strict=True):
+            if not is_missing(theirs) and (spell(ours) or ours) != (spell(theirs) or theirs):
+                raise InputError(
+                    f"Columns {main + 1} and {other + 1} both hold dates, and on {place.lower()} they differ: "
+                    f"{ours!r} and {theirs!r}. Put each series with its dates in a file or sheet of its own; the "
+                    "commands join those. If one column dates them all, delete or rename the other."
+                )
+
+
+def _is_another_date_column(sheet: Sheet, cells: np.ndarray, column: int) -> bool:
+    """Whether it dates a series of its own. Dates of another kind, such as a release's, have another name."""
+    if abs(column - sheet.date_column) < 2:
+        return False
+    name = _bare_name(sheet.header, column)
+    is_set_off = column > 0 and not sheet.header[column - 1] and not any(cells[:, column - 1])
+    if name != _bare_name(sheet.header, sheet.date_column) and not is_set_off:
+        return False
+    filled = [cell for cell in pd.unique(cells[:, column]) if not is_missing(cell)]
+    if 2 * sum(map(looks_dated, filled)) <= len(filled):
+        return False
+    return DATE_NAMES.search(name) is not None or not all(map(is_number, filled))
+
+
+def _bare_name(header: list[str], column: int) -> str:
+    """Such as "date" for Date.1, and for date_vix before the column VIX."""
+    name, following = header[column].lower(), "".join(header[column + 1 : column + 2]).lower()
+    words = re.findall(r"[^\W\d_]+", name)
+    return " ".join(word for word in words if word not in re.findall(r"[^\W\d_]+", following))
 
 
 def _repeated_dates(index: pd.PeriodIndex, stamps: list[str], most: int = 5) -> str:
@@ -79,19 +116,29 @@ def grid_of(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
 def stamps_of(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
     """Each row's date as text, and the columns that it came from: one, or a year's and those of its parts."""
     stamps, lowered = list(cells[:, sheet.date_column]), [name.lower() for name in names]
-    if lowered[sheet.date_column] != "year":
+    if (part := part_of_year(names, sheet.date_column)) is None:
         return stamps, {sheet.date_column}
     if "month" in lowered and "day" in lowered:
         columns = [sheet.date_column, lowered.index("month"), lowered.index("day")]
         return ["-".join(map(as_label, parts)) for parts in cells[:, columns]], set(columns)
-    for name, letter in (("month", "m"), ("quarter", "q"), ("qtr", "q")):
-        if name in lowered:
-            parts = [
-                re.sub(rf"^{letter}?(?=\d)", letter, as_label(part).lower()) for part in cells[:, lowered.index(name)]
-            ]
-            joined = [f"{as_label(year)} {part}" for year, part in zip(stamps, parts, strict=True)]
-            return joined, {sheet.date_column, lowered.index(name)}
-    return stamps, {sheet.date_column}
+    letter = lowered[part][0]
+    parts = [re.sub(rf"^{letter}?(?=\d)", letter, as_label(cell).lower()) for cell in cells[:, part]]
+    years = _with_every_year(stamps, parts, sheet)
+    return [f"{as_label(year)} {part}" for year, part in zip(years, parts, strict=True)], {sheet.date_column, part}
+
+
+def _with_every_year(years: list[str], parts: list[str], sheet: Sheet) -> list[str]:
+    """A year that is written once holds for the later months or quarters below it."""
+    years = list(years)
+    for row in [row for row, year in enumerate(years) if not year]:
+        before, now = spell(f"2000 {parts[row - 1]}"), spell(f"2000 {parts[row]}")
+        if row == 0 or before is None or now is None or now.month <= before.month:
+            raise InputError(
+                f"Line {sheet.rows[row][0]} has no year, and does not come later in the year of the row above it. "
+                "Write the year in every row."
+            )
+        years[row] = years[row - 1]
+    return years
 
 
 def numbers_of(
@@ -119,9 +166,11 @@ def numbers_of(
     signed = []
     for k, (name, column) in enumerate(zip(names, values.T, strict=True)):
         if wrong[:, k].any() and np.isnan(column).all() and not needed:
-            sheet.notes.append(
-                f"Column {name} holds text such as {cells[wrong[:, k].argmax(), k][:40]!r}, and was left out."
-            )
+            example = cells[wrong[:, k].argmax(), k]
+            note = f"Column {name} holds text such as {example[:40]!r}, and was left out."
+            if looks_dated(example):
+                note += f" Every series has the dates of column {sheet.date_column + 1}."
+            sheet.notes.append(note)
             continue
         if wrong[:, k].any():
             row = int(wrong[:, k].argmax())

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
 from kargar_model.readers.cells import is_missing, is_number
 from kargar_model.readers.dates import looks_dated
+from kargar_model.readers.merged import Merged
 from kargar_model.readers.refusals import NoDatesError
 
 DELIMITERS = "\t;|, "
@@ -36,6 +38,11 @@ class Sheet:
     """What was passed over."""
     above: list[list[str]] = field(default_factory=list)
     """The rows just above the header, in which long names begin."""
+    below: list[list[str]] = field(default_factory=list)
+    """The rows under the header, in which its names end."""
+    merged: Sequence[Merged] = ()
+    lines: list[int] = field(default_factory=list)
+    """The numbers of the rows above, of the header and of the rows below."""
 
 
 def _split(lines: list[str], delimiter: str) -> list[Row]:
@@ -129,7 +136,7 @@ def whole_sheet(rows: list[Row], date_name: str | None) -> Sheet:
     return Sheet("", rows[0][1], _date_column(rows[:SAMPLE], date_name), "", rows[1:])
 
 
-def sheets_among(rows: list[Row], delimiter: str, date_name: str | None) -> list[Sheet]:
+def sheets_among(rows: list[Row], delimiter: str, date_name: str | None, merged: Sequence[Merged] = ()) -> list[Sheet]:
     """As `find_sheets`, for rows that are split already."""
     if not rows:
         raise InputError("The file is empty.")
@@ -141,19 +148,28 @@ def sheets_among(rows: list[Row], delimiter: str, date_name: str | None) -> list
         values = cells[:column] + cells[column + 1 :]
         is_data = looks_dated(stamp) and (not any(values) or any(is_number(v) or (v and is_missing(v)) for v in values))
         is_data = is_data and not _is_prose(values, delimiter)
+        if sheets and not waiting and not stamp and _goes_on(sheets[-1], (number, cells)):
+            sheets[-1].rows.append((number, cells))
+            continue
+        if is_data:
+            waiting = _with_levels_joined(waiting, cells, column, date_name)
         header = _header(waiting, cells, column, date_name) if is_data and waiting else None
         if not is_data or (not any(values) and header is None and (waiting or not sheets)):
             waiting.append((number, cells))
             continue
-        if header is not None and not (sheets and waiting == [header] and header[1] == sheets[-1].header):
+        if header is not None and not (sheets and _repeats_the_header(sheets[-1], waiting)):
             before = waiting[: waiting.index(header)]
             if sheets:
                 _pass_over(sheets[-1], before, strict=False)
             title = " ".join(cell for _, words in before for cell in words if cell)
-            near = [words for line, words in before if header[0] - line <= HEADER_ROWS]
-            above = [words for words in near if len(words) == len(header[1])]
-            sheets.append(Sheet(title, header[1], column, delimiter, above=above))
-            _pass_over(sheets[-1], waiting[len(before) + 1 :], strict=False)
+            above = [row for row in before if header[0] - row[0] <= HEADER_ROWS and len(row[1]) == len(header[1])]
+            after = waiting[len(before) + 1 :]
+            below = _rest_of_header(header, after, column, merged)
+            sheet = Sheet(title, header[1], column, delimiter, merged=merged)
+            sheet.above, sheet.below = [words for _, words in above], [words for _, words in below]
+            sheet.lines = [line for line, _ in (*above, header, *below)]
+            sheets.append(sheet)
+            _pass_over(sheet, after[len(below) :], strict=False)
         elif not sheets:
             waiting.append((number, cells))
             continue
@@ -165,6 +181,83 @@ def sheets_among(rows: list[Row], delimiter: str, date_name: str | None) -> list
         raise _nothing_found(rows, column)
     _pass_over(sheets[-1], waiting, strict=False)
     return sheets
+
+
+def _repeats_the_header(sheet: Sheet, rows: list[Row]) -> bool:
+    return [cells for _, cells in rows] == [sheet.header, *sheet.below]
+
+
+def part_of_year(names: list[str], date_column: int) -> int | None:
+    """The column of months or quarters, if the dates' own column holds only years."""
+    lowered = [name.lower() for name in names]
+    if lowered[date_column] != "year":
+        return None
+    return next((lowered.index(name) for name in ("month", "quarter", "qtr") if name in lowered), None)
+
+
+def _has_part_of_year(sheet: Sheet, cells: list[str]) -> bool:
+    part = part_of_year(sheet.header, sheet.date_column)
+    return part is not None and part < len(cells) and bool(cells[part])
+
+
+def _goes_on(sheet: Sheet, row: Row) -> bool:
+    """Whether a row with no date holds data like the row just above it, and so is neither a header nor a note."""
+    (last_number, last), (number, cells) = sheet.rows[-1], row
+    if number != last_number + 1:
+        return False
+    filled = [(old, new) for old, new in zip(last, cells, strict=False) if not is_missing(old) and not is_missing(new)]
+    has_numbers = any(is_number(new) for _, new in filled)
+    if _has_part_of_year(sheet, cells):
+        return has_numbers or any(looks_dated(f"2000 {cell}") for cell in cells if cell)
+    return has_numbers and all(is_number(old) == is_number(new) for old, new in filled)
+
+
+def _is_date_name(cell: str, date_name: str | None) -> bool:
+    return cell.lower() == date_name.lower() if date_name else DATE_NAMES.fullmatch(cell.lower()) is not None
+
+
+def _with_levels_joined(waiting: list[Row], first: list[str], column: int, date_name: str | None) -> list[Row]:
+    """pandas writes a row for each level of the columns' names, and then a row with the dates' name alone."""
+    if column != 0 or len(waiting) < 2 or any(waiting[-1][1][1:]) or not _is_date_name(waiting[-1][1][0], date_name):
+        return waiting
+    number, (name, *_) = waiting[-1]
+    levels: list[list[str]] = []
+    for line, cells in reversed(waiting[:-1]):
+        if line != number - len(levels) - 1 or not len(cells) == len(first) > 1 or not cells[1]:
+            break
+        levels.insert(0, cells[1:])
+    if not levels:
+        return waiting
+    names = ["_".join(filter(None, parts)) for parts in zip(*map(spread, levels[:-1]), levels[-1], strict=True)]
+    return [*waiting[: -len(levels) - 1], (number, [name, *names])]
+
+
+def spread(row: list[str]) -> list[str]:
+    """A merged cell is saved in the first of its columns alone."""
+    filled = row[:1]
+    for cell in row[1:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
+def _rest_of_header(header: Row, after: list[Row], column: int, merged: Sequence[Merged]) -> list[Row]:
+    """The rows under a header that name columns which it leaves blank or alike. A mere row of units does not."""
+    number, names = header
+    beside_the_name = next((each.lines for each in merged if number in each.lines and column in each.columns), ())
+    rest: list[Row] = []
+    keys = [(name,) if name else () for name in names]
+    for line, cells in after:
+        if line != number + len(rest) + 1 or len(cells) != len(names) or cells[column] or all(map(is_missing, cells)):
+            break
+        if line not in beside_the_name and any(map(is_number, cells)):
+            break
+        longer = [(*key, cell) if cell else key for key, cell in zip(keys, cells, strict=True)]
+        is_blank_named = any(cell and not key for key, cell in zip(keys, cells, strict=True))
+        if not is_blank_named and len(set(longer)) == len(set(keys)):
+            break
+        rest.append((line, cells))
+        keys = longer
+    return rest
 
 
 def holds_numbers(rows: list[Row]) -> bool:
@@ -182,8 +275,7 @@ def _header(waiting: list[Row], first: list[str], column: int, date_name: str | 
     """Which of the rows above a row of data names its columns."""
     wide = [row for row in waiting if len(row[1]) > max(column, 1) and not looks_dated(row[1][column])]
     for row in reversed(wide):
-        stamp = row[1][column].lower()
-        if (stamp == date_name.lower() if date_name else DATE_NAMES.fullmatch(stamp)) and width_of(row[1]) > 1:
+        if _is_date_name(row[1][column], date_name) and width_of(row[1]) > 1:
             return row
     # Otherwise the first of the rows of words just above the numbers: a row of units may follow it.
     found = None
@@ -208,7 +300,7 @@ def _pass_over(sheet: Sheet, rows: list[Row], strict: bool) -> None:
     for number, cells in rows:
         stamp = cells[sheet.date_column] if sheet.date_column < len(cells) else ""
         values = [cell for k, cell in enumerate(cells) if cell and k != sheet.date_column]
-        numeric = _is_numeric(values)
+        numeric = _is_numeric(values) or (not stamp and _has_part_of_year(sheet, cells) and any(map(is_number, values)))
         if looks_dated(stamp) or (numeric and (strict or is_missing(stamp) or re.search(r"[\d#]", stamp))):
             sheet.rows.append((number, cells))  # Reading its date or its numbers will name the fault.
         elif numeric:
