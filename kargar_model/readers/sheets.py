@@ -245,7 +245,7 @@ def _rest_of_header(header: Row, after: list[Row], column: int, merged: Sequence
     number, names = header
     beside_the_name = next((each.lines for each in merged if number in each.lines and column in each.columns), ())
     rest: list[Row] = []
-    keys = [(name,) if name else () for name in names]
+    keys: list[tuple[str, ...]] = [(name,) if name else () for name in names]
     for line, cells in after:
         if line != number + len(rest) + 1 or len(cells) != len(names) or cells[column] or all(map(is_missing, cells)):
             break
