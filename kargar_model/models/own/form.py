@@ -109,7 +109,7 @@ class Form:
         for name, value in products.items():
             is_diffusion = name in (f"diffusion_{state}" for state in self.states)
             if is_diffusion or name == "price_of_risk" or str(name).startswith("exposure_"):
-                shocks = list(value) if isinstance(value, list | tuple) else [value]
+                shocks = _by_shock(value, shape)
                 named += zip(names_by_shock(name, len(shocks)), shocks, strict=True)
                 if is_diffusion:
                     diffusions[name] = shocks
@@ -166,6 +166,13 @@ class Form:
         for name, value in [*by_unknown.items(), *(("the free edge's condition", each) for each in further)]:
             check_value(name, value, shape)
         return by_unknown, further[0] if further else None
+
+
+def _by_shock(value: Any, shape: tuple[int, ...]) -> list[Any]:
+    """An array has an entry for each shock, unless it is one shock's value at each of the points."""
+    if isinstance(value, list | tuple) or getattr(value, "shape", ()) not in ((), (1,), shape):
+        return list(value)
+    return [value]
 
 
 def names_by_shock(name: str, shocks: int) -> list[str]:
