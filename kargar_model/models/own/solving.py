@@ -38,6 +38,7 @@ DEVIATIONS = 7.0
 """The region of interest reaches this many long-run standard deviations from the mean."""
 LONG_TAILS = (4.0, 8.0, 12.0, 16.0)
 """Stretches to try on a state whose cut may be very far from where it lives."""
+FURTHER_OUT = "Put the cuts much further out."
 _ACROSS = (np.linspace(checks.BESIDE, 1 - checks.BESIDE, 9),) * 2
 Progress = Callable[[str], None] | None
 
@@ -62,8 +63,10 @@ def solve_posed(posed: Posed, tolerance: float, progress: Progress = None) -> An
         checks.check_at_guess(posed)
         fitted, outcome, scanned = _scanned(*_with_best_treatment(posed, tolerance, progress), tolerance, progress)
         moved, moved_outcome = _with_cuts_moved(fitted, tolerance, progress)
-        from_cuts = cut_error(fitted, moved)
-        doubts = doubts_about(fitted, outcome.estimate, from_cuts, tolerance, scanned)
+        from_moved_mesh = 0.0 if moved_outcome is None else moved_outcome.estimate
+        from_cuts = cut_error(fitted, moved, from_moved_mesh)
+        advice = _advice_on_cuts(moved, from_cuts, from_moved_mesh)
+        doubts = doubts_about(fitted, outcome.estimate, from_cuts, tolerance, scanned, advice)
         return Answer(fitted, outcome, moved, moved_outcome, from_cuts, doubts, scanned.error)
 
 
@@ -226,21 +229,42 @@ def _with_cuts_moved(fitted: Fitted, tolerance: float, progress: Progress) -> tu
     return None, None
 
 
-def cut_error(fitted: Fitted, moved: Fitted | None) -> float:
+def _advice_on_cuts(moved: Fitted | None, from_cuts: float, from_moved_mesh: float) -> str:
+    """The change on moving the cuts is their effect only if the model could be solved well with them further out."""
+    if moved is None or (moved.posed.settings.reach < 0).any():
+        return (
+            "No solution was found with the cuts further out. If they are already far from where the states spend "
+            "their time, the mesh may not reach so far: bring them nearer. Otherwise put the cuts much further out."
+        )
+    if CUT_CAUTION * from_moved_mesh >= from_cuts:
+        return (
+            "With the cuts further out, the mesh cannot resolve the solution. If they are already far from where the "
+            "states spend their time, bring them nearer."
+        )
+    return FURTHER_OUT
+
+
+def cut_error(fitted: Fitted, moved: Fitted | None, from_moved_mesh: float = 0.0) -> float:
     if not fitted.posed.form.cut_sides:
         return 0.0
     error = np.inf if moved is None else CUT_CAUTION * fitted.distance_to(moved)
     if error > UNSETTLED:
         change = "there is none" if moved is None else f"it changes by {error / CUT_CAUTION:.0%}"
         raise SolveError(
-            f"The solution does not settle: with the cuts moved, {change}. Put the cuts much further out. "
-            "If that does not help, the model has no solution at these parameters."
+            f"The solution does not settle: with the cuts moved, {change}. "
+            f"{_advice_on_cuts(moved, error, from_moved_mesh)} "
+            "If that does not help, the model may have no solution at these parameters."
         )
     return error
 
 
 def doubts_about(
-    fitted: Fitted, from_mesh: float, from_cuts: float, tolerance: float, scanned: Scan | None = None
+    fitted: Fitted,
+    from_mesh: float,
+    from_cuts: float,
+    tolerance: float,
+    scanned: Scan | None = None,
+    on_cuts: str = FURTHER_OUT,
 ) -> list[str]:
     posed, field, scanned = fitted.posed, fitted.field, scanned or Scan()
     messages, estimate = checks.edge_warnings(posed, field), max(from_mesh, from_cuts, scanned.error)
@@ -248,7 +272,7 @@ def doubts_about(
         if scanned.error > max(from_mesh, from_cuts):
             advice = scanned.finding
         elif from_cuts > from_mesh:
-            advice = "Most of it comes from the cuts, so put them further out."
+            advice = f"Most of it comes from the cuts. {on_cuts}"
         elif field.layout.is_open and posed.found.constraints:
             advice = "The constraints' boundaries could not be fitted."
         else:
