@@ -1,4 +1,4 @@
-"""Poles and undeclared jumps in a user's by-products, which two meshes can agree on and still get wrong.
+"""Poles, undeclared jumps and narrow peaks in a user's by-products, which two meshes can agree on and get wrong.
 
 Inside the square they are found by zooming in on each quantity's sharpest step along a few lines: a smooth one
 vanishes, a jump stays, and a pole grows. At a true edge, a quantity ∝ 1/d^q has a mean only if q is below the exponent
@@ -8,21 +8,27 @@ that Feller's test gives the density's integral, and a variance only if 2q is.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from kargar_model.models.own.between_nodes import is_missed
+from kargar_model.models.own.edges import DISTANCES, beside_edge
 from kargar_model.models.own.fitted import Fitted
-from kargar_model.models.own.posed import internal
-from kargar_model.models.own.recurrence import DISTANCES, beside_edge
+from kargar_model.models.own.posed import Posed, internal
 from solvers.backends.backend import Array, quiet_numerics
-from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
+from solvers.estimates.moments import rows_of, variables_of
 
-POINTS = {1: 1024, 2: 192}
+POINTS = {1: 2048, 2: 192}
 """On each line, by the number of states."""
 LINES = 5
 MARGIN = 1e-3
 """Lines keep this far from the sides, whose poles are judged otherwise."""
 SMALLEST_JUMP = 1e-3
 """Relative to the quantity's typical size."""
+SHARP, ORDER = 1e-4, 6
+"""A quantity is sharp if its differences of this order along a line reach this share of its size."""
+STRIDES = {1: (1, 8), 2: (1,)}
+"""Between the points that are differenced. The longest is a small part of the spacing of any mesh."""
 ZOOMS, PARTS = 4, 8
 SLIGHTEST_POWER = 0.02
 LIKELY = 1e-6
@@ -35,15 +41,36 @@ class Roughness(NamedTuple):
     jumps: Array
     room: Array
     """For means and then variances: by how much the density's exponent exceeds the pole's. Infinite with no pole."""
+    is_sharp: Array
+    """Whether it has no pole, but changes too quickly somewhere for a mesh to be trusted unchecked."""
 
 
 def roughness_of(fitted: Fitted) -> Roughness:
+    """For what is computed on the moments' mesh alone, to which a feature that it misses is as bad as a jump."""
+    posed, rough = fitted.posed, seen_on_lines(fitted)
     with quiet_numerics():
-        growth = np.max([_growth_on_zooming(fitted, axis) for axis in range(len(fitted.intervals))], axis=0)
+        missed = is_missed(fitted, by_variable(posed, rough.is_sharp & ~rough.jumps))[named_rows(posed)]
+    return rough._replace(jumps=rough.jumps | missed)
+
+
+def named_rows(posed: Posed) -> Array:
+    return rows_of(posed, tuple(map(internal, posed.names)))
+
+
+def by_variable(posed: Posed, mask: Array) -> Array:
+    """A mask that follows the solution's names, as one that follows the engine's variables."""
+    return np.isin(np.arange(len(variables_of(posed))), named_rows(posed)[mask])
+
+
+def seen_on_lines(fitted: Fitted) -> Roughness:
+    with quiet_numerics():
+        lines = [_Lines.along(fitted, axis) for axis in range(len(fitted.intervals))]
+        growth = np.max([_growth_on_zooming(fitted, each) for each in lines], axis=0)
+        is_sharp = np.any([_is_sharp(each, stride) for each in lines for stride in STRIDES[len(lines)]], axis=0)
         room = np.where(growth > 10, -np.inf, np.full((2, len(growth)), np.inf))
         for side in fitted.posed.form.true_sides:
             room = np.fmin(room, _room_at(fitted, side))
-    return Roughness(growth > 0.3, room)
+    return Roughness(growth > 0.3, room, is_sharp & np.isposinf(room[0]))
 
 
 def _read(fitted: Fitted, places: Array) -> tuple[Array, Array]:
@@ -58,19 +85,41 @@ def _steps(values: Array, regimes: Array) -> Array:
     return np.where(np.diff(regimes) == 0, np.nan_to_num(np.diff(values), nan=0.0, posinf=1e300, neginf=-1e300), 0.0)
 
 
-def _growth_on_zooming(fitted: Fitted, axis: int) -> Array:
-    """For each quantity, the factor by which its sharpest step along this axis grows as it is narrowed."""
-    ends = fitted.region_on_square.clip(MARGIN, 1 - MARGIN)
-    along = ends[axis][0] + np.ptp(ends[axis]) * chebyshev.gauss(POINTS[len(ends)])
-    across = np.array([0.5])
-    if len(ends) == 2:
-        across = ends[1 - axis][0] + np.ptp(ends[1 - axis]) * np.arange(1, LINES + 1) / (LINES + 1)
-    places = np.array(np.meshgrid(along, across))[:: -1 if axis else 1]
+class _Lines(NamedTuple):
+    places: Array
+    """Shape (2, lines, points)."""
+    values: Array
+    regimes: Array
 
-    values, regimes = _read(fitted, places)
+    @classmethod
+    def along(cls, fitted: Fitted, axis: int) -> "_Lines":
+        """Each line's points are shifted, so that together they meet a band that is narrower than their spacing."""
+        ends = fitted.region_on_square.clip(MARGIN, 1 - MARGIN)
+        lines, points = LINES if len(ends) == 2 else 1, POINTS[len(ends)]
+        steps = np.arange(points) + (np.arange(lines)[:, None] + 0.5) / lines
+        along = ends[axis][0] + np.ptp(ends[axis]) * np.sin(np.pi / 2 * steps / points) ** 2
+        across = np.array([0.5])
+        if len(ends) == 2:
+            across = ends[1 - axis][0] + np.ptp(ends[1 - axis]) * np.arange(1, LINES + 1) / (LINES + 1)
+        places = np.array(np.broadcast_arrays(along, across[:, None]))[:: -1 if axis else 1]
+        return cls(places, *_read(fitted, places))
+
+
+def _is_sharp(lines: _Lines, stride: int) -> Array:
+    """Within one regime, and not at the lines' ends, where a square root is sharp and every mesh is dense."""
+    inner = np.s_[..., lines.regimes.shape[1] // 24 : -lines.regimes.shape[1] // 24 : stride]
+    values, regimes = lines.values[inner], lines.regimes[inner]
+    is_in_one = np.ptp(sliding_window_view(regimes, ORDER + 1, axis=-1), axis=-1) == 0
+    largest = np.where(is_in_one, np.abs(np.diff(values, ORDER)), 0.0).max(axis=(1, 2))
+    return largest > SHARP * np.abs(values).max(axis=(1, 2)).clip(1e-7)
+
+
+def _growth_on_zooming(fitted: Fitted, lines: _Lines) -> Array:
+    """For each quantity, the factor by which its sharpest step along these lines grows as it is narrowed."""
+    places, values, regimes = lines
     steps = _steps(values, regimes)
     sharpness = np.minimum(np.abs(steps[..., 1:-1]), np.abs(np.diff(steps, 2)) / 2).reshape(len(values), -1)
-    line, place = np.unravel_index(sharpness.argmax(axis=1), (len(across), len(along) - 3))
+    line, place = np.unravel_index(sharpness.argmax(axis=1), (len(regimes), regimes.shape[1] - 3))
     sizes = np.median(np.abs(values), axis=(1, 2)).clip(1e-7)
     suspects = np.flatnonzero(sharpness.max(axis=1) > SMALLEST_JUMP * sizes)
     growth = np.zeros(len(values))

@@ -5,16 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.errors import SolveError
+from kargar_model.models.own.between_nodes import corrected, is_missed
 from kargar_model.models.own.fitted import Fitted
-from kargar_model.models.own.posed import Posed, internal
+from kargar_model.models.own.posed import Posed
 from kargar_model.models.own.recurrence import check_recurrent
-from kargar_model.models.own.roughness import roughness_of
+from kargar_model.models.own.rests import STABLE, other_stable_points
+from kargar_model.models.own.roughness import by_variable, seen_on_lines
+from kargar_model.models.own.roughness import named_rows as named_rows
 from kargar_model.models.own.solving import CUT_CAUTION, Answer
 from solvers.adaptive.long_run import MAX_ERROR, find_steady_state, long_run
 from solvers.backends.backend import Array, quiet_numerics
+from solvers.estimates.accuracy import INSET
 from solvers.estimates.moment_errors import measured_moments
 from solvers.estimates.moments import UNSETTLED_SD as UNSETTLED_SD
-from solvers.estimates.moments import LongRun, Spread, among, rows_of, spread_of
+from solvers.estimates.moments import LongRun, Spread, among, spread_of
 from solvers.estimates.significance import Measured, Reason, is_swamped
 from solvers.estimates.steady import SteadyState, drift_and_slope, growth_rate
 
@@ -51,16 +55,12 @@ class Statistics(NamedTuple):
         return []
 
 
-def named_rows(posed: Posed) -> Array:
-    return rows_of(posed, tuple(map(internal, posed.names)))
-
-
 def rest_on_square(fitted: Fitted) -> SteadyState:
     fitted.posed.check_stationary()
     with quiet_numerics():
         rest = find_steady_state(fitted.posed, fitted.field)
         slope = drift_and_slope(fitted.posed, fitted.field, np.array([rest]))[1]
-    if not growth_rate(slope)[0] < -1e-9:
+    if not growth_rate(slope)[0] < STABLE:
         raise SolveError("The drifts pull the states toward no one point.", "no_stationary_distribution")
     return rest
 
@@ -68,6 +68,28 @@ def rest_on_square(fitted: Fitted) -> SteadyState:
 def steady_state(fitted: Fitted) -> list[float]:
     pairs = zip(fitted.intervals, rest_on_square(fitted), strict=False)
     return [float(interval.from_unit(unit)) for interval, unit in pairs]
+
+
+def steady_state_warnings(fitted: Fitted) -> list[str]:
+    """Names any stable points but the one that `steady_state` gives. Empty if that refuses."""
+    try:
+        rest = np.array(rest_on_square(fitted))
+    except SolveError:
+        return []
+    with quiet_numerics():
+        others = other_stable_points(fitted, rest)
+    if not len(others):
+        return []
+
+    def in_words(point: Array) -> str:
+        on_edges = np.where(np.minimum(point, 1 - point) <= INSET, point.round(), point)
+        states = zip(fitted.region, fitted.intervals, on_edges, strict=False)
+        return ", ".join(f"{name} = {interval.from_unit(unit):.4g}" for name, interval, unit in states)
+
+    return [
+        f"The drifts have {len(others) + 1} stable points. The steady state given is {in_words(rest)}, but the states "
+        f"also rest at {' and at '.join(map(in_words, others))}, and may spend most of their time there."
+    ]
 
 
 def long_run_of(fitted: Fitted, tolerance: float) -> LongRun:
@@ -84,16 +106,27 @@ def statistics_of(answer: Answer, tolerance: float) -> Statistics:
     return judged(solutions, answer.estimate, spreads)
 
 
-def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread]) -> Statistics:
-    """From the moments of a solution, and then of any with its cuts moved."""
-    if len(solutions) == 2:
+def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread], is_conditional: bool = False) -> Statistics:
+    """From the moments of a solution, and then of any with its cuts moved.
+
+    Moments given an event cannot be found again from more points, so those that the mesh may miss are withheld.
+    """
+    posed, rough = solutions[0].posed, seen_on_lines(solutions[0])
+    is_sharp, is_withheld = by_variable(posed, rough.is_sharp), np.zeros(len(posed.names), bool)
+    with quiet_numerics():
+        if is_conditional:
+            is_withheld = is_missed(solutions[0], is_sharp)[named_rows(posed)]
+        else:
+            spreads = corrected(solutions, spreads, is_sharp, by_variable(posed, rough.jumps))
+    if len(solutions) == 2 and not is_conditional:
         _check_confined(solutions, spreads)
-    found, rough = with_errors(solutions[0].posed, estimate, *spreads), roughness_of(solutions[0])
+    found = with_errors(posed, estimate, *spreads, is_conditional=is_conditional)
     with quiet_numerics():
         # Beside a pole, the error falls only as the number of terms to the power -2·room.
         remaining = np.maximum(1, 1 / np.expm1(2 * rough.room.clip(LEAST_ROOM) * np.log(LEAST_REFINEMENT)))
         errors = found.measured.errors * np.where(rough.jumps, JUMP_CAUTION, remaining)
-        moments = found.measured._replace(errors=errors).without(rough.room < LEAST_ROOM, Reason.UNSETTLED)
+        moments = found.measured._replace(errors=errors).without(is_withheld, Reason.UNSETTLED)
+        moments = moments.without(rough.room < LEAST_ROOM, Reason.UNSETTLED)
         # An error is negligible beside a quantity's largest size, but not if that is a pole's.
         is_lost = is_swamped(moments.values, errors) & (np.isfinite(rough.room) | rough.jumps)
     (mean, sd), (mean_error, sd_error), reasons = moments.without(is_lost, Reason.SWAMPED)
@@ -115,7 +148,9 @@ def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
             )
 
 
-def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None) -> Statistics:
+def with_errors(
+    posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None, *, is_conditional: bool = False
+) -> Statistics:
     """`moved` is the same with the cuts moved, whose effect counts as error."""
     rows, is_probability = named_rows(posed), np.isin(posed.names, posed.found.indicators)
     with quiet_numerics():
@@ -129,7 +164,7 @@ def with_errors(posed: Posed, estimate: float, ours: Spread, moved: Spread | Non
     # The tolerance applies to each part of the error, and not to their sum.
     relative = np.fmax(np.fmax(ours.changes, from_cuts)[0] / sizes, estimate)[rows]
     relative = np.where(np.isnan(found.values[0]), estimate, relative)  # What is withheld has its own reason.
-    if np.isnan(found.values[0, : len(posed.form.states)]).any():
+    if not is_conditional and np.isnan(found.values[0, : len(posed.form.states)]).any():
         cause = "does not settle as the mesh is refined" if moved is None else "depends on where the cuts are"
         message = f"The long-run distribution {cause}, so there may be none."
         raise SolveError(message, "no_stationary_distribution")
