@@ -19,6 +19,10 @@ ALWAYS_MISSING = -99.99
 CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
 """CRSP's codes for a missing return, beside -99. In percent they are possible returns, so they must lie further out."""
 _TIDY = str.maketrans("−–—", "---", " '’$€£")
+ABBREVIATED = (
+    "has letters for its scale. Write the column as plain numbers in one unit, such as 950 and 1100 for 950M and 1.1B."
+)
+_SCALED = re.compile(r"(.*\d)(k|m|mm|mn|mio|b|bn|t|tn|thousand|million|billion|trillion)")
 _STYLES = {
     point: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?"
@@ -44,6 +48,12 @@ def _tidy(cell: str) -> tuple[str, float]:
 def is_number(cell: str) -> bool:
     text = _tidy(cell)[0]
     return any(style.fullmatch(text) for style in _STYLES.values())
+
+
+def is_abbreviated(cell: str) -> bool:
+    """Whether it is a number with a letter or a word for its scale, such as 950M."""
+    match = _SCALED.fullmatch(_tidy(cell)[0])
+    return match is not None and is_number(match[1])
 
 
 def is_missing(cell: str) -> bool:

@@ -53,6 +53,11 @@ _UNSAFE = (
     (re.compile(rf"{_YEAR}[.,]\d+"), "could be a month, a quarter or a fraction of a year. Write 1990Q1 or 1990-01"),
 )
 
+_SWAP_ADVICE = (
+    "Excel does this to dates from another country. Read the original text file, with --day-first or --month-first, "
+    "or write the dates like 1990-03-31."
+)
+_FEWEST_TO_SHOW_AN_ORDER = 8
 _TWO_YEARS = re.compile(rf"{_YEAR}[-/]?(?P<next>(?:\d\d)?\d\d)")
 
 
@@ -193,12 +198,52 @@ def periods_and_days(
         )
     found = [each._replace(kind=kinds[0]) if each.kind == "part" else each for each in found]
     days = _days(found, cells, places, day_first)
+    if kinds[0] == "day":
+        _refuse_partly_swapped(days, cells, places)
     # Quarters and years are also dated by one of their months, and years by a quarter.
     months = np.diff(np.unique(days.asfreq("M").asi8))
     is_coarser = len(months) > 1 and months.min() in (3, 12) and not (months % months.min()).any()
     if kinds[0] == "day" or is_coarser:
         return periods_of(days), days
     return _one_frequency(days, kinds[0][0].upper()), days
+
+
+def _swapped(days: pd.PeriodIndex) -> pd.PeriodIndex:
+    """With day and month exchanged, wherever the day could be a month."""
+    can_swap = days.day <= 12
+    months, rest = np.where(can_swap, days.day, days.month), np.where(can_swap, days.month, days.day)
+    firsts = pd.PeriodIndex.from_ordinals(12 * (days.year.to_numpy() - 1970) + months - 1, freq="M")
+    return firsts.asfreq("D", "start") + (rest - 1)
+
+
+def _refuse_swapped_months(ordered: pd.PeriodIndex) -> None:
+    """1/2/2000 and 1/3/2000, read the wrong way round, are days of January. So are those of every other year."""
+    if ordered[0].year == ordered[-1].year or ordered.day.max() > 12:
+        return
+    if ordered.month.nunique() > 1 or ordered.day.nunique() < 3:
+        return
+    meant = _swapped(ordered)
+    if own_frequency(meant) in ("M", "Q"):
+        raise InputError(
+            f"The dates all lie in the first 12 days of {ordered[0].strftime('%B')}, year after year, so day and month "
+            f"look swapped: {ordered[1]} would be {meant[1]}. {_SWAP_ADVICE}"
+        )
+
+
+def _refuse_partly_swapped(days: pd.PeriodIndex, cells: Sequence[str], places: Sequence[str]) -> None:
+    """A spreadsheet swaps 2/1/2000 and cannot swap 13/1/2000. The rows' order shows it, given enough of them."""
+    if len(days) < _FEWEST_TO_SHOW_AN_ORDER or days.day.max() <= 12 or _is_in_order(days):
+        return
+    if _is_in_order(meant := _swapped(days)):
+        k = int((meant != days).argmax())
+        raise InputError(
+            f"{places[k]}: day and month look swapped in {cells[k]!r}. The dates are in order only if it is "
+            f"{meant[k]}, and so with every day up to the 12th. {_SWAP_ADVICE}"
+        )
+
+
+def _is_in_order(days: pd.PeriodIndex) -> bool:
+    return bool(days.is_monotonic_increasing or days.is_monotonic_decreasing)
 
 
 def _spacing(days: pd.PeriodIndex) -> tuple[pd.PeriodIndex, np.ndarray]:
@@ -220,6 +265,7 @@ def periods_of(days: pd.PeriodIndex) -> pd.PeriodIndex:
     ordered, spacing = _spacing(days)
     if len(ordered) < 2:
         return days
+    _refuse_swapped_months(ordered)
     if not (spacing != "").any():
         raise InputError(f"The dates from {ordered[0]} are not daily, weekly, monthly, quarterly or annual.")
     counts = [(spacing == code).sum() for code in FREQUENCIES.values()]

@@ -16,6 +16,7 @@ from kargar_model.readers.cells import as_label
 from kargar_model.readers.dates import parse_days, spell, with_full_years
 from kargar_model.readers.formats import cells_of, content_of
 from kargar_model.readers.frames import frame_of, grid_of, numbers_of, stamps_of
+from kargar_model.readers.midnights import doubts_about_midnight
 from kargar_model.readers.refusals import AmbiguousError, NoDatesError
 from kargar_model.readers.series import dated, frequency_of, whole_number
 from kargar_model.readers.sheets import DATE_NAMES, Sheet, find_sheets, sheets_among, whole_sheet
@@ -143,7 +144,9 @@ def read_bonds(
         frame = numbers_of(table, lowered, cells, places, ignored, decimal, _codes(missing), needed=True)
         if "coupon" in frame.attrs.pop("percent_signs", ()):
             frame["coupon"] *= 100
-        stamps = with_full_years(stamps_of(table, names, cells)[0], century) + (maturity if is_dated else [])
+        quoted = with_full_years(stamps_of(table, names, cells)[0], century)
+        table.notes += doubts_about_midnight(dict.fromkeys(quoted))
+        stamps = quoted + (maturity if is_dated else [])
         days = parse_days(stamps, places * (1 + is_dated), day_first).to_timestamp()
     for note in table.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
@@ -171,7 +174,9 @@ def _tables(
     if isinstance(content, str):
         return find_sheets(content, date_column), _FRENCH.search(content) is not None
     if content.has_header:
-        return [whole_sheet(content.rows, date_column)], False
+        table = whole_sheet(content.rows, date_column)
+        table.column_notes.update(content.column_notes)
+        return [table], False
     is_french = any(_FRENCH.search(cells[0]) for _, cells in content.rows)
     return sheets_among(content.rows, "", date_column, content.merged), is_french
 

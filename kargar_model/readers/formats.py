@@ -12,9 +12,9 @@ import lzma
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, datetime, time
 from importlib.util import find_spec
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ from kargar_model.readers.cells import StoredNumber
 from kargar_model.readers.merged import Merged, merged_in_xls, merged_in_xlsx
 from kargar_model.readers.refusals import AmbiguousError
 from kargar_model.readers.sheets import DATE_NAMES, SAMPLE, Row, holds_numbers
+from kargar_model.readers.stata import stata_table
 
 BYTES_PER_CELL = 8
 """What a cell counts for against the limit, in a format that can store a great many in a few bytes."""
@@ -58,6 +59,7 @@ class Cells(NamedTuple):
     has_header: bool
     """Whether the format itself says that the first row names the columns."""
     merged: Sequence[Merged] = ()
+    column_notes: Mapping[str, str] = {}
 
 
 def content_of(
@@ -71,12 +73,10 @@ def content_of(
     if sheet is not None:
         raise InputError(f"It is not a workbook, so it has no sheet {sheet!r}.")
     if data.startswith(b"PAR1"):
-        table = _parquet(data, limit)
-    elif _is_stata(data):
-        table = _stata(data, limit)
-    else:
-        return decoded(data, "It")
-    return cells_of(table, decimal)
+        return cells_of(_parquet(data, limit), decimal)
+    if _is_stata(data):
+        return _stata(data, limit, decimal)
+    return decoded(data, "It")
 
 
 def cells_of(table: pd.DataFrame, decimal: str | None) -> Cells:
@@ -270,14 +270,11 @@ def _is_stata(data: bytes) -> bool:
     return is_old or data.startswith(b"<stata_dta>")
 
 
-def _stata(data: bytes, limit: int) -> pd.DataFrame:
+def _stata(data: bytes, limit: int, decimal: str | None) -> Cells:
     with _opening("a Stata file"):
-        table = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+        table, notes = stata_table(data)
     _require_size(table.size * BYTES_PER_CELL, limit)
-    # pandas saves its row numbers under this name.
-    if "index" in table and table["index"].tolist() == list(range(len(table))):
-        return table.drop(columns="index")
-    return table
+    return cells_of(table, decimal)._replace(column_notes=notes)
 
 
 def _rows_of(table: pd.DataFrame, decimal: str | None) -> list[Row]:
@@ -299,6 +296,9 @@ def _rows_of(table: pd.DataFrame, decimal: str | None) -> list[Row]:
 def _as_text(value: Any, decimal: str | None) -> str:
     if pd.isna(value) is True:
         return ""
+    if isinstance(value, datetime) and value.time() != time() and not value.utcoffset():
+        # The hour may show that this is another zone's midnight.
+        return value.isoformat(" ", "seconds")
     if isinstance(value, date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     if isinstance(value, str) or not pd.api.types.is_number(value):

@@ -1,16 +1,27 @@
 """The cells of one table, as numbers by date."""
 
 import re
+from bisect import bisect_left
 
 import numpy as np
 import pandas as pd
 
 from kargar_model.errors import InputError
 from kargar_model.readers import panels
-from kargar_model.readers.cells import as_label, as_numbers, is_missing, is_number, sentinels_in
+from kargar_model.readers.bls import with_plain_periods
+from kargar_model.readers.cells import (
+    ABBREVIATED,
+    as_label,
+    as_numbers,
+    is_abbreviated,
+    is_missing,
+    is_number,
+    sentinels_in,
+)
 from kargar_model.readers.dates import looks_dated, periods_and_days, spell, with_full_years
 from kargar_model.readers.headers import doubts_about, full_names, names_of, with_short_names
-from kargar_model.readers.refusals import RowError
+from kargar_model.readers.midnights import doubts_about_midnight
+from kargar_model.readers.refusals import RowError, naming_the_cause
 from kargar_model.readers.sheets import DATE_NAMES, Sheet, part_of_year, width_of
 from kargar_model.readers.timing import timing_of
 
@@ -24,15 +35,18 @@ def frame_of(
     missing: list[str],
 ) -> pd.DataFrame:
     """A table's numbers by date, with a column for each security if it is a long panel."""
+    sheet = with_plain_periods(sheet)
     names, cells, places = grid_of(sheet)
     _require_one_set_of_dates(sheet, cells, places)
     stamps, used = stamps_of(sheet, names, cells)
     # A panel repeats each date thousands of times, so only the distinct ones are parsed.
     rows, distinct = pd.factorize(np.array(stamps, dtype=object))
     first_places = [places[row] for row in np.unique(rows, return_index=True)[1]]
-    periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
+    midnights = doubts_about_midnight(distinct)
+    with naming_the_cause(midnights):
+        periods, days = periods_and_days(with_full_years(list(distinct), century), first_places, day_first)
     timing, doubts = timing_of(days, periods)
-    sheet.notes += doubts + doubts_about(sheet, names)
+    sheet.notes += doubts + midnights + doubts_about(sheet, names)
     index = periods[rows]
     identifiers = panels.identifier_columns(names, index.has_duplicates, id_column)
     if index.has_duplicates and not identifiers:
@@ -108,9 +122,45 @@ def grid_of(sheet: Sheet) -> tuple[list[str], np.ndarray, list[str]]:
             hint = " A decimal comma needs quotes, or semicolons between cells." * (
                 sheet.delimiter == "," and len(cells) > named
             )
+            if _may_lack_the_dates_name(sheet, named):
+                hint = (
+                    " If the dates have no name, as R's write.table leaves them, begin the header with one, "
+                    f"such as date.{hint}"
+                )
             raise InputError(f"Line {number} has {len(cells)} cells, but the header names {named} columns.{hint}")
     grid = np.array([(cells + [""] * width)[:width] for _, cells in sheet.rows], dtype=object)
+    _fill_merged_numbers(sheet, names, grid)
     return names, grid, [f"Line {number}" for number, _ in sheet.rows]
+
+
+def _may_lack_the_dates_name(sheet: Sheet, named: int) -> bool:
+    if sheet.date_column != 0 or DATE_NAMES.fullmatch(sheet.header[0].lower()):
+        return False
+    return all(len(cells) == named + 1 for _, cells in sheet.rows)
+
+
+def _fill_merged_numbers(sheet: Sheet, names: list[str], grid: np.ndarray) -> None:
+    """Put a merged number in each cell that it covers. It may be their total instead, so this draws a note."""
+    lines = [number for number, _ in sheet.rows]
+    for each in sheet.merged:
+        top, end = bisect_left(lines, each.lines.start), bisect_left(lines, each.lines.stop)
+        left = each.columns.start
+        if top == end or lines[top] != each.lines.start or left >= len(names) or sheet.date_column in each.columns:
+            continue
+        if not is_number(value := grid[top, left]):
+            continue
+        for k in range(left, min(each.columns.stop, len(names))):
+            blank = [row for row in range(top, end) if not grid[row, k]]
+            if not blank or not (names[k] or k == left):
+                continue
+            for row in blank:
+                grid[row, k] = value
+            name = names[k] or f"column {k + 1}"
+            sheet.column_notes.setdefault(
+                name,
+                f"Column {name} has merged cells, such as {value} on line {lines[top]}. Each number counts in full "
+                "for every row and column that it covers. If it is their total, unmerge it.",
+            )
 
 
 def stamps_of(sheet: Sheet, names: list[str], cells: np.ndarray) -> tuple[list[str], set[int]]:
@@ -174,10 +224,13 @@ def numbers_of(
             continue
         if wrong[:, k].any():
             row = int(wrong[:, k].argmax())
+            if is_abbreviated(cells[row, k]):
+                raise InputError(f"{cells[row, k][:40]!r} ({place(row, k)}) {ABBREVIATED}")
             raise RowError(
                 f"{cells[row, k][:40]!r} ({place(row, k)}) is not a number.",
                 "If it means no value, give it to --missing.",
             )
+        sheet.notes += [note for noted, note in sheet.column_notes.items() if name in (noted, noted.lower())]
         if (coded := sentinels_in(column)).any():
             row = int(coded.argmax())
             sheet.notes.append(f"{cells[row, k]} ({place(row, k)}) is taken as missing, {coded.sum()} times in all.")

@@ -19,6 +19,8 @@ from kargar_model.readers.dates import (
     periods_and_days,
     periods_of,
 )
+from kargar_model.readers.midnights import doubts_about_midnight
+from kargar_model.readers.refusals import naming_the_cause
 from kargar_model.readers.sheets import DATE_NAMES
 from kargar_model.readers.timing import timing_of, warn_of_weekdays
 
@@ -118,7 +120,9 @@ def dated(data: Any, role: str) -> pd.DataFrame:
     for name, kind in frame.dtypes.items():
         if not pd.api.types.is_numeric_dtype(kind):
             raise InputError(f"Column {name} of {role} is not numeric. Dates belong in the index.")
-    index, days = _periods(frame.index, role)
+    midnights = [] if isinstance(frame.index, pd.PeriodIndex) else doubts_about_midnight(frame.index)
+    with naming_the_cause(midnights):
+        index, days = _periods(frame.index, role)
     if not isinstance(index, pd.PeriodIndex):
         _check_numbered(frame, role)
     # A copy, so that neither the caller nor a result can change the other.
@@ -126,7 +130,7 @@ def dated(data: Any, role: str) -> pd.DataFrame:
     if days is not None:
         timing, doubts = timing_of(days, index)
         frame.attrs = frame.attrs | timing
-        for doubt in doubts:
+        for doubt in doubts + midnights:
             warnings.warn(f"In {role}: {doubt}", DataWarning, stacklevel=3)
     if frame.index.has_duplicates:
         raise InputError(f"Duplicate dates in {role}: {name_dates(frame.index[frame.index.duplicated()])}.")

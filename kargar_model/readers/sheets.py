@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from kargar_model.errors import InputError
 from kargar_model.parameters.params import suggestion
-from kargar_model.readers.cells import is_missing, is_number
+from kargar_model.readers.cells import ABBREVIATED, is_abbreviated, is_missing, is_number
 from kargar_model.readers.dates import looks_dated
 from kargar_model.readers.merged import Merged
 from kargar_model.readers.refusals import NoDatesError
@@ -43,6 +43,8 @@ class Sheet:
     merged: Sequence[Merged] = ()
     lines: list[int] = field(default_factory=list)
     """The numbers of the rows above, of the header and of the rows below."""
+    column_notes: dict[str, str] = field(default_factory=dict)
+    """By a column's name, a note that matters only if the column is read as numbers."""
 
 
 def _split(lines: list[str], delimiter: str) -> list[Row]:
@@ -312,6 +314,8 @@ def _nothing_found(rows: list[Row], column: int) -> InputError:
         is_dated = len(cells) > max(column, 1) and looks_dated(cells[column])
         if is_dated and (number == rows[0][0] or _is_numeric(cells[:column] + cells[column + 1 :])):
             return InputError(f"Line {number} holds data, with no row of column names above it. Add one.")
+        if is_dated and (scaled := next(filter(is_abbreviated, cells), None)):
+            return InputError(f"{scaled[:40]!r} (line {number}) {ABBREVIATED}")
     if all(len(cells) < 2 for _, cells in rows):
         return NoDatesError("There is only one column. A table needs dates, and numbers beside them.")
     if not any(any(map(is_number, cells)) for _, cells in rows):
