@@ -1,4 +1,4 @@
-"""Searching the square for the steady state, and refining the mesh of the long-run moments."""
+"""Adaptive refinement of the mesh of the long-run moments, and a bracketing search for the steady state."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -41,7 +41,7 @@ from solvers.estimates.moments import (
 from solvers.estimates.steady import SteadyState, rest_drift, settle
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
-from solvers.patches.refine import finer
+from solvers.patches.refine import MAX_AXIS, finer
 
 MAX_NODES = 3600
 GROWTH = 1.25
@@ -139,15 +139,31 @@ def on_pieces(model: Model, field: Field, tolerance: float) -> LongRun:
 
 def _on_patches(model: Model, field: Field, tolerance: float) -> LongRun:
     coarse = moments_on(model, field.resampled(coarser_for_moments(field.layout)))
-    best = latest = compare_moments(model, moments_on(model, field), coarse)
+    best = latest = _confirmed(model, field, compare_moments(model, moments_on(model, field), coarse), tolerance)
     while any((faults := _faults(model, best, tolerance))[:-1]):
         potentials = _potentials(model, latest.moments, field, of_states_alone=any(faults[:2]))
         layout = finer(potentials, gain=10, max_size=MAX_NODES) if np.isfinite(potentials.vector).all() else None
         if layout is None:
             break
         latest = compare_moments(model, moments_on(model, field.resampled(layout)), latest.moments)
+        latest = _confirmed(model, field, latest, tolerance)
         best = latest if _faults(model, latest, tolerance) <= faults else best
     return best
+
+
+def _confirmed(model: Model, field: Field, result: LongRun, tolerance: float) -> LongRun:
+    """Moments can swing from one degree to the next, so that two meshes agree by chance.
+
+    A pair that meets the tolerance is therefore checked on a third mesh, with one more term along each axis than the
+    coarser has. Of those two, the one that is further from the finest becomes the `coarser`.
+    """
+    if any(_faults(model, result, tolerance)[:-1]):
+        return result
+    coarser = result.coarser.layout
+    third = coarser.with_sizes(axis.size + (axis.size > 1) for axis in coarser.axes)
+    other = compare_moments(model, result.moments, moments_on(model, field.resampled(third)))
+    further, nearer = (other, result) if shortfall(other) > shortfall(result) else (result, other)
+    return further._replace(third=nearer.coarser)
 
 
 def _faults(model: Model, result: LongRun, tolerance: float) -> tuple[bool, bool, bool, float]:
@@ -157,7 +173,7 @@ def _faults(model: Model, result: LongRun, tolerance: float) -> tuple[bool, bool
     So the standard deviations of x and y, which always exist, must settle too.
     """
     error = float(np.nan_to_num(shortfall(result), nan=np.inf))
-    if model.is_scaled:
+    if model.has_bounded_quantities:
         return False, False, error > tolerance, error
     fine, coarse = result.moments.sd[:2], result.coarser.sd[:2]
     in_spread = float(np.nan_to_num(np.abs(fine - coarse) / (fine + 1e-6), nan=np.inf).max())
@@ -179,9 +195,11 @@ def long_run_given(
         return conditioned(model, moments, event(moments))
 
     best = latest = compare_moments(model, given(whole.moments), given(whole.coarser))
-    while isinstance(layout := latest.moments.layout, Layout) and not best.error <= tolerance:
+    if whole.third is not None:
+        best = best._replace(third=given(whole.third))
+    while isinstance(layout := latest.moments.layout, Layout) and not common_error(model, best) <= tolerance:
         layout = layout.with_sizes(round(GROWTH * axis.size) for axis in layout.axes)
-        if layout.size > MAX_NODES:
+        if layout.size > MAX_NODES or max(axis.size for axis in layout.axes) > 2 * MAX_AXIS:
             break
         latest = compare_moments(model, given(moments_on(model, field.resampled(layout))), latest.moments)
         best = _better(best, latest)

@@ -1,4 +1,4 @@
-"""One model's collocation problem: Newton's method on a mesh, and ways to find a first solution."""
+"""Globalisation of Newton's method on one model: pseudo-transient and natural-parameter continuation."""
 
 from collections.abc import Callable, Iterator
 
@@ -61,7 +61,7 @@ class Problem:
     def _newton(
         self, system: System, start: Array, tolerance: float, max_steps: int = 20, loosest: float = 0.0
     ) -> NewtonResult:
-        if not self.model.is_scaled:
+        if not self.model.has_scaled_equations:
             return invariant_newton(system, start, tolerance, 2 * max_steps)
         if not self.on_device:
             return newton(system, start, tolerance, max_steps, loosest)
@@ -76,7 +76,7 @@ class Problem:
         return result if result.converged else newton(system, start, tolerance, max_steps, loosest)
 
     def _march(self, system: System, start: Array, first_step: float, tolerance: float, max_steps: int) -> NewtonResult:
-        if self.model.is_scaled:
+        if self.model.has_scaled_equations:
             return march(system, start, first_step, tolerance, max_steps)
         point = system.evaluate(start)
         is_rate = self.model.is_rate(point.local.X[0], point.local.Y[0])

@@ -119,14 +119,14 @@ class Finished(NamedTuple):
 def guide_of(anchor: Anchor, tolerance: float) -> Guide:
     def level(field: Field, start: Array, goal: float) -> _Level:
         system = system_on(field.layout, anchor.model)
-        whole = not anchor.model.is_scaled and len(field.vector) <= MAX_WHOLE_INVERSE
+        whole = not anchor.model.has_scaled_equations and len(field.vector) <= MAX_WHOLE_INVERSE
         inverses = Inverses.of(factorise(system.jacobian(system.evaluate(field.vector)), whole))
         return _Level(_Mesh.of(field.layout), inverses, start, np.array(goal))
 
     def moment_level(layout: Layout) -> _MomentLevel:
         poisson = moments_on(anchor.model, fine.resampled(layout)).poisson
         inverse = inverse_of(poisson.factors).T * poisson.row_scale
-        inverse = inverse.astype(np.float32 if anchor.model.is_scaled else float)
+        inverse = inverse.astype(np.float32 if anchor.model.has_scaled_equations else float)
         return _MomentLevel(_Mesh.of(layout), Transfer.between(fine.layout, layout), inverse, poisson.adjoint)
 
     coarse, fine = anchor.coarse, anchor.fine
@@ -185,7 +185,7 @@ def _finish(model: Model, guide: Guide) -> Finished:
 def _solve(model: Model, level: _Level, start: Array) -> Field:
     """NaN if it does not converge. That fails every check, and ends every later iteration at once."""
     system = System(device(), compiled_for(model).kernel, level.mesh.grid, model.parameters)
-    result = solve_beside(system, level.inverses, start, level.tolerance, model.is_scaled)
+    result = solve_beside(system, level.inverses, start, level.tolerance, model.has_scaled_equations)
     return Field(level.mesh.layout, *system.split(jnp.where(result.converged, result.vector, np.nan)))
 
 

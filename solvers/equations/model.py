@@ -50,10 +50,7 @@ class Model(ABC):
     algebraic: tuple[int, ...] = ()
     """The fields whose equations hold no derivative of their own. They are not matched across seams."""
     is_scaled: bool = True
-    """Whether the rates, the quantities and their squares are all of order one or less.
-
-    If not, Newton's method stops on the size of its step, and only means are held to the tolerance of the moments.
-    """
+    """The default of both `has_scaled_equations` and `has_bounded_quantities`."""
 
     @property
     @abstractmethod
@@ -74,6 +71,16 @@ class Model(ABC):
         """
 
     # All that follows is optional.
+
+    @property
+    def has_scaled_equations(self) -> bool:
+        """Whether the rates are of order one or less. If not, Newton's method stops on the size of its step."""
+        return self.is_scaled
+
+    @property
+    def has_bounded_quantities(self) -> bool:
+        """Whether the quantities and their squares are. If not, only means are held to the moments' tolerance."""
+        return self.is_scaled
 
     @property
     def kind(self) -> Hashable:

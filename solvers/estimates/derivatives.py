@@ -103,7 +103,7 @@ class Linearised:
         rows = -system.equations(outputs.swapaxes(0, 1), np.zeros((len(self.directions), *field.coefficients.shape)))
         jacobian = system.jacobian(point)
         for whole in (False, True):
-            if model.is_scaled:
+            if model.has_scaled_equations:
                 result = solve_linear(jacobian, factorise(jacobian, whole), rows, 1e-9)
             else:
                 result = solve_unscaled(jacobian, rows, 1e-9)[0]

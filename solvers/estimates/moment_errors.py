@@ -32,7 +32,7 @@ def measured_moments(model: Model, spread: Spread, estimate: Array, further: Arr
     in_sd = relative * xp.where(is_probability, known_sd > 0, of_sd)
     errors = spread.changes + xp.array([in_mean, in_sd]) + further
 
-    surely_exists = ~among(model, model.unchecked) & model.is_scaled
+    surely_exists = ~among(model, model.unchecked) & model.has_bounded_quantities
     found = Measured(spread.moments, errors, xp.zeros(errors.shape, int))
     found = found.without(xp.isnan(spread.moments) & ~surely_exists, Reason.UNSETTLED)
     is_lost = [is_swamped(mean, errors[0], sizes, estimate), is_swamped(sd, errors[1], xp.where(sd == 0, sizes, 0.0))]

@@ -1,4 +1,4 @@
-"""Exact long-run means and standard deviations on one mesh, from the generator of (x, y)."""
+"""Exact long-run means and standard deviations on one mesh, from Poisson's equation for the generator of (x, y)."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -47,6 +47,8 @@ class LongRun(NamedTuple):
     error: Array
     """The last refinement's change in a mean or s.d., relative to the variable's largest size."""
     probability_error: Array
+    third: Moments | None = None
+    """On one more mesh, whose distance from the finest also counts in each moment's error."""
 
 
 def variables_of(model: Model) -> tuple[str, ...]:
@@ -126,7 +128,7 @@ def sizes_of(model: Model, moments: Moments) -> Array:
     """What each variable's errors are relative to."""
     xp, values = namespace(moments.values), moments.values
     largest = xp.where(model.is_measured(xp, values[0], values[1]), abs(values), 0.0).max(axis=1)
-    return largest.clip(SMALLEST_SIZE if model.is_scaled else accuracy.SMALLEST_SIZE)
+    return largest.clip(SMALLEST_SIZE if model.has_bounded_quantities else accuracy.SMALLEST_SIZE)
 
 
 def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
@@ -138,7 +140,7 @@ def compare_moments(model: Model, fine: Moments, coarse: Moments) -> LongRun:
     moved = xp.abs(fine.mean - coarse.mean)
     changes = xp.maximum(moved, xp.abs(fine.sd - coarse.sd)) / sizes
     error = xp.maximum(changes[checked].max(), (fine.clipped / sizes)[others].max())
-    if not model.is_scaled:  # A square may have no mean.
+    if not model.has_bounded_quantities:  # A square may have no mean.
         error = (moved / sizes)[checked].max()
     probability_error = xp.maximum(moved, fine.clipped)[indicators].max(initial=0.0)
     return LongRun(fine, coarse, xp.where(xp.isnan(error), np.inf, error)[()], probability_error)
@@ -149,7 +151,7 @@ def common_error(model: Model, result: LongRun) -> Array:
 
     In a model of unknown scale any one quantity may be unbounded, and its error says nothing of the others'.
     """
-    if model.is_scaled:
+    if model.has_bounded_quantities:
         return result.error
     xp = namespace(result.moments.mean)
     changes = abs(result.moments.mean - result.coarser.mean) / sizes_of(model, result.moments)
@@ -205,6 +207,8 @@ def spread_of(model: Model, result: LongRun) -> Spread:
     is_probability = among(model, model.indicators)
     sizes, usual = sizes_of(model, fine), xp.where(is_probability, 1.0, _usual_sizes(model, fine))
     in_mean, in_sd = _changes(model, result)
+    if result.third is not None:
+        in_mean, in_sd = xp.maximum((in_mean, in_sd), _changes(model, result._replace(coarser=result.third)))
 
     is_noise = is_swamped(fine.sd, in_sd) | (fine.sd < 0.1 * ROUNDING**0.5 * usual)
     # A variance that is merely unresolved does not come out as zero to ten digits, as that of a constant does.
@@ -213,7 +217,7 @@ def spread_of(model: Model, result: LongRun) -> Spread:
     of_zero = xp.where(fine.sd + in_sd > 0, xp.maximum(fine.sd + in_sd, NO_VARIATION * usual), 0.0)
     moments = xp.array([fine.mean, xp.where(is_constant, 0.0, fine.sd)])
     changes = xp.array([in_mean, xp.where(is_constant, of_zero, in_sd)])
-    if model.is_scaled:
+    if model.has_bounded_quantities:
         moments = where_settled(model, moments, xp.array([in_mean, in_sd]))
     else:  # Any variable may be unbounded, and its square may have no mean although it has one.
         limit = xp.maximum(UNSETTLED * abs(moments).max(axis=0), NO_VARIATION * usual)
@@ -229,7 +233,7 @@ def among(model: Model, names: tuple[str, ...]) -> Array:
 
 def _usual_sizes(model: Model, moments: Moments) -> Array:
     """A geometric mean over the nodes, which a pole hardly raises."""
-    xp, smallest = namespace(moments.values), SMALLEST_SIZE if model.is_scaled else accuracy.SMALLEST_SIZE
+    xp, smallest = namespace(moments.values), SMALLEST_SIZE if model.has_bounded_quantities else accuracy.SMALLEST_SIZE
     return xp.maximum(xp.exp(xp.log(abs(moments.values) + smallest).mean(axis=1)), abs(moments.mean))
 
 
