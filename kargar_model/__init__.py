@@ -13,6 +13,7 @@ from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveE
 
 if TYPE_CHECKING:
     from kargar_model.analysis.horizons import Horizons, horizons
+    from kargar_model.analysis.sensitivities import Sensitivities, sensitivities
     from kargar_model.calibration.result import Calibration
     from kargar_model.calibration.search import calibrate
     from kargar_model.custom.model import Model
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from kargar_model.presentation.figures.looks import figure_style
     from kargar_model.presentation.reports import report
     from kargar_model.results.files import load, plot, save
-    from kargar_model.solving.sensitivities import Sensitivities, sensitivities
     from kargar_model.solving.solution import Solution
     from kargar_model.solving.solver import solve
     from kargar_model.studies.comparison import Comparison, compare
@@ -46,7 +46,7 @@ _HOMES = {
     "Horizons": "analysis.horizons",
     "Model": "custom.model",
     "Params": "parameters.params",
-    "Sensitivities": "solving.sensitivities",
+    "Sensitivities": "analysis.sensitivities",
     "Solution": "solving.solution",
     "State": "models.own.states",
     "Sweep": "sweeps.result",
@@ -63,7 +63,7 @@ _HOMES = {
     "report": "presentation.reports",
     "representative": "studies.pooling",
     "save": "results.files",
-    "sensitivities": "solving.sensitivities",
+    "sensitivities": "analysis.sensitivities",
     "simulate": "experiments.simulation",
     "solve": "solving.solver",
     "sweep": "sweeps.run",

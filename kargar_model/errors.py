@@ -1,5 +1,11 @@
 """What the package raises, and warns with."""
 
+import sys
+import warnings
+
+_ON_THE_WAY = ("kargar_model", "functools", "contextlib")
+"""The packages whose frames lie between a user's call and a warning."""
+
 
 class KargarError(Exception):
     """The base of every error that the package raises on purpose."""
@@ -32,3 +38,11 @@ class InputWarning(UserWarning):
 
 class DataWarning(UserWarning):
     """Part of the data was left out, or an estimate from them is in doubt."""
+
+
+def warn(message: str) -> None:
+    """An `AccuracyWarning`, at the line of the user's own code that led to it."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _ON_THE_WAY:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -9,9 +9,11 @@ import numpy as np
 from timing import row, seconds
 
 import kargar_model as km
-from kargar_model.models.kargar.table import build_table
+from kargar_model.interface.stepping import Plan
+from kargar_model.models.kargar.table import table_of
+from kargar_model.solving.solution import solved_of
 from kargar_model.stepping.engine import CHANNELS
-from kargar_model.stepping.runner import Plan, run, table_for
+from kargar_model.stepping.runner import run
 
 YEARS = (1, 5, 10, 30, 100)
 PATHS, WANTED = 20_000, 1e-6
@@ -21,8 +23,8 @@ STEPS = (0.25, 0.05)
 
 def simulated_yields(solution: km.Solution, step: float) -> None:
     """The cheapest simulation that we know: under the risk-neutral drift, where only the rate's integral is random."""
-    table, cells = table_for(solution)[0], table_for(solution)[0].values.shape[1] - 1
-    prices = build_table(solution, cells, instead=("sharpe_ratio",))
+    table = solved_of(solution).stepper.kernel
+    prices = table_of(solved_of(solution), table.values.shape[1] - 1, instead=("sharpe_ratio",))
     values, eta = table.values.copy(), prices.values[..., 0] + prices.offset[0]
     for state in "xy":
         values[..., CHANNELS.index(f"drift_{state}")] -= eta * values[..., CHANNELS.index(f"diffusion_{state}")]

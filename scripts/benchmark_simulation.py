@@ -11,7 +11,7 @@ import numpy as np
 from timing import row, run_python, seconds
 
 import kargar_model as km
-from kargar_model.stepping.runner import table_for
+from kargar_model.solving.solution import solved_of
 
 PATHS, QUARTERS = 20_000, 3_000
 
@@ -69,7 +69,7 @@ def speed() -> None:
 def errors() -> None:
     solution = km.solve(km.Params())
     paths = km.simulate(solution, paths=500, keep_paths=500)
-    looked_up = table_for(solution)[0].at(paths["x"].values, paths["y"].values)["risk_premium"]
+    looked_up = solved_of(solution).stepper.kernel.at(paths["x"].values, paths["y"].values)["risk_premium"]
     exact = paths["risk_premium"].values
     row(
         "Table: root-mean-square error of the premium",

@@ -1,6 +1,6 @@
 """Check the stated error of every long-run moment and elasticity against a much finer solve, on random economies.
 
-python scripts/statistic_errors.py [--draws 50] [--seed 5] [--method fitted|global] [--out FILE]
+python scripts/statistic_errors.py [--draws 50] [--seed 6] [--method fitted|global] [--out FILE]
 """
 
 import argparse
@@ -15,7 +15,8 @@ import pandas as pd
 from robustness import LIMITS, draw
 
 import kargar_model as km
-from kargar_model.analysis.long_run import EVENTS
+from kargar_model.analysis.long_run import events_of
+from kargar_model.models.kargar.glossary import GLOSSARY
 
 KINDS: dict[str, Callable[[km.Params, float, float], dict[str, object]]] = {
     **{kind: limits for kind, limits in LIMITS.items() if kind != "exact-entry"},
@@ -24,6 +25,7 @@ KINDS: dict[str, Callable[[km.Params, float, float], dict[str, object]]] = {
     "none": lambda p, first, second: {"alpha_A": 0},
 }
 """There is an odd number, so that each meets both kinds of entry."""
+EVENTS = events_of(GLOSSARY)
 ALLOWED = 3
 FINER_ORDER = 28
 """A first mesh often beats the tolerance a hundredfold. The finer solves start on another, so that they differ."""
@@ -124,7 +126,7 @@ def tally(table: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=6)
     parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
     parser.add_argument("--out", help="a CSV file for every entry")
     options = parser.parse_args()

@@ -16,6 +16,7 @@ from typing import Any
 
 import kargar_model as km
 from kargar_model import empirics, related
+from kargar_model.analysis.sensitivities import ModelSensitivities
 from kargar_model.experiments.following import Path as FollowedPath
 from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.parameters.params import SECTIONS
@@ -25,7 +26,6 @@ from kargar_model.related.inputs import Table
 from kargar_model.related.liquidity.parameters import PARAMETERS as LIQUIDITY_PARAMETERS
 from kargar_model.results.digits import exactly
 from kargar_model.results.result import DatasetResult, Result
-from kargar_model.solving.model_sensitivities import ModelSensitivities
 from kargar_model.solving.model_solution import ModelSolution
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"

@@ -2,10 +2,10 @@
 
 from types import ModuleType
 
-from kargar_model._moved.table import MOVED
+from kargar_model._moved.table import LEFT, MOVED
 from solvers._aliases import Aliases
 
-_ALIASES = Aliases("kargar_model", MOVED)
+_ALIASES = Aliases("kargar_model", MOVED, LEFT)
 
 
 def keep_old_paths() -> None:

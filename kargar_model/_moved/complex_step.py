@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.calibration.moments import STEP, nudged
 from kargar_model.models.kargar.economy import Economy
 from kargar_model.models.kargar.equilibrium import Equilibrium, equilibrium
 from kargar_model.models.kargar.quantities import DERIVED, QUANTITIES
+from kargar_model.studies.targets import STEP, nudged
 from solvers.backends.backend import Array
 from solvers.patches.field import Sample
 

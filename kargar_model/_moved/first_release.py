@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from kargar_model._moved.second_economy import with_entry_fixed, without_jumps
 from kargar_model.errors import SolveError
-from kargar_model.models.kargar.derivatives import with_entry_fixed, without_jumps
 from kargar_model.models.kargar.economy import Economy, economy_of
 from kargar_model.parameters.params import Params
 from kargar_model.presentation.views import solution as solution_view

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.estimates.significance import Measured, Reason, is_swamped, ratio
 
 CAUTION = 2.0
@@ -17,15 +17,15 @@ ROUNDING = 1e-9
 class Reading(NamedTuple):
     """What one solution says of some statistics. The derivatives have the parameters as a further, last axis."""
 
-    levels: Array
-    derivatives: Array
+    levels: Floats
+    derivatives: Floats
 
 
 class Slopes(NamedTuple):
     derivatives: Measured
     elasticities: Measured
 
-    def chosen(self, elasticities: bool, errors: bool) -> Array:
+    def chosen(self, elasticities: bool, errors: bool) -> Floats:
         found = self.elasticities if elasticities else self.derivatives
         return found.errors if errors else found.values
 
@@ -33,7 +33,7 @@ class Slopes(NamedTuple):
         return Slopes(self.derivatives.part(index), self.elasticities.part(index))
 
 
-def _changes(ours: Array, others: Sequence[Array]) -> Array:
+def _changes(ours: Floats, others: Sequence[Floats]) -> Floats:
     """Another solution may lack a number, as at the rim of a regime. The others' changes then have to serve."""
     changes = np.abs(np.array(others) - ours)
     return np.where(np.isnan(changes).all(axis=0), np.nan, np.nansum(changes, axis=0))
@@ -48,14 +48,14 @@ class Accuracy(NamedTuple):
     """Whether the other solution is far the better, so that the difference from it is the error itself."""
 
 
-def measured_levels(readings: Sequence[Reading], sizes: Array, accuracy: Accuracy) -> Measured:
+def measured_levels(readings: Sequence[Reading], sizes: Floats, accuracy: Accuracy) -> Measured:
     """Of quantities at a state, from our solution's reading and then the others'."""
     ours, *others = (each.levels for each in readings)
     return Measured.of(ours, CAUTION * _changes(ours, others) + accuracy.unseen * np.fmax(sizes, np.abs(ours)))
 
 
 def measured_slopes(
-    readings: Sequence[Reading], levels: Measured, scales: Array, sizes: Array, values: Array, accuracy: Accuracy
+    readings: Sequence[Reading], levels: Measured, scales: Floats, sizes: Floats, values: Floats, accuracy: Accuracy
 ) -> Slopes:
     """From our solution's reading, and then those of solutions that differ from it by their errors.
 

@@ -1,40 +1,33 @@
 """`horizons`: yields, strips, shock elasticities and first passage, by the length of the horizon."""
 
 import math
-from collections.abc import Hashable
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from kargar_model.analysis.pricing import Claims, Share, whole
-from kargar_model.analysis.study import Study, with_reasons
+from kargar_model.analysis.study import Study, add_effect_of_cuts, with_reasons, withhold_passage
 from kargar_model.errors import InputError
-from kargar_model.models.kargar.economy import Economy
-from kargar_model.parameters.params import Params, checked_number
+from kargar_model.interface.glossary import Glossary
+from kargar_model.interface.problem import Problem
+from kargar_model.interface.solved import Solved
+from kargar_model.models.given import as_problem, as_solved
+from kargar_model.parameters.params import checked_number, suggestion
 from kargar_model.results.door import above
 from kargar_model.results.result import DatasetResult, warned
-from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution, solved_of, start_of
-from kargar_model.solving.solver import solution_of, start_options, with_options
-from solvers.backends.backend import Array
-from solvers.equations.model import Outputs
-from solvers.estimates.accuracy import INSET
-from solvers.horizons.expectations import Weight
+from solvers.backends.backend import Floats
+from solvers.estimates.moments import variables_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100)
 SHORTEST, LONGEST, MAX_HORIZONS = 1e-3, 5000, 5000
-CASH_FLOWS = ("dividends", "consumption_A", "consumption_B", "consumption_C")
 
 
-def horizons(
-    solution: Solution, years: ArrayLike = YEARS, state: Any = None, *, margin: str | None = None
-) -> "Horizons":
+def horizons(solution: Any, years: ArrayLike = YEARS, state: Any = None, *, margin: str | None = None) -> "Horizons":
     """Term structures, shock elasticities and first passage from one state, with no sampling error.
 
     Parameters
@@ -44,25 +37,36 @@ def horizons(
     years
         The horizons.
     state
-        (x, y), or your own model's states by name. By default it is the steady state.
+        The states in order, such as (x, y), or some of them by name. The others are at the steady state.
     margin
-        Whose passage is wanted: "A" (the default) or "B", or the name of your own model's constraint.
+        The constraint whose passage is wanted; by default the first. Kargar's model has "A" and "B".
 
     Warns
     -----
     AccuracyWarning
         If a price is short of ten times the solution's tolerance, or a probability of a hundred times.
     """
-    if hasattr(solution, "horizons"):  # That of a user's model.
-        return solution.horizons(years, state, margin=margin)
-    task, solution = horizons_task(years, checked_margin(margin)), solution_of(solution)
-    return warned(run_horizons(solution, with_options(solution.params, **start_options(state)), **task))
+    solved = as_solved(solution)
+    problem = solved.problem.with_options(start=state)
+    return warned(run_horizons(solved, problem, **horizons_asked(problem, years, margin)))
 
 
-def checked_margin(margin: str | None) -> str:
-    if margin not in (None, "A", "B"):
-        raise InputError(f"margin = {margin!r}: it must be 'A', for the dealers', or 'B', for the banks'.")
-    return margin or "A"
+def horizons_asked(problem: Problem, years: Any, margin: str | None) -> dict[str, Any]:
+    """The checked `years` and `margin`."""
+    if not problem.has_a_long_run:
+        raise InputError(
+            "Horizons need the drift and diffusion of every state among the by-products, and no free edge."
+        )
+    return horizons_task(YEARS if years is None else years, constraint_in(problem.glossary, margin))
+
+
+def constraint_in(glossary: Glossary, margin: str | None) -> str:
+    """By default the first, or "" if the model has none."""
+    constraints = glossary.constraints
+    if margin is not None and margin not in constraints:
+        hint = suggestion(str(margin), constraints) if constraints else ""
+        raise InputError(f"margin = {margin!r}: the model has no constraint {margin!r}. {hint}".strip())
+    return margin or next(iter(constraints), "")
 
 
 def horizons_task(years: Any, margin: str) -> dict[str, Any]:
@@ -81,58 +85,40 @@ def _as_typed(years: float) -> float:
     return short if math.isclose(short, years, rel_tol=1e-14) else years
 
 
-class _OffTheEdge(Economy):
-    """An economy in which one kind of intermediary is not born, but still has wealth at the start."""
-
-    __slots__ = ()
-
-    @property
-    def kind(self) -> Hashable:
-        return Economy
-
-    def _only_y(self, xp: ModuleType) -> Array:
-        return xp.array(np.nan)
-
-
-def _claims(p: Economy, flows: list[str]) -> Claims:
-    def discount(outputs: Outputs) -> Weight:
-        """Households are never constrained, so it is theirs."""
-        return Weight(-outputs.quantities["interest_rate"], [-outputs.quantities["sharpe_ratio"]])
-
-    def endowment(outputs: Outputs) -> Weight:
-        one = np.ones_like(outputs.quantities["interest_rate"])
-        return Weight(p.mu_D * one, [p.sigma_D * one])
-
-    def share(who: str) -> Share:
-        def consumed(sample: Any, outputs: Outputs) -> Array:
-            wealth = _wealth_shares(sample.x, sample.y)[who]
-            return wealth * outputs.quantities[f"J_{who}"] / outputs.quantities["dividend_yield"]
-
-        return consumed
-
-    return Claims(discount, {endowment: {name: whole if name == "dividends" else share(name[-1]) for name in flows}})
+def run_horizons(solution: Any, params: Any, years: list[float], margin: str) -> "Horizons":
+    """`params` gives the starting state."""
+    solved, problem = as_solved(solution), as_problem(params)
+    start = solved.starting_point(problem.start)
+    data, study = _studied(solved, start, years, margin, solved.error_estimate)
+    messages, error = [*solved.start_warnings(problem.start), *study.warnings], study.error
+    for variant in solved.variants:
+        moved = _studied(variant, start, years, margin, 0.0)[0]
+        effect = add_effect_of_cuts(data, moved)
+        study.reasons += withhold_passage(data, moved)
+        error = max(error, effect)
+        if effect > 10 * solved.long_run_tolerance:
+            messages.append(
+                f"The cuts move the results by horizon by up to {effect:.1e} of their size. Move them outward."
+            )
+    pricing = solved.pricing(start)
+    data = with_reasons(data, [*study.reasons, *pricing.reasons], solved.error_estimate)
+    if pricing.cash_flows:
+        data = data.reindex(cash_flow=list(pricing.cash_flows))
+    task = problem.task(horizons_task(years, margin), uses=["start"])
+    attrs = problem.header(Horizons.kind, error, messages, task)
+    return Horizons(data.assign_attrs(attrs, state=start, states=", ".join(solved.glossary.states), margin=margin))
 
 
-def _wealth_shares(x: Array, y: Array) -> dict[str, Array]:
-    return {"A": x * y, "B": x * (1 - y), "C": 1 - x}
-
-
-def run_horizons(solution: Solution, params: Params, years: list[float], margin: str) -> "Horizons":
-    solved, state = solved_of(solution), start_of(solution, params)
-    economy, wealth = solved.economy, _wealth_shares(*state)
-    born = {"A": params.share_A, "B": params.share_B, "C": 1.0}
-    if any(born[who] == 0 and wealth[who] > INSET for who in "AB"):
-        economy = _OffTheEdge(*economy)
-    flows = ["dividends", *(f"consumption_{who}" for who in "ABC" if wealth[who] > INSET or born[who] * params.kappa)]
-
-    place = max(state[0], INSET), state[1]
-    study = Study(economy, solved.field, place, _claims(economy, flows), years, solved.long_run_tolerance)
-    data = study.dataset(f"binding_{margin}", bool(solved.curves[margin]), solution.error_estimate)
-    absent = [f"There is no {name}: that type has no wealth and no births." for name in CASH_FLOWS if name not in flows]
-    data = with_reasons(data, [*study.reasons, *absent], solution.error_estimate)
-    messages = [*solution.warnings, *study.warnings]
-    attrs = header("horizons", params.to_toml(), study.error, messages, horizons_task(years, margin))
-    return Horizons(data.reindex(cash_flow=list(CASH_FLOWS)).assign_attrs(attrs, state=np.array(state), margin=margin))
+def _studied(
+    solved: Solved, start: Floats, years: list[float], margin: str, own_error: float
+) -> tuple[xr.Dataset, Study]:
+    pricing = solved.pricing(start)
+    equations, field, rows = solved.discrete
+    study = Study(pricing.equations, field, pricing.place, pricing.claims, years, solved.long_run_tolerance)
+    if not margin:
+        return study.dataset(None, False, own_error), study
+    indicator = variables_of(equations)[rows[solved.glossary.names.index(f"binding_{margin}")]]
+    return study.dataset(indicator, bool(solved.curves[margin]), own_error), study
 
 
 class Horizons(DatasetResult):

@@ -4,32 +4,18 @@ With dM/M = c·dt + a·dZ, the function u = E[M·e] solves u_t = 𝓛u + a·∂u
 M is the discount factor S for a bond, a growth process D for a cash flow D·e, and S·D for that flow's price.
 """
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from kargar_model.interface.claims import Claims, Process, Share, whole
 from solvers.backends.backend import Array
 from solvers.equations.compiled import outputs_at
-from solvers.equations.model import Outputs
-from solvers.fields import Sample
-from solvers.horizons.expectations import Estimate, Outlook, Weight
+from solvers.horizons.expectations import Estimate, Outlook
 from solvers.horizons.meshes import Mesh
 
 SMALLEST_SIZE = 1e-3
 """A rate or elasticity that is smaller at every horizon has its error judged against this."""
-Process = Callable[[Outputs], Weight]
-Share = Callable[[Sample, Outputs], Array]
-
-
-class Claims(NamedTuple):
-    discount: Process
-    flows: Mapping[Process, Mapping[str, Share]]
-    """Cash flows D·e by their growth process D, and then by name. The strips are those of the first, whose e is 1."""
-
-
-def whole(sample: Sample, outputs: Outputs) -> Array:
-    return np.ones_like(sample.x)
 
 
 def term_structures(outlook: Outlook, claims: Claims) -> Estimate:

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kargar_model.analysis.pricing import Claims, at_once, size_of, term_structures
+from kargar_model.analysis.pricing import at_once, size_of, term_structures
 from kargar_model.errors import SolveError
+from kargar_model.interface.claims import Claims
+from kargar_model.interface.solved import VARIANT_CAUTION
 from kargar_model.results.labels import lower_first
 from kargar_model.results.reasons import WORDS, sentences
 from solvers.adaptive.long_run import MAX_ERROR
 from solvers.backends.backend import Array, quiet_numerics
 from solvers.equations.model import Model
-from solvers.estimates.significance import Reason, is_swamped
+from solvers.estimates.significance import SWAMPING, Reason, is_swamped
 from solvers.fields import Field
 from solvers.horizons.expectations import Estimate, Outlook
 
@@ -147,3 +149,34 @@ def _add(data: xr.Dataset, name: str, dims: list[str], values: Array, errors: Ar
     label, unit = SERIES.get(name, MEAN_TIME)
     data[name] = (dims, values, {"long_name": label, "units": unit})
     data[f"{name}_error"] = (dims, errors, {"long_name": f"{label}, estimated error", "units": unit})
+
+
+def withhold_passage(data: xr.Dataset, moved: xr.Dataset) -> list[str]:
+    """Make the mean time NaN, in place, if it is the cuts that decide it. Returns the reason."""
+    if "passage_years" not in data or np.isnan(years := data["passage_years"].item()):
+        return []
+    if np.isinf(years):
+        is_settled = np.isinf(moved["passage_years"].item())
+        data.attrs["passage"] = moved.attrs["passage"]  # The boundary may lie just beyond a cut.
+    else:
+        is_settled = data["passage_years_error"].item() < SWAMPING * max(years, 1.0)
+    if is_settled:
+        return []
+    for name in ("passage_years", "passage_years_error"):
+        data[name] = data[name].copy(data=np.nan)
+    return ["The mean time to passage depends on where the cuts are, and may be infinite."]
+
+
+def add_effect_of_cuts(data: xr.Dataset, moved: xr.Dataset) -> float:
+    """Raise each error, in place, to what moving the cuts shows. Returns the largest relative effect."""
+    largest = 0.0
+    for name in [each for each in (*SERIES, "passage_years") if each in data]:
+        ours, theirs = data[name].values, moved[name].values
+        with np.errstate(invalid="ignore"):
+            effect = np.where(np.isfinite(ours), VARIANT_CAUTION * np.abs(theirs - ours), 0.0)
+        # A number that cannot be had with the cuts moved is unconfirmed, so its error is all of it.
+        effect = np.where(np.isfinite(effect), effect, 1.0 if name == "passage_probability" else np.abs(ours))
+        data[f"{name}_error"] = data[f"{name}_error"].copy(data=np.maximum(data[f"{name}_error"].values, effect))
+        size = 10.0 if name == "passage_probability" else size_of(name, np.nan_to_num(np.atleast_1d(data[name].values)))
+        largest = max(largest, float(np.max(effect / size)))
+    return largest

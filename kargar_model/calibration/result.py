@@ -21,7 +21,7 @@ class Calibration(DatasetResult):
 
     @cached_property
     def params(self) -> Params:  # type: ignore[override]
-        """The fitted parameters, ready for `solve`."""
+        """The fitted parameters, ready for `solve`; or for `model.solve(parameters=...)`, if the model is your own."""
         return stored_params(self._data.attrs, "fitted_params_toml")
 
     @property

@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from kargar_model.calibration.moments import Trial
 from kargar_model.calibration.result import Calibration
 from kargar_model.calibration.spec import Spec, make_spec
+from kargar_model.calibration.trial import Attempt
 from kargar_model.errors import InputError, SolveError
+from kargar_model.interface.problem import Problem
+from kargar_model.models.given import as_problem
 from kargar_model.parameters.paramfile import read_file
-from kargar_model.parameters.params import Params
-from kargar_model.results.atomic import PathLike
 from kargar_model.results.result import warned
-from kargar_model.results.storage import header
-from kargar_model.solving.solver import with_options
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 
 MAX_TRIALS = 150
 MAX_HARD_TRIALS = 25
@@ -29,7 +27,7 @@ IDENTIFIED = 1e-5
 
 
 def calibrate(
-    params: Params | PathLike,
+    params: Any,
     free: Mapping[str, tuple[float, float]] | None = None,
     targets: Sequence[Mapping[str, Any]] | None = None,
     *,
@@ -40,11 +38,12 @@ def calibrate(
     Parameters
     ----------
     params
-        Where the search starts, and the values that stay fixed; or a file with a [calibrate] section.
+        Where the search starts, and the values that stay fixed; or a file with a [calibrate] section; or a `Model`.
+        A solution stands for its model, with its values and its tolerance.
     free
         The lowest and highest value of each free parameter, by name.
     targets
-        Dictionaries with `quantity`, `statistic`, `value` and optionally `weight`, `x`, `y` and `share`.
+        Dictionaries with `quantity`, `statistic`, `value` and optionally `weight`, `share`, and states by name.
 
     Raises
     ------
@@ -56,16 +55,16 @@ def calibrate(
         file = read_file(params)
         params, section = file.params, {key.lower(): value for key, value in file.tasks.get("calibrate", {}).items()}
     section |= {key: value for key, value in (("free", free), ("targets", targets)) if value is not None}
-    params = with_options(params)
-    return warned(run_calibration(params, make_spec(params, section), progress))
+    problem = as_problem(params)
+    return warned(run_calibration(problem, make_spec(problem, section), progress))
 
 
 class _Point(NamedTuple):
-    values: Array
-    trial: Trial
-    model: Array
-    residuals: Array
-    jacobian: Array
+    values: Floats
+    trial: Attempt
+    model: Floats
+    residuals: Floats
+    jacobian: Floats
 
     @property
     def cost(self) -> float:
@@ -79,15 +78,16 @@ class _AtAWall(Exception):
 class _Objective:
     """Remembers the best point, which is the only one whose Jacobian SciPy asks for."""
 
-    def __init__(self, params: Params, spec: Spec, progress: Callable[[str], None] | None) -> None:
-        self._params, self._spec, self._progress = params, spec, progress
+    def __init__(self, problem: Problem, spec: Spec, progress: Callable[[str], None] | None) -> None:
+        self._problem, self._spec, self._progress = problem, spec, progress
         self.trials, self.failures = 1, 0
         self._costs_at_hard_trials: list[float] = []
-        self.start = self.best = self._evaluate(np.array([getattr(params, name) for name in spec.free]), None)
+        values = problem.params.model_dump()
+        self.start = self.best = self._evaluate(np.array([values[name] for name in spec.free], float), None)
 
-    def _evaluate(self, values: Array, earlier: Trial | None) -> _Point:
+    def _evaluate(self, values: Floats, earlier: Attempt | None) -> _Point:
         names, targets = list(self._spec.free), self._spec.targets
-        trial = Trial(self._params.replace(**dict(zip(names, values, strict=True))), names, earlier)
+        trial = Attempt(self._problem.replace(**dict(zip(names, values, strict=True))), names, earlier)
         model, gradients = (np.array(column, float) for column in zip(*map(trial.measure, targets), strict=True))
         if not (np.isfinite(model).all() and np.isfinite(gradients).all()):
             raise SolveError("A target has no finite value or derivative in this economy.", "target_out_of_reach")
@@ -100,7 +100,7 @@ class _Objective:
             scale[:, None] * gradients,
         )
 
-    def residuals(self, values: Array) -> Array:
+    def residuals(self, values: Floats) -> Floats:
         if np.allclose(values, self.best.values, rtol=0, atol=1e-9 * (self.trials == 1)):
             return self.best.residuals
         self.trials += 1
@@ -114,7 +114,7 @@ class _Objective:
         if point.cost <= self.best.cost:
             self.best = point
         self._report("miss")
-        if point.trial.solution.warnings and not self.start.trial.solution.warnings:
+        if point.trial.solved.warnings and not self.start.trial.solved.warnings:
             self._count_hard_trial()
         return point.residuals
 
@@ -134,7 +134,7 @@ class _Objective:
             raise _AtAWall
 
 
-def _search(objective: _Objective, low: Array, high: Array) -> list[str]:
+def _search(objective: _Objective, low: Floats, high: Floats) -> list[str]:
     """Run the search, and say why it ended if that was not at a minimum."""
     from scipy.optimize import least_squares
 
@@ -155,7 +155,7 @@ def _search(objective: _Objective, low: Array, high: Array) -> list[str]:
     return [wall] if objective.failures and search.optimality > 1e-3 else []
 
 
-def unidentified(jacobian: Array, sizes: Array, names: list[str], error: float) -> list[str]:
+def unidentified(jacobian: Floats, sizes: Floats, names: list[str], error: float) -> list[str]:
     """The parameters that take part in a direction along which no target moves."""
     _, strengths, directions = np.linalg.svd(jacobian * sizes)
     strengths = np.pad(strengths, (0, len(names) - len(strengths)))
@@ -163,15 +163,16 @@ def unidentified(jacobian: Array, sizes: Array, names: list[str], error: float) 
     return [name for name, part in zip(names, np.linalg.norm(flat, axis=0), strict=True) if part > 0.01]
 
 
-def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] | None = None) -> Calibration:
-    names, objective = list(spec.free), _Objective(params, spec, progress)
+def run_calibration(params: Any, spec: Spec, progress: Callable[[str], None] | None = None) -> Calibration:
+    problem = as_problem(params)
+    names, objective = list(spec.free), _Objective(problem, spec, progress)
     low, high = np.array(list(spec.free.values())).T
     start = objective.start.values
     ending = _search(objective, low, high)
     best = objective.best
-    solution = best.trial.solution
+    solved = best.trial.solved
     sizes = np.maximum(np.abs(best.values), 0.01 * (high - low))
-    loose = unidentified(best.jacobian, sizes, names, solution.error_estimate)
+    loose = unidentified(best.jacobian, sizes, names, solved.error_estimate)
     at_bound = np.minimum(best.values - low, high - best.values) < 1e-4 * (high - low)
 
     messages = best.trial.warnings()
@@ -196,11 +197,11 @@ def run_calibration(params: Params, spec: Spec, progress: Callable[[str], None] 
         {name: ("target", column) for name, column in by_target.items()}
         | {name: ("parameter", column) for name, column in by_parameter.items()},
         {"target": [f"{number}. {target.label}" for number, target in enumerate(spec.targets, 1)], "parameter": names},
-        header("calibration", params.to_toml(), solution.error_estimate, messages, spec.task),
+        problem.header(Calibration.kind, solved.error_estimate, messages, problem.task(spec.task)),
     )
     return Calibration(
         data.assign_attrs(
-            fitted_params_toml=solution.params.to_toml(),
+            fitted_params_toml=solved.problem.params.to_toml(),
             cost=best.cost,
             trials=objective.trials,
             failed_trials=objective.failures,

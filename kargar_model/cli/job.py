@@ -36,7 +36,7 @@ def read_input(
 def solved(params: Params, bar: Progress, following: str, device: str = "cpu") -> "Solution":
     from kargar_model.solving.solver import solve
 
-    solution = solve(params, device=device, progress=bar.stage)
+    solution: Solution = solve(params, device=device, progress=bar.stage)
     bar.stage(following)
     return solution
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from kargar_model._version import __version__
+from kargar_model.errors import InputError
 
 
 def _show_version(asked: bool) -> None:
@@ -35,8 +36,23 @@ Seed = Annotated[int | None, typer.Option(help="The random seed.")]
 Threads = Annotated[
     int | None, typer.Option(min=1, max=1024, help="By default, one a core. Results do not depend on it.")
 ]
-StartX = Annotated[float | None, typer.Option("--x", help="The starting x. By default, the steady state's.")]
-StartY = Annotated[float | None, typer.Option("--y", help="The starting y. By default, the steady state's.")]
+StartX = Annotated[float | None, typer.Option("--x", help="Short for --state x=VALUE.")]
+StartY = Annotated[float | None, typer.Option("--y", help="Short for --state y=VALUE.")]
+State = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A starting state. Repeatable. By default, the steady state's."),
+]
+
+
+def _refuse_a_model(context: typer.Context, model: Path | None) -> None:
+    if model is not None:
+        raise InputError(
+            f"`{context.info_name}` is for Kargar's model alone, since it is about dealers and banks. To set a model "
+            "of your own beside another, solve both and give the files to `kargar report`."
+        )
+
+
+NoModel = Annotated[Path | None, typer.Option("--model", hidden=True, is_eager=True, callback=_refuse_a_model)]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a file that came from different inputs.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with any error.")]

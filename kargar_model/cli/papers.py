@@ -82,6 +82,7 @@ def replicate(
     json: o.Json = False,
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
     debug: o.Debug = False,
+    model: o.NoModel = None,
 ) -> None:
     """Draw the figures of the paper's Internet Appendix, and set its published numbers beside ours."""
     from kargar_model.presentation.figures.looks import checked_looks, in_force

@@ -1,13 +1,13 @@
 """`kargar sweep`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from kargar_model.cli import models
 from kargar_model.cli import options as o
+from kargar_model.cli import work
+from kargar_model.cli.case import read_case
 from kargar_model.cli.console import note, progress
-from kargar_model.cli.job import Job, read_input
 from kargar_model.errors import InputError, SolveError
 from kargar_model.results.summary import as_json
 from solvers.backends.runtime import taking_memory_as_needed
@@ -49,32 +49,34 @@ def sweep(
 
     If it is interrupted, the same command goes on from where it was.
     """
-    from kargar_model.sweeps.grid import check_sweep, make_grid, parse_shard
+    from kargar_model.sweeps.grid import check_sweep, parse_shard
 
-    if model is None:
-        solver = {"method": method, "order": order, "tolerance": tolerance}
-        file = read_input(params, settings, lambda base, tasks: check_sweep(base, tasks.get("sweep"))[1], **solver)
-        grid = make_grid(file.params, file.tasks["sweep"], compare, not no_coefficients)
-    else:
-        unused = {"method": method, "order": order, "compare": compare}
-        with taking_memory_as_needed():  # The model's own file may start JAX.
-            own, file = models.read_model(model, params, settings, tolerance, **unused)
-            grid = models.grid_of(own, file)
-    file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
+    def faults(base: Any, tasks: dict[str, Any]) -> list[str]:
+        return check_sweep(base, work.split_sweep(tasks.get("sweep"), ())[0])[1]
+
+    with taking_memory_as_needed():  # A model's own file may start JAX.
+        case = read_case(params, model, settings, None, faults, method=method, order=order, tolerance=tolerance)
+        grid = work.grid_in(case, compare, not no_coefficients)
+    case.file.refuse_overrides(grid.columns, "the values under [sweep] take its place")
     if shard and merge:
         raise InputError("Give --shard for each part first, and then --merge alone.")
     index, count = parse_shard(shard) if shard is not None else (0, 1)
-    job = Job.start(file, "sweep", "sweep", out, force, grid.task)
-    from kargar_model.presentation.views.sweep import SUMMARY_NEEDS
+    job = case.job("sweep", "sweep", out, force, grid.task)
+    from kargar_model.presentation.views.sweep import unused_in_a_summary
     from kargar_model.sweeps import run
-    from kargar_model.sweeps.merging import VARIABLES
+    from kargar_model.sweeps.resources import Resources
     from kargar_model.sweeps.result import read_sweep
     from kargar_model.sweeps.store import ChunkStore
 
     store, numbers = ChunkStore(job.out, grid), range(index, len(grid.members), count)
-    resources = run.Resources("cpu" if merge else device, batch_size, memory, workers, scheduler)
+    resources = Resources("cpu" if merge else device, batch_size, memory, workers, scheduler)
     resources.check()
-    store.open(force and not merge)
+    # Without --force, the job has made sure that an existing result is of these inputs.
+    is_merged = merge and not force and job.out.exists() and not any(store.folder.glob("chunk-*.json"))
+    if is_merged:
+        note(f"{job.out} is complete already, and no chunks are left to merge.")
+    else:
+        store.open(force and not merge)
     if not merge:
         try:
             with progress() as bar:
@@ -91,8 +93,9 @@ def sweep(
             else f"Shard {shard} is in {store.folder}. When all are, run the command with --merge in place of --shard."
         )
         return
-    run.merge_to_file(grid, store, job.out)
-    result = read_sweep(job.out, skip=() if model else set(VARIABLES) - set(SUMMARY_NEEDS))
+    if not is_merged:
+        run.merge_to_file(grid, store, job.out)
+    result = read_sweep(job.out, skip=unused_in_a_summary(grid))
     job.show(result, json)
     if (result["status"] == "failed").all():
         raise SolveError("No point of the sweep has a trustworthy solution.")

@@ -16,7 +16,7 @@ from kargar_model.parameters.values import Values, folded, tolerance_of
 if TYPE_CHECKING:
     from kargar_model.custom.model import Model
 
-SECTIONS = ("parameters", "solver", "simulation", "sweep")
+SECTIONS = ("parameters", "solver", "simulation", "sweep", "calibrate")
 
 
 def gallery() -> dict[str, Path]:

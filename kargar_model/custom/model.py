@@ -1,27 +1,28 @@
 """`Model`: a user's own equations."""
 
-import copy
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
 from kargar_model.custom.defaults import Defaults
 from kargar_model.errors import InputError
-from kargar_model.models.own import checks
+from kargar_model.interface.problem import Poses
+from kargar_model.interface.solved import solved_in
 from kargar_model.models.own.form import Form
-from kargar_model.models.own.posed import Posed
-from kargar_model.models.own.solving import solve_posed
+from kargar_model.models.own.labels import Labels, checked_headline, checked_labels, glossary_of
+from kargar_model.models.own.problem import NOT_A_START, OwnProblem
 from kargar_model.models.own.states import State
 from kargar_model.models.own.trace import traced
-from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, cannot_be_changed, tolerance_of
-from kargar_model.results.door import above
+from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, cannot_be_changed
 from kargar_model.results.result import warned
-from kargar_model.solving.model_solution import ModelSolution, as_start
-from solvers.backends.backend import quiet_numerics
+from kargar_model.solving.model_solution import ModelSolution
+from kargar_model.solving.solver import solution_for
+
+if TYPE_CHECKING:
+    from kargar_model.sweeps.result import Sweep
 
 
-class Model:
+class Model(Poses):
     """Equations in one or two states, given by one function of a point. docs/own-models.md is the guide.
 
     Parameters
@@ -37,7 +38,15 @@ class Model:
         Numbers by name.
     algebraic
         The unknowns whose residuals are not rates of change.
+    labels
+        For tables and figures, by the name of a quantity or parameter: its words, or its words and its unit. A unit
+        that starts with % shows the numbers times 100. A constraint A is labelled under `binding_A`.
+    headline
+        The quantities that summaries and figures show.
     """
+
+    _labels: Labels = {}
+    _headline: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -46,7 +55,12 @@ class Model:
         unknowns: Mapping[str, Any],
         parameters: Mapping[str, float] | None = None,
         algebraic: Iterable[str] = (),
+        *,
+        labels: Mapping[str, str | tuple[str, str]] | None = None,
+        headline: Sequence[str] = (),
     ) -> None:
+        self._labels = checked_labels(_by_name("labels", {} if labels is None else labels))
+        self._headline = checked_headline(headline)
         self._values = Values(_by_name("parameters", {} if parameters is None else parameters))
         states, unknowns = _by_name("states", states), _by_name("unknowns", unknowns)
         listed = (algebraic,) if isinstance(algebraic, str) else algebraic
@@ -88,14 +102,38 @@ class Model:
         """
         if hasattr(tolerance, "keys"):
             raise InputError("The first argument of solve is the tolerance. Write solve(parameters={...}).")
-        values, model = values_of(self, parameters, tolerance), as_traced(self)
-        posed = posed_at(model, values)
-        answer = solve_posed(posed if start is None else as_start(start, posed), tolerance_of(values), progress)
-        return warned(ModelSolution.of(answer, values, identity_of(model)))
+        problem = self._problem().with_params(values_of(self, parameters, tolerance))
+        if start is not None and not isinstance(start, ModelSolution):
+            raise InputError(NOT_A_START)
+        solution = solution_for(problem.solve_from(solved_in(start) if start else None, progress))
+        assert isinstance(solution, ModelSolution)
+        return warned(solution)
 
-    def sweep(self, grid: Any, **options: Any) -> Any:
-        """`kargar_model.sweep` for this model, which also takes `tolerance`, `parameters` and states `at`."""
-        return above("sweep_model")(self, grid, **options)
+    def sweep(
+        self,
+        grid: Any,
+        *,
+        tolerance: float = TOLERANCE,
+        parameters: Mapping[str, float] | None = None,
+        at: Mapping[str, float] | None = None,
+        out: Any = None,
+        progress: Callable[[int, int], None] | None = None,
+        **options: Any,
+    ) -> "Sweep":
+        """`kargar_model.sweep` for this model, at this `tolerance` and with any `parameters` changed."""
+        from kargar_model.sweeps.grid import make_grid
+        from kargar_model.sweeps.resources import Resources
+        from kargar_model.sweeps.run import run_sweep
+
+        if unknown := sorted(set(options) - {each.name for each in fields(Resources)}):
+            raise InputError(f"A sweep of your own model has no option {unknown[0]!r}.")
+        problem = self._problem().with_params(values_of(self, parameters, tolerance))
+        return run_sweep(make_grid(problem, grid, at=at), Resources(**options), out, progress)
+
+    def _problem(self) -> OwnProblem:
+        """The model as its functions are at this moment, for good. Every solve and sweep starts here."""
+        form = traced(self._form)
+        return OwnProblem.of(form, self._values, glossary_of(form, self._labels, self._headline))
 
 
 def _by_name(what: str, given: Any) -> dict[str, Any]:
@@ -108,25 +146,5 @@ def _by_name(what: str, given: Any) -> dict[str, Any]:
     return {name: given[name] for name in names}
 
 
-def as_traced(model: Model) -> Model:
-    """The model as its functions are at this moment, for good. Every solve and sweep starts here."""
-    fixed = copy.copy(model)
-    fixed._form = traced(model._form)
-    return fixed
-
-
 def values_of(model: Model, changes: Any = None, tolerance: Any = TOLERANCE) -> Values:
     return Values(model._values.replace(**_by_name("parameters", {} if changes is None else changes)), tolerance)
-
-
-def identity_of(model: Model) -> dict[str, str]:
-    """Its name, and a text that changes whenever its equations do."""
-    form = traced(model._form)
-    return {"model": form.name, "equations": form.digest}
-
-
-def posed_at(model: Model, values: Values) -> Posed:
-    posed = Posed.of(model._form, np.array(list(values.values())))
-    with quiet_numerics():
-        checks.check_intervals(posed)
-    return posed.outlined()

@@ -1,6 +1,6 @@
-"""The stationary density of (x, y), and long-run quantiles, by simulation.
+"""The stationary density of the states, and long-run quantiles, by simulation.
 
-One Brownian motion drives both states, so the density is a thin ridge that polynomials fit badly.
+With fewer shocks than states the density is a thin ridge, which polynomials fit badly.
 """
 
 from typing import Any
@@ -9,59 +9,103 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kargar_model.errors import InputError, SolveError
-from kargar_model.models.kargar.quantities import NAMES, attributes
+from kargar_model.analysis.long_run import checked_event
+from kargar_model.errors import InputError, SolveError, warn
+from kargar_model.interface.solved import Solved
+from kargar_model.interface.stepping import Plan
+from kargar_model.models.given import as_solved
 from kargar_model.parameters.params import checked_number
-from kargar_model.solving.solution import Solution, solved_of
-from kargar_model.stepping.runner import Plan, run, table_for
-from solvers.backends.backend import Array
-from solvers.estimates.steady import drift_and_slope, growth_rate
+from kargar_model.stepping.runner import run
+from solvers.backends.backend import Floats
 
+PATHS, SAMPLES, BURN_IN = 2048, 400, 100
 GROUPS = 32
 """A quantile's standard error comes from its spread over this many independent groups of paths."""
 FEWEST_BEYOND = 3
 """Each group must have this many draws beyond a quantile."""
+SLOWEST_RATE = 1e-3
+ALLOWED_BIAS = 0.02
+"""The share of a state's standard deviation by which its simulated moments may miss the exact ones, beyond chance."""
+MOST_STEPS = 2000
+"""Between two samples."""
 
 
-def stationary_states(solution: Solution, seed: int) -> Array:
-    """Draws (2, paths, dates) from the long-run distribution. The paths are independent."""
-    solved = solved_of(solution)
-    solved.economy.check_stationary()
-    slope = drift_and_slope(solved.economy, solved.field, np.array([solution.steady_state]))[1][0]
-    years_to_forget = 1 / max(-growth_rate(slope), 1e-3)
-    quarters = int(np.ceil(0.4 * years_to_forget))  # Ten samples in each such time.
-    seed = solution.params.replace(seed=seed).seed
-    plan = Plan(solution.steady_state, 2048, 400, seed, quarters / 4, quarters, burn_in=100, keep=2048)
-    return run(table_for(solution)[0], plan).trace[:2]
+def stationary_states(solution: Any, seed: int) -> Floats:
+    """Draws (states, paths, dates) from the long-run distribution. The paths are independent.
+
+    The time step is refined until the states' means and standard deviations agree with the exact ones.
+    """
+    solved = as_solved(solution)
+    solved.check_stationary()
+    rates, count = solved.reversion_rates(), len(solved.glossary.states)
+    quarters = int(np.ceil(0.4 / max(rates.min(), SLOWEST_RATE)))  # Ten samples in the time that it takes to forget.
+    seed = solved.problem.with_options(seed=seed).options.seed
+    for number, steps in enumerate(solved.stepper.steps_to_try(float(rates.max()))):
+        if number and quarters * steps > MOST_STEPS:
+            break
+        substeps = min(quarters * steps, MOST_STEPS)
+        plan = Plan(tuple(solved.rest), PATHS, SAMPLES, seed, quarters / 4, substeps, BURN_IN, keep=PATHS)
+        states = run(solved.stepper.kernel, plan).trace[:count]
+        if (bias := _bias_of(states, solved)) <= ALLOWED_BIAS:
+            return states
+    warn(
+        f"The simulated states miss their exact long-run moments by {bias:.0%} of a standard deviation, beyond "
+        "sampling error. Quantiles and the density may be off by as much, which their standard errors do not show."
+    )
+    return states
 
 
-def long_run_quantiles(solution: Solution, quantiles: Any, given: str | None, seed: int) -> pd.DataFrame:
-    listed = np.ravel(np.asarray(quantiles, object))
+def _bias_of(states: Floats, solved: Solved) -> float:
+    """The most by which a state's mean or s.d. is off, beyond four standard errors, as a share of its s.d."""
+    try:
+        exact = solved.moments
+    except SolveError:
+        return 0.0
+    moments, errors = exact.moments[:, : len(states)], exact.errors[:, : len(states)]
+    by_group = states.reshape(len(states), GROUPS, -1)
+    drawn = np.array([by_group.mean(axis=2), by_group.std(axis=2)])
+    beyond = np.abs(drawn.mean(axis=2) - moments) - 4 * drawn.std(axis=2, ddof=1) / np.sqrt(GROUPS) - 3 * errors
+    # A table of the dynamics cannot place a nearly constant state to within its tiny standard deviation.
+    scale = np.maximum(moments[1], 1e-3 * np.abs(moments[0]))
+    return float(np.fmax.reduce(beyond / np.where(scale > 0, scale, np.nan), axis=None, initial=0.0))
+
+
+def long_run_quantiles(solution: Any, quantiles: Any, given: str | None, seed: int) -> pd.DataFrame:
+    solved, listed = as_solved(solution), np.ravel(np.asarray(quantiles, object))
     levels = [checked_number("a quantile", each, 0.001, 0.999, "It is a decimal: 0.05 for 5%.") for each in listed]
-    x, y = stationary_states(solution, seed)[:, :, ::4].reshape(2, GROUPS, -1)
-    drawn = {"x": x, "y": y} | solution.at(x, y)
-    values, counts = np.array([drawn[name] for name in NAMES], float), np.ones(x.shape, bool)
+    states = stationary_states(solved, seed)[:, :, ::4]
+    drawn = solved.read(states.reshape(len(states), GROUPS, -1))
+    values = np.array(list(drawn.values()), float)
+    counts = np.ones(values.shape[1:], bool)
     if given is not None:
-        counts = drawn[f"binding_{given[-1]}"] == given.startswith("binding")
+        event = checked_event(solved.glossary, given)
+        counts = drawn[event.indicator] == event.binds
         for level in levels:
             if counts.sum(axis=1).min() * min(level, 1 - level) < FEWEST_BEYOND:
                 raise SolveError(f"Too few simulated states have {given} for the quantile {level:g}.")
 
-    columns: dict[str, Array] = {}
-    by_group = [np.quantile(values[:, k, counts[k]], levels, axis=1) for k in range(GROUPS)]
-    errors = np.std(by_group, axis=0, ddof=1) / np.sqrt(GROUPS)
-    for level, pooled, error in zip(levels, np.quantile(values[:, counts], levels, axis=1), errors, strict=True):
-        columns |= {f"{100 * level:g}%": pooled, f"{100 * level:g}%_se": error}
-    return pd.DataFrame(columns, list(NAMES))
+    columns: dict[str, Floats] = {}
+    with np.errstate(invalid="ignore"):  # A quantity may be infinite at an edge.
+        by_group = [np.quantile(values[:, k, counts[k]], levels, axis=1) for k in range(GROUPS)]
+        errors = np.std(by_group, axis=0, ddof=1) / np.sqrt(GROUPS)
+        pooled = np.quantile(values[:, counts], levels, axis=1)
+    for level, quantile, error in zip(levels, pooled, errors, strict=True):
+        columns |= {f"{100 * level:g}%": quantile, f"{100 * level:g}%_se": error}
+    return pd.DataFrame(columns, list(drawn))
 
 
-def stationary_density(solution: Solution, bins: int, seed: int) -> xr.DataArray:
+def stationary_density(solution: Any, bins: int, seed: int) -> xr.DataArray:
     if not (isinstance(bins, int | np.integer) and 2 <= bins <= 2000):
         raise InputError(f"bins = {bins!r}: it must be a whole number from 2 to 2000.")
-    x, y = stationary_states(solution, seed).reshape(2, -1)
-    limits = [(max(state.min() - 1e-3, 0), min(state.max() + 1e-3, 1)) for state in (x, y)]
-    density, *edges = np.histogram2d(x, y, bins, limits, density=True)
+    solved = as_solved(solution)
+    glossary, drawn = solved.glossary, stationary_states(solved, seed)
+    states, limits = drawn.reshape(len(drawn), -1), []
+    for state, (low, high) in zip(states, solved.edges.values(), strict=True):
+        room = 1e-3 * min(high - low, 1.0, max(1000 * np.ptp(state), 1e-6))
+        limits.append((max(state.min() - room, low), min(state.max() + room, high)))
+    density, edges = np.histogramdd(states.T, bins, limits, density=True)
     coords = {
-        name: (name, (edge[1:] + edge[:-1]) / 2, attributes(name)) for name, edge in zip("xy", edges, strict=True)
+        name: (name, (edge[1:] + edge[:-1]) / 2, glossary.attributes(name))
+        for name, edge in zip(glossary.states, edges, strict=True)
     }
-    return xr.DataArray(density, coords, ("x", "y"), "density", {"long_name": "Stationary density", "units": "1"})
+    return xr.DataArray(density, coords, glossary.states, "density", {"long_name": "Stationary density", "units": "1"})

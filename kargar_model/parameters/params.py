@@ -80,6 +80,13 @@ def as_number(value: Any) -> int | float:
     return float(value)
 
 
+def as_listed(given: Any) -> list[Any]:
+    """One value, or a flat list or array of them, as a list. The values are not looked into."""
+    if isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0:
+        return list(given)
+    return [given]
+
+
 def checked_number(name: str, value: Any, low: float, high: float, hint: str = "") -> float:
     """An option that is not a parameter, as a number in its range."""
     try:

@@ -1,14 +1,14 @@
 """What sets several results apart, as a name for each and as a sentence."""
 
-import tomllib
 from typing import Any
 
+from kargar_model.interface.problem import Poses, problem_of
 from kargar_model.parameters.meanings import MEANINGS, short_name
-from kargar_model.parameters.params import Params
 from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.words import listed, setting, settings, value_in_words
 from kargar_model.results.labels import lower_first
-from kargar_model.results.result import DatasetResult, Result, group_of
+from kargar_model.results.result import DatasetResult, Result
 
 Inputs = list[dict[str, Any]]
 """For each result, values by name."""
@@ -26,14 +26,30 @@ WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in
 
 def _digest_of_equations(result: Any) -> str | None:
     """It is None for the package's own models."""
-    if result.kind == "model_solution":
-        from kargar_model.solving.model_solution import facts_of
+    return (problem_of(result).task() if isinstance(result, Poses) else task_of(result)).get("equations")
 
-        return str(facts_of(result)["identity"]["equations"])
-    if isinstance(result.params, Params):
-        return None
-    attrs = group_of(result).attrs if isinstance(result, DatasetResult) else result.to_xarray().attrs
-    return tomllib.loads(attrs.get("task_toml", "")).get("equations")
+
+def are_of_one_model(results: list[Result]) -> bool:
+    """If so they have the same parameters, though their equations may differ."""
+    return len({frozenset(model_values(each)) for each in results}) == 1
+
+
+def _shared_values(results: list[Result]) -> Inputs:
+    values = [model_values(each) for each in results]
+    return [{key: value for key, value in each.items() if all(key in other for other in values)} for each in values]
+
+
+def _by_model(results: list[Result]) -> list[str]:
+    """Each model's name and, if it is there twice, what sets its economies apart."""
+    models = [narrator_of(each).glossary.model for each in results]
+    names = list(models)
+    for model in {each for each in models if models.count(each) > 1}:
+        places = [k for k, each in enumerate(models) if each == model]
+        alike = [results[k] for k in places]
+        apart = names_of(alike) if are_of_one_model(alike) else [f"Economy {k + 1}" for k in places]
+        for k, name in zip(places, apart, strict=True):
+            names[k] = f"{model}, {lower_first(name)}"
+    return names
 
 
 def _sets_of_equations(results: list[Result]) -> list[str] | None:
@@ -93,6 +109,8 @@ def _economies(results: list[Result]) -> list[str] | None:
 
 def names_of(results: list[Result]) -> list[str]:
     """A name that gave only part of a difference would take the credit for all of it, so each gives all or none."""
+    if not are_of_one_model(results):
+        return _by_model(results)
     names, numbered = _economies(results), [f"Economy {number}" for number in range(1, len(results) + 1)]
     equations = _sets_of_equations(results)
     if names is None or equations is None:
@@ -113,7 +131,8 @@ def names_of(results: list[Result]) -> list[str]:
 
 def differences_in_words(results: list[Result]) -> str:
     """Every input that differs, whatever names the results have been given."""
-    parameters, *others = (_differing(list(map(each, results))) for each in (model_values, _experiment, _run))
+    parameters, is_one_model = _differing(_shared_values(results)), are_of_one_model(results)
+    others = [_differing(list(map(each, results))) for each in (_experiment, _run)] if is_one_model else []
     is_short = len(parameters[0]) <= DIFFERENCES_IN_A_NAME
     clauses = []
     for inputs in [parameters, *others] if is_short else others:
@@ -122,7 +141,9 @@ def differences_in_words(results: list[Result]) -> str:
             clauses.append(f"{lower_first(short_name(key))} ({listed(values)})")
     if not is_short:
         clauses.insert(0, f"{len(parameters[0])} parameters, which the table of parameters gives")
-    equations = _sets_of_equations(results)
+    equations = _sets_of_equations(results) if is_one_model else []
+    if not is_one_model:
+        clauses.insert(0, f"their models ({listed(narrator_of(each).glossary.model for each in results)})")
     if equations:
         clauses.insert(0, f"their equations ({listed(equations)})")
     known = f"In this order, they differ in {'; and in '.join(clauses)}." if clauses else ""

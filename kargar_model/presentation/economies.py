@@ -1,44 +1,38 @@
 """The economy behind a result, in words: its model, what sets it apart, and its parameters."""
 
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from kargar_model.parameters.meanings import MEANINGS, Meaning
+from kargar_model.parameters.meanings import Meaning
 from kargar_model.parameters.paramfile import load_params, presets
-from kargar_model.parameters.params import MODEL_KEYS, SECTION_OF, Params
+from kargar_model.parameters.params import MODEL_KEYS
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.views import view_of
-from kargar_model.presentation.words import STATES, listed, setting, settings
-from kargar_model.results.labels import Label, in_words
+from kargar_model.presentation.words import listed, setting, settings
+from kargar_model.results.labels import Label
 from kargar_model.results.result import DatasetResult, Result, group_of
 from kargar_model.results.table import Table
 
-SOURCE = "M. Kargar, “Heterogeneous Intermediary Asset Pricing”, Journal of Financial Economics 141(2), 2021"
-ABOUT = (
-    "This is Kargar's model of heterogeneous intermediaries. Dealers (A), banks (B) and households (C) trade a claim "
-    "to the endowment and a riskless bond. They differ in their aversion to risk, and dealers and banks may face "
-    f"margin constraints that limit their leverage. {STATES}"
-)
-RECONSTRUCTED = (
-    "The baseline is a reconstruction: only sigma_D is stated in the paper's Internet Appendix, and the other values "
-    "have not been checked against the article."
-)
 CHANGES_IN_A_NAME = 3
 """With more, a preset's name is preferred."""
 MOST_CHANGES_IN_A_NAME = 5
-GROUPS = {"margin": "Margins"}
 
 
 def model_values(result: Result) -> dict[str, Any]:
     """The parameters of the economy, without the settings of a run."""
-    values = result.params.model_dump()
-    return {key: values[key] for key in MODEL_KEYS} if isinstance(result.params, Params) else values
+    return narrator_of(result).model_values(result.params)
 
 
-def _defaults(result: Result) -> dict[str, Any] | None:
-    """A user's own model has no baseline that a result records."""
-    if isinstance(result.params, Params):
-        return Params().model_dump()
+def _baseline_in_words(result: Result) -> str:
+    """A related model is described against its paper."""
+    return "the baseline" if narrator_of(result).baseline else "the paper"
+
+
+def _defaults(result: Result) -> Mapping[str, Any] | None:
+    if baseline := narrator_of(result).baseline:
+        return baseline
     table = getattr(view_of(result), "PARAMETERS", None)
     return table and {name: each.default for name, each in table.items()}
 
@@ -54,7 +48,9 @@ def swept(result: Result) -> list[str]:
 def changes_of(result: Result) -> dict[str, Any] | None:
     defaults, varied = _defaults(result), swept(result)
     values = model_values(result)
-    return defaults and {key: value for key, value in values.items() if value != defaults[key] and key not in varied}
+    if not defaults:
+        return None
+    return {key: value for key, value in values.items() if value != defaults[key] and key not in varied}
 
 
 @cache
@@ -69,7 +65,7 @@ def name_of(result: Result) -> str:
     if changes is None:
         return ""
     if len(changes) <= CHANGES_IN_A_NAME:
-        return settings(changes) or ("the baseline" if isinstance(result.params, Params) else "the paper's parameters")
+        return settings(changes) or _baseline_in_words(result).replace("paper", "paper's parameters")
     for name, values in _presets().items():
         if values == model_values(result):
             return f"the {name.replace('_', ' ')} preset"
@@ -89,20 +85,18 @@ def parameters_in_words(result: Result) -> str:
     changes = changes_of(result)
     if changes is None:
         return ""
-    whose = "the baseline's" if isinstance(result.params, Params) else "the paper's"
+    whose = f"{_baseline_in_words(result)}'s"
     subject = "The other parameters" if swept(result) else "The parameters"
     exceptions = f", except for {listed(setting(*each) for each in changes.items())}" if changes else ""
     return f"{subject} are {whose}{exceptions}."
 
 
 def about_model(result: Result) -> str:
-    if isinstance(result.params, Params):
-        return f"{ABOUT} {RECONSTRUCTED}"
-    return getattr(view_of(result), "ABOUT", "This is a model of the user's own. Its quantities are in its own units.")
+    return getattr(view_of(result), "ABOUT", narrator_of(result).about)
 
 
 def source_of(result: Result) -> str:
-    return SOURCE if isinstance(result.params, Params) else getattr(view_of(result), "SOURCE", "")
+    return getattr(view_of(result), "SOURCE", narrator_of(result).source)
 
 
 def task_of(result: Result) -> dict[str, Any]:
@@ -111,32 +105,27 @@ def task_of(result: Result) -> dict[str, Any]:
 
 
 def meaning_of(result: Result, name: str) -> Meaning:
-    if isinstance(result.params, Params):
-        return MEANINGS[name]
     if table := getattr(view_of(result), "PARAMETERS", None):
         return Meaning(table[name].symbol, table[name].meaning)
-    return Meaning("", in_words(name))
+    return narrator_of(result).meaning(name)
 
 
 def parameter_table(results: dict[str, Result]) -> Table:
-    """With a column of values for each of the results, which are of one model."""
+    """With a column of values for each of the results, which is blank where a model lacks the parameter."""
     import pandas as pd
 
-    first = next(iter(results.values()))
     columns = {name: model_values(each) | dict.fromkeys(swept(each), "varies") for name, each in results.items()}
     frame = pd.DataFrame(columns, dtype=object).rename_axis("parameter")
-    meanings = {name: meaning_of(first, name) for name in frame.index}
-    rows = {name: Label(each.words, style="exact") for name, each in meanings.items()}
+    owners = {name: next(each for key, each in results.items() if name in columns[key]) for name in frame.index}
+    meanings = {name: meaning_of(owner, name) for name, owner in owners.items()}
+    rows = {
+        name: Label(each.words, style="exact", group=narrator_of(owners[name]).group_of(name))
+        for name, each in meanings.items()
+    }
     part = frame.map(lambda value: value.replace("_", " ") if isinstance(value, str) else value)
     if any(each.symbol for each in meanings.values()):
         frame.insert(0, "meaning", [each.words for each in meanings.values()], allow_duplicates=True)
         part.insert(0, "Symbol", [each.symbol for each in meanings.values()], allow_duplicates=True)
-    note = ""
-    if isinstance(first.params, Params):
-        note = f"A stands for dealers, B for banks and C for households. Rates are decimals per year. {RECONSTRUCTED}"
-        rows = {
-            name: each._replace(group=in_words(GROUPS.get(SECTION_OF[name], SECTION_OF[name])))
-            for name, each in rows.items()
-        }
+    note = " ".join(filter(None, dict.fromkeys(narrator_of(each).parameters_note for each in results.values())))
     labels = {name: name for name in results if name != "value"}
     return Table(frame, note, rows, labels, stub=[""], part=part)

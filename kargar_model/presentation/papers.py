@@ -29,7 +29,7 @@ class Paper(NamedTuple):
 
 
 def _parameters(results: dict[str, Result]) -> dict[str, Table]:
-    has_any = bool(next(iter(results.values())).params.model_dump())
+    has_any = any(each.params.model_dump() for each in results.values())
     return {PARAMETERS: parameter_table(results)} if has_any else {}
 
 
@@ -57,7 +57,7 @@ def paper_on_several(results: dict[str, Result]) -> Paper:
     return Paper(
         f"{summary_of(first).title}: {len(results)} economies side by side",
         [
-            about_model(first),
+            *dict.fromkeys(about_model(each) for each in results.values()),
             f"The economies are {listed(f'“{name}”' for name in results)}. "
             + differences_in_words(list(results.values())),
         ],

@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from kargar_model.models.kargar.quantities import attributes
-from kargar_model.presentation.economies import SOURCE, about_model, parameter_table
+from kargar_model.presentation.economies import about_model, parameter_table
+from kargar_model.presentation.facts import accuracy_fact, sample_in_words
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.states import slices
 from kargar_model.presentation.figures.style import axes_for, display, single
+from kargar_model.presentation.narrators.kargar import SOURCE
 from kargar_model.presentation.papers import PARAMETERS, Paper
 from kargar_model.presentation.reports import paper_files
-from kargar_model.presentation.views.facts import accuracy_fact, sample_in_words
 from kargar_model.presentation.words import listed
 from kargar_model.results.digits import error_for_sampling
 from kargar_model.results.labels import PERCENT, Label, in_words

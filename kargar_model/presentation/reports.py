@@ -28,7 +28,7 @@ def summary_html(result: "Result") -> str:
 
 def report(
     result: Any,
-    path: PathLike,
+    path: PathLike = "report.html",
     *,
     export: PathLike | None = None,
     columns: int | None = None,
@@ -41,7 +41,8 @@ def report(
     ----------
     result
         A result or its file. A list of up to six, of one kind, is set side by side, with each labelled by what
-        differs. For labels of your own, give a dictionary.
+        differs. For labels of your own, give a dictionary. Those of different models are compared on the
+        quantities that they share.
     export
         A folder that also receives each figure as PDF and PNG, and each table as CSV and LaTeX, under names that
         begin with the page's. Existing files are replaced.

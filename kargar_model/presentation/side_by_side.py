@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.errors import InputError
-from kargar_model.presentation.differences import differences_in_words, names_of
-from kargar_model.presentation.economies import changes_of, model_values
+from kargar_model.presentation.differences import are_of_one_model, differences_in_words, names_of
+from kargar_model.presentation.economies import changes_of
 from kargar_model.presentation.views import is_compared, summary_of, tables_for_report
+from kargar_model.presentation.words import subject_of
 from kargar_model.results.files import as_result
 from kargar_model.results.labels import Label, lower_first
 from kargar_model.results.result import Result
@@ -28,13 +29,11 @@ def named(given: Any) -> dict[str, Result]:
     if not 1 <= len(items) <= MOST:
         raise InputError(f"A report holds from 1 to {MOST} results, not {len(items)}. For many economies, use a sweep.")
     results = [as_result(each) for each in items]
-    kinds = list(dict.fromkeys(each.kind.replace("_", " ") for each in results))
+    kinds = list(dict.fromkeys(subject_of(each).replace("_", " ") for each in results))
     if len(kinds) > 1:
         raise InputError(f"Only results of one kind can be set side by side, and these are: {', '.join(kinds)}.")
     if len(results) > 1 and kinds == ["sweep"]:
         raise InputError("Sweeps cannot be set side by side. Report each alone, or make their difference another axis.")
-    if len({frozenset(model_values(each)) for each in results}) > 1:
-        raise InputError("These results are of different models, which do not have the same parameters.")
     names = list(map(str, given)) if isinstance(given, Mapping) else names_of(results)
     if len(set(names)) < len(names):
         raise InputError("Two of the results have the same name.")
@@ -94,16 +93,22 @@ def _note(results: dict[str, Result], tables: list[dict[str, Table]], titles: se
 def joined(results: dict[str, Result]) -> Table:
     tables = [tables_for_report(each) for each in results.values()]
     lines = [_lines(*each) for each in zip(results.values(), tables, strict=True)]
-    labels = {key: line.label for each in lines for key, line in each.items()}
+    if not are_of_one_model(list(results.values())):
+        lines = [{key: line for key, line in each.items() if all(key in other for other in lines)} for each in lines]
+        if not lines[0]:
+            raise InputError("These results are of different models, which share no quantity that they show.")
+    labels: dict[tuple[str, str, str], Label] = {}
+    for each in lines:  # The first economy that has a row gives it its words, its unit and its group.
+        labels |= {key: line.label for key, line in each.items() if key not in labels}
     groups = list(dict.fromkeys(label.group for label in labels.values()))
     has_value = {key for each in lines for key, line in each.items() if not pd.isna(line.stored)}
-    places = {key: (groups.index(line.label.group), line.place) for each in lines for key, line in each.items()}
+    places = {key: (groups.index(labels[key].group), line.place) for each in lines for key, line in each.items()}
     keys = sorted((key for key in labels if key in has_value), key=places.__getitem__)
     if not keys:
         raise InputError("These results have no numbers to set side by side.")
     values = [[each[key].stored if key in each else np.nan for each in lines] for key in keys]
     errors = [
-        [each[key].shown.error / (labels[key].scale or 1) if key in each else 0 for each in lines] for key in keys
+        [each[key].shown.error / (each[key].label.scale or 1) if key in each else 0 for each in lines] for key in keys
     ]
     first = next(iter(results.values()))
     index = pd.MultiIndex.from_tuples(keys, names=["table", "statistic", "quantity"])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from kargar_model.presentation.labelling import labels_for
 from kargar_model.presentation.latex import typeset
-from kargar_model.presentation.words import labels_for
 from kargar_model.results.summary import as_frame
 from kargar_model.results.table import NOISE, Table, as_table, sheet_of
 

@@ -1,7 +1,7 @@
-"""The one way by which a layer reaches those above it.
+"""The registry of the kinds of result, and of how they are shown.
 
-Results can plot and show themselves, and a file can hold any kind of result. All that this needs from
-higher layers is listed here, and is imported when it is first asked for.
+A file can hold any kind, and a result can plot and print itself. Both are looked up here by name, and imported when
+they are first asked for. Nothing is computed through it.
 """
 
 from pkgutil import resolve_name
@@ -16,21 +16,19 @@ RESULT_CLASSES = {
     "sweep": "sweeps.result:Sweep",
     "calibration": "calibration.result:Calibration",
     "horizons": "analysis.horizons:Horizons",
-    "sensitivities": "solving.sensitivities:Sensitivities",
+    "sensitivities": "analysis.sensitivities:Sensitivities",
     "path": "experiments.following:Path",
-    "model_sensitivities": "solving.model_sensitivities:ModelSensitivities",
+    "model_sensitivities": "analysis.sensitivities:ModelSensitivities",
     "bank_cycles": "related.banks.result:BankCycles",
     "liquidity_policy": "related.liquidity.result:LiquidityPolicy",
     "model_solution": "solving.model_solution:ModelSolution",
-    "model_simulation": "custom.simulation:ModelSimulation",
+    "model_simulation": "experiments.simulation:ModelSimulation",
 }
 """By the `kind` that their files record."""
 _SERVICES = {
-    "stationary_density": "experiments.density:stationary_density",
-    "long_run_quantiles": "experiments.density:long_run_quantiles",
     "summary_of": "presentation.views:summary_of",
     "tables_html": "presentation.pages:tables_html",
-    "plot_quantity": "presentation.figures.states:plot_quantity",
+    "plot_solution": "presentation.figures.states:plot_solution",
     "plot_statistic": "presentation.figures.paths:plot_statistic",
     "plot_response": "presentation.figures.experiments:plot_response",
     "plot_changes": "presentation.figures.experiments:plot_changes",
@@ -39,11 +37,6 @@ _SERVICES = {
     "plot_elasticities": "presentation.figures.experiments:plot_elasticities",
     "plot_path": "presentation.figures.paths:plot_path",
     "plot_sweep": "presentation.figures.sweeps:plot_sweep",
-    "simulate_model": "custom.simulation:simulate_model",
-    "differentiate_model": "solving.model_sensitivities:model_sensitivities",
-    "model_horizons": "custom.horizons:model_horizons",
-    "sweep_model": "custom.sweeping:sweep_model",
-    "plot_model": "presentation.figures.models:plot_model",
     "plot_bank_response": "related.figures:plot_bank_response",
     "plot_policy_response": "related.figures:plot_policy_response",
     "figure_class": "presentation.figures.style:TrueTypeFigure",

@@ -60,3 +60,9 @@ def lower_first(words: str) -> str:
     first = words.split(" ")[0]
     is_name = first in ("Sharpe", "CAPM", *GREEK) or not first[1:].islower() or "_" in first
     return words if is_name or _is_greek(first[0]) else words[:1].lower() + words[1:]
+
+
+def upper_first(words: str) -> str:
+    """For the start of a sentence. A name that is a symbol, or has no words, stays as it is."""
+    first = words.split(" ")[0]
+    return words[0].upper() + words[1:] if first.isascii() and in_words(first) != first or first == "the" else words

@@ -1,12 +1,11 @@
 """What all results have in common: a file, and a way to show themselves."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from kargar_model.errors import AccuracyWarning
+from kargar_model.errors import warn
 from kargar_model.parameters.paramfile import parse
 from kargar_model.parameters.params import Params
 from kargar_model.parameters.values import Values
@@ -61,9 +60,9 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 def warned(result: AnyResult, depth: int = 0) -> AnyResult:
-    """The result, once its warnings have been raised at the user's call, which is `depth` further up than usual."""
+    """The result, once its warnings have been raised at the user's call. That is found whatever the `depth`."""
     for message in result.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=3 + depth)
+        warn(message)
     return result
 
 

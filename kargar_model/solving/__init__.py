@@ -1,1 +1,1 @@
-"""`solve` and `Solution`: the model handed to the engine, and what comes back."""
+"""`solve`, and the solutions that users hold. Their methods call the analyses below them."""

@@ -27,6 +27,35 @@ def _read(table: Floats, i: int, s: float, j: int, t: float, k: int) -> float:
     return float((1 - s) * low + s * high)
 
 
+@inlined
+def _step(
+    axes: tuple[Floats, Floats],
+    dynamics: Floats,
+    place: tuple[int, float, int, float],
+    dt: float,
+    draws: Floats,
+    stops_at: int,
+    path: int,
+    state: Floats,
+    hits: Counts,
+) -> bool:
+    """One Euler step of a path, from its `place` in the table. Returns whether it goes on."""
+    i, s, j, t = place
+    width, goes_on = dynamics.shape[2] // 2, True
+    for n in range(2):
+        moved = state[path, n] + dt * _read(dynamics, i, s, j, t, n * width)
+        for shock in range(1, width):
+            moved += math.sqrt(dt) * draws[shock - 1, path] * _read(dynamics, i, s, j, t, n * width + shock)
+        low, high = axes[n][0], axes[n][-1]
+        if not low <= moved <= high:
+            side = 2 * n + int(moved > high)
+            hits[path, side] += 1
+            goes_on = goes_on and side != stops_at
+            moved = min(max(2 * (high if moved > high else low) - moved, low), high)
+        state[path, n] = moved
+    return goes_on
+
+
 @kernel
 def advance_tabulated(
     first_axis: Floats,
@@ -43,17 +72,21 @@ def advance_tabulated(
     hits: Counts,
     sums: Floats,
     trace: Floats,
+    period: float = 0.25,
+    levels: Floats | None = None,
 ) -> None:
-    """Take a block of paths through `len(trace)` quarters.
+    """Take a block of paths through `len(trace)` periods, each of so many `steps`.
 
     `dynamics` has each state's drift and then its diffusions. States reflect at the axes' ends, which `hits` (paths, 4)
-    counts, but a path stops at the side `stops_at`. At the start of a quarter `sums` (paths, 3, observed) gains the
-    count, the values and their squares, and `trace` (quarters, 2, paths) the state.
+    counts, but a path stops at the side `stops_at`. At the start of a period `sums` (paths, 3, observed) gains the
+    count, the values less their `levels`, and the squares of those. `trace` (periods, rows, kept paths) gets the two
+    states then and, in any further rows, the sum of each shock's draws.
     """
-    paths, width, dt = len(state), dynamics.shape[2] // 2, 0.25 / steps
-    pairs, cells = width // 2, np.zeros((paths, 2), np.int64)
+    paths, dt = len(state), period / steps
+    pairs, cells = dynamics.shape[2] // 4, np.zeros((paths, 2), np.int64)
     draws, axes = np.empty((2 * pairs, paths)), (first_axis, second_axis)
     for step in range(len(trace) * steps):
+        now = step // steps
         for pair in range(pairs):
             counter = (first_quarter * steps + step) * pairs + pair
             fill_normals(seed, first_path, counter, draws[2 * pair], draws[2 * pair + 1])
@@ -63,21 +96,49 @@ def advance_tabulated(
             i, s = _locate(first_axis, state[path, 0], cells[path, 0])
             j, t = _locate(second_axis, state[path, 1], cells[path, 1])
             cells[path, 0], cells[path, 1] = i, j
-            if step % steps == 0:
-                trace[step // steps, 0, path], trace[step // steps, 1, path] = state[path, 0], state[path, 1]
+            is_first = step == now * steps
+            if is_first:
                 for k in range(observed.shape[2]):
                     value = _read(observed, i, s, j, t, k)
+                    if levels is not None:
+                        value -= levels[k]
                     sums[path, 0, k] += 1
                     sums[path, 1, k] += value
                     sums[path, 2, k] += value * value
-            for n in range(2):
-                moved = state[path, n] + dt * _read(dynamics, i, s, j, t, n * width)
-                for shock in range(1, width):
-                    moved += math.sqrt(dt) * draws[shock - 1, path] * _read(dynamics, i, s, j, t, n * width + shock)
-                low, high = axes[n][0], axes[n][-1]
-                if not low <= moved <= high:
-                    side = 2 * n + int(moved > high)
-                    hits[path, side] += 1
-                    alive[path] &= side != stops_at
-                    moved = min(max(2 * (high if moved > high else low) - moved, low), high)
-                state[path, n] = moved
+            if path < trace.shape[2]:
+                if is_first:
+                    trace[now, 0, path], trace[now, 1, path] = state[path, 0], state[path, 1]
+                for row in range(2, trace.shape[1]):
+                    trace[now, row, path] = draws[row - 2, path] + (0.0 if is_first else trace[now, row, path])
+            alive[path] = _step(axes, dynamics, (i, s, j, t), dt, draws, stops_at, path, state, hits)
+
+
+@kernel
+def follow_tabulated(
+    first_axis: Floats, second_axis: Floats, dynamics: Floats, stops_at: int, draws: Floats, hits: Counts, path: Floats
+) -> None:
+    """The same steps under given `draws` (shocks, quarters, steps). `path` (quarters + 1, 2) has its start."""
+    state, given, axes = path[:1].copy(), np.empty((len(draws), 1)), (first_axis, second_axis)
+    i = j = 0
+    for quarter in range(draws.shape[1]):
+        for step in range(draws.shape[2]):
+            for shock in range(len(draws)):
+                given[shock, 0] = draws[shock, quarter, step]
+            i, s = _locate(first_axis, state[0, 0], i)
+            j, t = _locate(second_axis, state[0, 1], j)
+            if not _step(axes, dynamics, (i, s, j, t), 0.25 / draws.shape[2], given, stops_at, 0, state, hits):
+                return
+        path[quarter + 1, 0], path[quarter + 1, 1] = state[0, 0], state[0, 1]
+
+
+@kernel
+def read_tabulated(
+    first_axis: Floats, second_axis: Floats, table: Floats, columns: Counts, points: Floats, found: Floats
+) -> None:
+    """Interpolate those columns at `points` (2, n), into `found` (columns, n). Beyond an end, that end is read."""
+    i = j = 0
+    for point in range(points.shape[1]):
+        i, s = _locate(first_axis, min(max(points[0, point], first_axis[0]), first_axis[-1]), i)
+        j, t = _locate(second_axis, min(max(points[1, point], second_axis[0]), second_axis[-1]), j)
+        for row in range(len(columns)):
+            found[row, point] = _read(table, i, s, j, t, columns[row])

@@ -8,16 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import SolveError
-from kargar_model.experiments.simulation import run_simulation, standard_error
+from kargar_model.experiments.simulation import plan_from, run_simulation, standard_error
+from kargar_model.models.given import as_problem
 from kargar_model.parameters.params import Params
 from kargar_model.results.door import above
 from kargar_model.results.reasons import WORDS
 from kargar_model.results.result import DatasetResult, dataset_of, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution, start_of
-from kargar_model.solving.solver import solution_of, solve_quietly, with_options
+from kargar_model.solving.solution import Solution, solved_of
+from kargar_model.studies.economy import solution_of, solve_quietly, start_of, with_options
 from kargar_model.studies.pooling import POOLED, representative
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.estimates.moments import NO_VARIATION
 from solvers.estimates.significance import Reason
 
@@ -39,7 +40,7 @@ def compare(
 ) -> "Comparison":
     """Simulate both economies on the same shocks, and measure the share of the risk premium's
     variation that is due to heterogeneity, in two ways. The options are those of `simulate`."""
-    solution = solution_of(params)
+    solution = solution_of(params, "compare")
     chosen = with_options(solution.params, paths=paths, quarters=quarters, seed=seed)
     return warned(run_comparison(solution, chosen, threads, progress))
 
@@ -74,14 +75,15 @@ def run_comparison(
 
 def _sd_with_y_held(
     solution: Solution, params: Params, threads: int | None, progress: Callable[[int, int], None] | None
-) -> Array:
-    from kargar_model.stepping.runner import plan_of, run, table_for
+) -> Floats:
+    from kargar_model.stepping.runner import run
 
-    plan = plan_of((start_of(solution, params)[0], solution.steady_state.y), params)._replace(keep=0)
-    return run(table_for(solution)[0].with_y_held(), plan, threads, progress).sd["risk_premium"]
+    start = start_of(solution, params)[0], solution.steady_state.y
+    plan = plan_from(start, as_problem(params).options)._replace(keep=0)
+    return run(solved_of(solution).stepper.kernel.with_y_held(), plan, threads, progress).sd["risk_premium"]
 
 
-def _shares(mixed: Array, other: Array, level: float) -> pd.DataFrame:
+def _shares(mixed: Floats, other: Floats, level: float) -> pd.DataFrame:
     """From each path's s.d. of a premium whose mean is `level`. A constant premium has no shares."""
     varies = mixed.mean() > NO_VARIATION * abs(level)
     scale = mixed.mean() if varies else np.nan

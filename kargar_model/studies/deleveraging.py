@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
+from kargar_model.models.kargar.problem import EconomyProblem
 from kargar_model.models.kargar.quantities import HEADLINE
 from kargar_model.parameters.params import Params, checked_number
 from kargar_model.results.door import above
 from kargar_model.results.reasons import WORDS, sentences
 from kargar_model.results.result import DatasetResult, warned
 from kargar_model.results.storage import header
-from kargar_model.solving.solution import Solution, solved_of, start_of
-from kargar_model.solving.solver import as_solution, find_outcome, solution_of, start_options, with_options
-from solvers.adaptive.outcome import Outcome
+from kargar_model.solving.solution import Solution, solved_of
+from kargar_model.studies.economy import solution_of, start_of, with_options
 from solvers.estimates.significance import Reason, is_swamped
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ def deleverage(
     SolveError
         If no economy with an equilibrium gives so large a fall.
     """
-    solution = solution_of(solution)
-    params = with_options(solution.params, **start_options(state))
+    solution = solution_of(solution, "deleverage")
+    params = with_options(solution.params, start=state)
     return warned(run_deleveraging(solution, params, **deleveraging_task(share, through)))
 
 
@@ -63,17 +63,15 @@ def deleveraged(
     if before["leverage_A"] <= 0:
         raise InputError("Dealers hold no long position at this state, so they cannot deleverage.")
 
-    outcomes: dict[float, Outcome] = {}
+    tried: dict[float, Solution] = {}
 
     @cache
     def solved(value: float) -> Solution:
         if progress is not None:
             progress(f"Trying {through} = {value:.6g}")
-        trial = params.replace(**{through: value})
-        outcomes[value] = find_outcome(
-            trial, near=outcomes[min(outcomes, key=lambda other: abs(other - value))] if outcomes else None
-        )
-        return as_solution(trial, outcomes[value])
+        near = solved_of(tried[min(tried, key=lambda other: abs(other - value))]) if tried else None
+        tried[value] = solution_of(EconomyProblem(params.replace(**{through: value})).solve(near))
+        return tried[value]
 
     def fall(value: float) -> float:
         return float(1 - solved(value).at(*state)["leverage_A"] / before["leverage_A"])

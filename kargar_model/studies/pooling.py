@@ -8,6 +8,7 @@ from typing import Any
 
 from kargar_model.parameters.params import Params
 from kargar_model.solving.solution import Solution
+from kargar_model.studies.economy import solution_of
 
 POOLED = ("gamma", "psi", "alpha", "max_leverage")
 
@@ -36,5 +37,6 @@ def representative(solution: Solution) -> Params:
     state, and its margin is A's, or B's if there are no dealers. `gamma_R`, `psi_R`, `alpha_R` and
     `max_leverage_R` override these.
     """
+    solution = solution_of(solution, "representative")
     params = solution.params
     return params.replace(**for_both(pooled_values(params, params, solution.steady_state.y)))

@@ -9,9 +9,9 @@ import pandas as pd
 from kargar_model.experiments.simulation import standard_error
 from kargar_model.parameters.paramfile import load_params, presets
 from kargar_model.solving.solution import Solution
-from kargar_model.solving.solver import solve_quietly, with_options
 from kargar_model.studies.comparison import Comparison, run_comparison
 from kargar_model.studies.deleveraging import run_deleveraging
+from kargar_model.studies.economy import solve_quietly, with_options
 from solvers.backends.backend import Array
 
 PRESETS = ("baseline", "tight_margin", "appendix_fit", "opposite_cycles")

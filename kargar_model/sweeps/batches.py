@@ -5,19 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from kargar_model.errors import SolveError
+from kargar_model.interface.problem import Problem
 from kargar_model.models.devices import find_devices
-from kargar_model.models.kargar.economy import Economy, economy_of
-from kargar_model.parameters.params import Params
-from kargar_model.solving.solver import find_outcome
-from solvers.adaptive.methods import can_guide
-from solvers.backends.backend import Array, quiet_numerics
-from solvers.batches.anchor import Anchor, Candidate
-from solvers.batches.survey import Site, survey
+from kargar_model.models.given import as_problem
+from solvers.backends.backend import Floats, quiet_numerics
+from solvers.batches.anchor import Anchor
+from solvers.batches.survey import Site
 
 if TYPE_CHECKING:
     from solvers.batches.program import Finished
@@ -25,6 +22,8 @@ if TYPE_CHECKING:
 CPU_BATCH = 16
 """On a CPU a larger batch only falls out of cache, and waits longer for its slowest member."""
 GPU_BATCH = 256
+MIN_BATCH = 3
+"""Even when batches are asked for, fewer points than this are not worth a program."""
 BYTES_A_NODE = 8 * 544
 """What a point in a batch takes for each node of its mesh."""
 
@@ -56,25 +55,21 @@ class Batcher:
             )
         return min(self.batch_size, affordable)
 
-    def surveyed(self, points: Sequence[Params], positions: Array, total: int, worthwhile: int) -> Self:
+    def surveyed(
+        self, points: Sequence[Any], positions: Floats, total: int, worthwhile: int, problem: Problem | None = None
+    ) -> Self:
         """With anchors from among `points`, which are an even sample of `total`."""
-
-        def candidate_at(index: int) -> Candidate | None:
-            params = points[index]
-            try:
-                economy_of(params).check_stationary()
-                outcome = find_outcome(params)
-            except SolveError:
-                return None
-            return Candidate(economy_of(params), outcome, params) if can_guide(outcome, params) else None
-
+        batching = (problem or as_problem(points[0])).batching()
         with quiet_numerics():
-            return replace(self, sites=survey(positions, total, candidate_at, worthwhile, SolveError))
+            return replace(self, sites=batching.survey(points, positions, total, worthwhile))
 
     def solve(
-        self, economies: list[Economy], anchors: list[list[Anchor]], tolerance: float
+        self, economies: Sequence[Sequence[float]], anchors: list[list[Anchor]], tolerance: float
     ) -> "dict[int, tuple[Anchor, Finished]]":
-        """By their places in the list, the economies that pass every check from one of their `anchors`."""
+        """By their places in the list, the economies that pass every check from one of their `anchors`.
+
+        Each is the start of the engine's vector of parameters. The rest of that is the anchor's.
+        """
         from solvers.batches.running import finish_all
 
         devices, solved = find_devices(self.device), {}
@@ -85,7 +80,9 @@ class Batcher:
                     waiting[choices[attempt]].append(index)
             for anchor, indices in waiting.items():
                 size = self.size_for(anchor.fine.layout.size, GPU_BATCH)
-                results = finish_all(anchor, np.array([economies[k] for k in indices], float), tolerance, size, devices)
+                rows = np.tile(anchor.model.parameters, (len(indices), 1))
+                rows[:, : len(economies[0])] = [economies[k] for k in indices]
+                results = finish_all(anchor, rows, tolerance, size, devices)
                 for row in np.flatnonzero(results.is_solved):
                     solved[indices[row]] = anchor, results.row(int(row))
         return solved

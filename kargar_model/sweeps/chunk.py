@@ -3,42 +3,35 @@
 Points that have an anchor go to the devices. The host solves the rest, each from its nearest solved neighbour.
 """
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kargar_model.errors import SolveError
-from kargar_model.models.kargar.economy import Economy
-from kargar_model.parameters.params import Params
-from kargar_model.solving.solution import Solution
-from kargar_model.solving.solver import accuracy_warnings, as_solution, find_outcome
-from kargar_model.sweeps.batches import Batcher
-from kargar_model.sweeps.points import economies_of
-from kargar_model.sweeps.records import SUMMARISED as SUMMARISED
-from kargar_model.sweeps.records import Record, failure_record, moment_statistics, record_of, statistics, verdict
-from solvers.adaptive.outcome import Outcome
-from solvers.backends.backend import Array, quiet_numerics
-from solvers.batches.anchor import Anchor
+from kargar_model.errors import InputError, SolveError
+from kargar_model.interface.batching import Findings
+from kargar_model.interface.problem import Problem
+from kargar_model.interface.solved import Solved
+from kargar_model.models.given import as_problem
+from kargar_model.sweeps.batches import MIN_BATCH, Batcher
+from kargar_model.sweeps.records import Record, Recorder, failure_record
+from solvers.backends.backend import Floats, quiet_numerics
 from solvers.batches.survey import anchors_to_try
-from solvers.fields import Field
-from solvers.fields.storing import layout_to_json
-
-if TYPE_CHECKING:
-    from solvers.batches.program import Finished
-
-MIN_BATCH = 3
-"""Even when batches are asked for, fewer points than this are not worth a program."""
 
 
 class Chunk(NamedTuple):
-    points: Sequence[Params]
-    positions: Array
+    points: Sequence[Any]
+    """The model's parameters at each."""
+    positions: Floats
     compare: bool
     batcher: Batcher | None
     """None to solve every point on the host."""
     keep_coefficients: bool = True
+    problem: Problem | None = None
+    """It can be left out if the parameters say which model they belong to."""
+    at: Mapping[str, float] | None = None
 
 
 def solve_chunk(chunk: Chunk, tick: Callable[[], None] = lambda: None) -> list[Record]:
@@ -48,52 +41,59 @@ def solve_chunk(chunk: Chunk, tick: Callable[[], None] = lambda: None) -> list[R
 
 def solve_together(chunks: Sequence[Chunk], tick: Callable[[], None] = lambda: None) -> list[list[Record]]:
     """Chunks of one sweep share their batches, which changes no record."""
+    if not (first := chunks[0]).points:
+        return [[] for _ in chunks]
+    problem = first.problem or as_problem(first.points[0])
+    recorder = Recorder(problem, first.at or {}, first.compare)
     with quiet_numerics():
-        if not isinstance(chunks[0], Chunk):  # Those of a user's model.
-            return [chunk.solve(tick) for chunk in chunks]
-        return [_finish(chunk, solved, tick) for chunk, solved in zip(chunks, _on_devices(chunks), strict=True)]
+        batched = _on_devices(problem, chunks)
+        return [_finish(problem, recorder, *each, tick) for each in zip(chunks, batched, strict=True)]
 
 
-def _on_devices(chunks: Sequence[Chunk]) -> "list[dict[int, tuple[Anchor, Finished]]]":
+Later = Callable[[], Findings | None]
+"""Judges a point that a device has solved. That can take a while, so it is done as the point's turn comes."""
+
+
+def _on_devices(problem: Problem, chunks: Sequence[Chunk]) -> list[dict[int, Later]]:
     """For each chunk, by their places in it, the points that the devices solved."""
-    solved: list[dict[int, tuple[Anchor, Finished]]] = [{} for _ in chunks]
-    if (batcher := chunks[0].batcher) is None or not chunks[0].points:
-        return solved
+    found: list[dict[int, Later]] = [{} for _ in chunks]
+    if (batcher := chunks[0].batcher) is None:
+        return found
     if batcher.sites is None:
-        batcher = batcher.surveyed(chunks[0].points, chunks[0].positions, len(chunks[0].points), MIN_BATCH)
+        batcher = batcher.surveyed(chunks[0].points, chunks[0].positions, len(chunks[0].points), MIN_BATCH, problem)
+    if not batcher.sites:
+        return found
 
-    places, economies, anchors = [], [], []
+    batching, places, vectors, anchors = problem.batching(), [], [], []
     for number, chunk in enumerate(chunks):
-        choices = anchors_to_try(batcher.sites or [], chunk.positions)
-        for index, economy in enumerate(economies_of(chunk.points)):
-            if _has_a_long_run(economy):
+        choices = anchors_to_try(batcher.sites, chunk.positions)
+        for index, vector in enumerate(batching.vectors(chunk.points)):
+            if vector is not None:
                 places.append((number, index))
-                economies.append(economy)
+                vectors.append(vector)
                 anchors.append(choices[index])
-    for k, result in batcher.solve(economies, anchors, chunks[0].points[0].tolerance).items():
-        number, index = places[k]
-        solved[number][index] = result
-    return solved
+    solved = batcher.solve(vectors, anchors, problem.tolerance)
+    variants = {k: [anchor.variant] for k, (anchor, _) in solved.items() if anchor.variant is not None}
+    varied = batcher.solve(vectors, [variants.get(k, []) for k in range(len(vectors))], problem.tolerance)
+    for k, (anchor, result) in solved.items():
+        if k in varied or k not in variants:
+            number, index = places[k]
+            point, results = partial(chunks[number].points.__getitem__, index), [result, *varied.get(k, ())[1:]]
+            found[number][index] = partial(batching.findings, point, anchor, results)
+    return found
 
 
-def _has_a_long_run(economy: Economy) -> bool:
-    try:
-        economy.check_possible()
-        economy.check_stationary()
-    except SolveError:
-        return False
-    return True
-
-
-def _finish(chunk: Chunk, solved: "dict[int, tuple[Anchor, Finished]]", tick: Callable[[], None]) -> list[Record]:
+def _finish(
+    problem: Problem, recorder: Recorder, chunk: Chunk, batched: dict[int, Later], tick: Callable[[], None]
+) -> list[Record]:
     records = []
-    outcomes: dict[int, Outcome] = {}
-    settings = chunk.points[0] if solved else None
+    neighbours: dict[int, Solved] = {}
     for index in range(len(chunk.points)):
-        if settings is not None and index in solved:
-            record = _from_device(chunk, index, settings, *solved[index])
+        found = batched[index]() if index in batched else None
+        if found is not None and recorder.covers(found):
+            record = recorder.record(found)
         else:
-            record = _on_host(chunk, index, outcomes)
+            record = _on_host(problem, recorder, chunk, index, neighbours)
         if not chunk.keep_coefficients:
             record = {name: value for name, value in record.items() if name not in ("vector", "layout")}
         records.append(record)
@@ -101,39 +101,15 @@ def _finish(chunk: Chunk, solved: "dict[int, tuple[Anchor, Finished]]", tick: Ca
     return records
 
 
-def _on_host(chunk: Chunk, index: int, outcomes: dict[int, Outcome]) -> Record:
-    """`outcomes` holds the chunk's points that the host has solved so far, and gains this one."""
-    params, near = chunk.points[index], None
-    if outcomes:
-        distances = np.abs(chunk.positions[list(outcomes)] - chunk.positions[index]).sum(axis=1)
-        near = list(outcomes.values())[distances.argmin()]
+def _on_host(problem: Problem, recorder: Recorder, chunk: Chunk, index: int, neighbours: dict[int, Solved]) -> Record:
+    """`neighbours` holds the chunk's points that the host has solved so far, and gains this one."""
+    near = None
+    if neighbours:
+        distances = np.abs(chunk.positions[list(neighbours)] - chunk.positions[index]).sum(axis=1)
+        near = list(neighbours.values())[distances.argmin()]
     try:
-        outcomes[index] = find_outcome(params, near=near)
-    except SolveError as error:
+        solved = problem.with_params(chunk.points[index]).solve(near)
+    except (SolveError, InputError) as error:
         return failure_record(error)
-    return record_of(as_solution(params, outcomes[index]), chunk.compare)
-
-
-_layout_text = lru_cache(maxsize=64)(layout_to_json)
-
-
-def _from_device(chunk: Chunk, index: int, settings: Params, anchor: Anchor, result: "Finished") -> Record:
-    layout, estimate, residual = anchor.fine.layout, float(result.estimate), float(result.residual)
-    messages = accuracy_warnings(settings, layout.is_open, estimate)
-    if chunk.compare or not (result.has_steady_state and result.has_moments):
-        field = Field.from_vector(layout, result.vector)
-        solution = Solution(chunk.points[index], field, estimate, residual, tuple(messages), bool(result.unstable))
-        return record_of(solution, chunk.compare)
-    return {
-        "error_estimate": estimate,
-        "residual": residual,
-        "unstable_regime": bool(result.unstable),
-        "layout": _layout_text(layout),
-        "vector": result.vector,
-        "solution_warnings": "\n".join(messages),
-        **statistics(steady=result.at_rest.tolist()),
-        **moment_statistics(result.moments),
-        "long_run_error": max(float(result.error), estimate),
-        "probability_error": max(float(result.probability_error), estimate),
-        **verdict(estimate <= settings.tolerance, messages),
-    }
+    neighbours[index] = copy.copy(solved)  # Before it has its moments, whose matrices are too large to keep.
+    return recorder.record(Findings.of(solved))

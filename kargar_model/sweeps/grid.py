@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -11,16 +11,25 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.models.kargar.quantities import attributes
+from kargar_model.interface.batching import Points
+from kargar_model.interface.problem import Problem
+from kargar_model.models.given import as_problem
 from kargar_model.parameters.paramfile import canonical
-from kargar_model.parameters.params import MODEL_KEYS, Params, as_number, find_problems, suggestion
-from kargar_model.parameters.values import Values, as_spelt_in
+from kargar_model.parameters.params import as_number, suggestion
+from kargar_model.parameters.values import as_spelt_in
 from kargar_model.results.storage import task_toml
-from kargar_model.sweeps.points import Points
-from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS
-from solvers.backends.backend import Array
+from kargar_model.sweeps.batches import Batcher
+from kargar_model.sweeps.chunk import Chunk
+from kargar_model.sweeps.records import Recorder
+from kargar_model.sweeps.resources import Resources, worth_a_program
+from solvers.backends.backend import Floats, Integers
 from solvers.batches.survey import divide
 
+SURVEYED_POINTS = 4096
+OWN_VARIABLES = (
+    *("status", "cause", "message", "error_estimate", "long_run_error", "probability_error"),
+    *("point", "reasons", "coefficients"),
+)
 MAX_POINTS = 1_000_000
 CHUNK_SIZES = ((64, 8), (2_000, 32), (50_000, 64), (200_000, 128), (MAX_POINTS, 256))
 """For a grid of up to so many points, the most in a chunk: enough to fill batches, and few enough to share out."""
@@ -28,20 +37,29 @@ CHUNK_SIZES = ((64, 8), (2_000, 32), (50_000, 64), (200_000, 128), (MAX_POINTS, 
 
 @dataclass(frozen=True)
 class SweepGrid:
-    base: Params
+    base: Any
+    """The model's parameters, for those that are not swept."""
     columns: dict[str, list[Any]]
     """Each axis's values or, for a list of points, each parameter's value at every point."""
     is_product: bool
     compare: bool = False
     keep_coefficients: bool = True
+    model: Any = field(default=None, kw_only=True)
+    """It can be left out if the parameters say which model they belong to."""
+    at: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """States at which every quantity is recorded too."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        return as_problem(self.base) if self.model is None else as_problem(self.model).with_params(self.base)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
         rows = product(*self.columns.values()) if self.is_product else zip(*self.columns.values(), strict=True)
         return [dict(zip(self.columns, row, strict=True)) for row in rows]
 
-    def params_at(self, index: int) -> Params:
-        return self.points_at([index])[0]
+    def params_at(self, index: int) -> Any:
+        return self.points_at(np.array([index]))[0]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,66 +70,79 @@ class SweepGrid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def _places(self, indices: Array) -> Sequence[Array]:
+    def _places(self, indices: Integers) -> Sequence[Integers]:
         """For each column, where in it these points' values are."""
         return np.unravel_index(indices, self.shape) if self.is_product else [np.asarray(indices)] * len(self.columns)
 
-    def points_at(self, indices: Array) -> Points:
+    def points_at(self, indices: Integers) -> Points:
         places = self._places(np.arange(self.size)[indices] if min(indices) < 0 else indices)
         columns = [[column[k] for k in at.tolist()] for column, at in zip(self.columns.values(), places, strict=True)]
         return Points(self.base, [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)])
 
-    @property
+    @cached_property
     def task(self) -> dict[str, Any]:
         options = {"compare": self.compare} | ({} if self.keep_coefficients else {"coefficients": False})
-        return options | {"sweep": self.columns if self.is_product else {"points": self.points}}
+        points = {"sweep": self.columns if self.is_product else {"points": self.points}}
+        return self.problem.sweep_identity() | ({"at": dict(self.at)} if self.at else {}) | options | points
 
     @property
     def statistics(self) -> dict[str, dict[str, str]]:
         """The attributes of each that is recorded."""
-        return {name: attributes(name) for name in STATISTICS}
+        statistics = Recorder(self.problem, self.at, self.compare).statistics
+        if not self.compare:
+            return statistics
+        from kargar_model.studies.swept import with_comparison
+
+        return with_comparison(statistics)
 
     @property
     def moment_errors(self) -> dict[str, dict[str, str]]:
         """The same for the errors of the long-run moments."""
-        return {name: attributes(name) for name in MOMENT_ERRORS}
+        return Recorder(self.problem, self.at, self.compare).moment_errors
 
     @property
     def attrs(self) -> dict[str, Any]:
         """What the result's header holds besides the usual."""
-        return {}
+        return self.problem.file_attrs
 
-    def own_chunks(self, resources: Any) -> Callable[[int], Any] | None:
-        """For another model than Kargar's: by its number, a chunk that can `solve` itself."""
-        return None
+    def own_chunks(self, resources: Resources) -> Callable[[int], Chunk]:
+        """Makes a chunk by its number. They all have the same anchors, or none if no program would pay."""
+        batcher = None
+        if (worthwhile := worth_a_program(resources, self.size)) is not None:
+            sample = np.random.default_rng(0).choice(self.size, min(self.size, SURVEYED_POINTS), replace=False)
+            surveyed = Batcher(resources.device, resources.batch_size, resources.memory).surveyed(
+                self.points_at(sample), self.positions_at(sample), self.size, worthwhile, self.problem
+            )
+            batcher = surveyed if any(site.anchor is not None for site in surveyed.sites or []) else None
+
+        def chunk(number: int) -> Chunk:
+            points, positions = self.points_at(self.members[number]), self.positions_at(self.members[number])
+            return Chunk(points, positions, self.compare, batcher, self.keep_coefficients, self.problem, self.at)
+
+        return chunk
 
     @cached_property
     def fingerprint(self) -> str:
         return hashlib.sha256(f"1\n{self.base.to_toml()}\n{task_toml(self.task)}".encode()).hexdigest()
 
     @cached_property
-    def _coordinates(self) -> list[Array]:
+    def _coordinates(self) -> list[Floats]:
         """Each column's values, on a scale where distance stands for how much the solutions differ."""
-        scaled = []
-        for name, column in self.columns.items():
-            values = np.array(column)
-            values = (values == "exact").astype(float) if values.dtype.kind == "U" else values
-            values = 1 / values if name.startswith("max_leverage") and values.all() else values
-            scaled.append(values / (np.abs(values).mean() or 1))
-        return scaled
+        columns = (self.problem.coordinates(name, column) for name, column in self.columns.items())
+        return [values / (np.abs(values).mean() or 1) for values in columns]
 
-    def _coordinates_at(self, indices: Array) -> Iterator[Array]:
+    def _coordinates_at(self, indices: Integers) -> Iterator[Floats]:
         return (each[at] for each, at in zip(self._coordinates, self._places(indices), strict=True))
 
-    def positions_at(self, indices: Array) -> Array:
+    def positions_at(self, indices: Integers) -> Floats:
         return np.column_stack(list(self._coordinates_at(indices)))
 
     @property
-    def positions(self) -> Array:
+    def positions(self) -> Floats:
         return self.positions_at(np.arange(self.size))
 
     @cached_property
-    def members(self) -> list[Array]:
+    def members(self) -> list[Integers]:
         """Each chunk's points: compact groups that depend on the grid alone, so any run can finish another's."""
         most = next((size for count, size in CHUNK_SIZES if self.size <= count), CHUNK_SIZES[-1][1])
         return divide(np.arange(self.size, dtype=np.int32), -(-self.size // most), self._coordinates_at)
@@ -178,44 +209,59 @@ def _telling_points(grid: SweepGrid) -> Iterator[dict[str, Any]]:
         yield from (lowest | {name: value} for value in column)
 
 
-def check_sweep(base: Params, spec: Any) -> tuple[SweepGrid | None, list[str]]:
+def check_sweep(base: Any, spec: Any) -> tuple[SweepGrid | None, list[str]]:
     """The grid that a [sweep] table or a list of points describes, or all that is wrong with it."""
-    is_own = isinstance(base, Values)
-    keys = tuple(base.model_dump()) if is_own else MODEL_KEYS
+    problem = as_problem(base)
+    keys = (*problem.parameter_names, *problem.switches)
     tables, is_product, problems = _read(spec, keys)
-    values, columns = base.model_dump(), {}
+    values, columns = problem.params.model_dump(), {}
     for name in dict.fromkeys(name for table in tables for name in table if name in keys):
         try:
             column = _axis(tables[0][name] if is_product else [table.get(name, values[name]) for table in tables])
             columns[name] = [
-                str(value).strip().lower() if name == "entry" and not is_own else float(as_number(value))
-                for value in column
+                str(value).strip().lower() if name in problem.switches else float(as_number(value)) for value in column
             ]
         except ValueError as error:
             problems.append(f"{name}: {error}.")
         if is_product and len(set(columns.get(name, []))) < len(columns.get(name, [])):
             problems.append(f"{name} has a value twice. Keep one; and write decimals with a point, not a comma.")
     count = math.prod(map(len, columns.values())) if is_product else len(tables)
-    grid = SweepGrid(base, columns, is_product)
+    grid = SweepGrid(problem.params, columns, is_product, model=problem)
     if count > MAX_POINTS:
         problems.append(
             f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Split it into several sweeps."
         )
-    elif is_own:
-        problems += [
-            f"{name}: its values must be finite." for name, each in columns.items() if not np.isfinite(each).all()
-        ]
     elif columns:
-        found = (message for point in _telling_points(grid) for _, message in find_problems(values | point))
+        found = (message for point in _telling_points(grid) for message in problem.faults(point))
         problems += list(dict.fromkeys(found))[:20]
     return None if problems else grid, [f"[sweep] {problem}" for problem in problems]
 
 
-def make_grid(base: Params, spec: Any, compare: bool = False, keep_coefficients: bool = True) -> SweepGrid:
-    grid, problems = check_sweep(base, spec)
-    if grid is None:
+def make_grid(base: Any, spec: Any, compare: bool = False, keep_coefficients: bool = True, at: Any = None) -> SweepGrid:
+    problem = as_problem(base)
+    checked, problems = check_sweep(problem, spec)
+    if checked is None:
         raise InputError("\n".join(problems))
-    return SweepGrid(base, grid.columns, grid.is_product, compare, keep_coefficients)
+    if compare:
+        from kargar_model.studies.economy import economy_problem
+
+        economy_problem(problem, "compare")
+    options = compare, keep_coefficients and problem.keeps_solutions
+    grid = SweepGrid(problem.params, checked.columns, checked.is_product, *options, model=problem, at=_at(problem, at))
+    if clashes := grid.columns.keys() & {*grid.statistics, *grid.moment_errors, *OWN_VARIABLES}:
+        raise InputError(f"A sweep has a variable of its own called {min(clashes)}. Rename that parameter.")
+    return grid
+
+
+def _at(problem: Problem, at: Any) -> dict[str, float]:
+    states = problem.glossary.states
+    if at is None:
+        if not (problem.has_a_long_run or problem.has_free_edge):
+            raise InputError("This model has no long run to record. Give `at`, the states at which to read it.")
+        return {}
+    if not (isinstance(at, Mapping) and {as_spelt_in(states, name) for name in at} == set(states)):
+        raise InputError(f"`at` must give a number for each state, by name: {', '.join(states)}.")
+    return problem.with_options(start=at).start
 
 
 def parse_shard(shard: str | tuple[int, int]) -> tuple[int, int]:

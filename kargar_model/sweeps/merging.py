@@ -15,12 +15,11 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.models.kargar.quantities import DERIVED
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.large import Blank
 from kargar_model.results.storage import COEFFICIENTS, Group, header, write_groups
 from kargar_model.sweeps.grid import SweepGrid
-from kargar_model.sweeps.records import MOMENT_ERRORS, STATISTICS, Record
+from kargar_model.sweeps.records import Record
 from kargar_model.sweeps.result import Sweep
 from solvers.backends.backend import Array
 from solvers.fields.storing import format_version_for
@@ -40,26 +39,7 @@ _ERRORS = {
     "long_run_error": "Estimated error of the long-run moments",
     "probability_error": "Estimated error of the probabilities of binding",
 }
-_COMPARED = {
-    "simulated_sd_heterogeneous": ("S.d. of the risk premium along a path", "1/year"),
-    "simulated_sd_representative": ("S.d. of the risk premium along a path, representative model", "1/year"),
-    "heterogeneity_variance": ("Share of variance due to heterogeneity", "1"),
-    "heterogeneity_variance_se": ("Share of variance due to heterogeneity, standard error", "1"),
-    "heterogeneity_sd": ("Share of s.d. due to heterogeneity", "1"),
-    "heterogeneity_sd_se": ("Share of s.d. due to heterogeneity, standard error", "1"),
-}
 _BESIDE_COEFFICIENTS = {"layout": object, "solution_warnings": object, "residual": float, "unstable_regime": bool}
-VARIABLES = (
-    *_TEXTS,
-    *_ERRORS,
-    *STATISTICS,
-    *_COMPARED,
-    *_BESIDE_COEFFICIENTS,
-    "vector",
-    "end",
-    *MOMENT_ERRORS,
-    "reasons",
-)
 
 
 def assemble(grid: SweepGrid, read: Reader) -> Sweep:
@@ -115,15 +95,7 @@ class _Table:
         self._grid, self._read, self._scratch = grid, read, scratch
         self._labels = {name: {"long_name": label} for name, label in _TEXTS.items()}
         self._labels |= {name: {"long_name": label, "units": "1"} for name, label in _ERRORS.items()}
-        ratios = (
-            {}
-            if not grid.compare
-            else {name: each for name, each in grid.statistics.items() if name.startswith(DERIVED)}
-        )
-        self._labels |= {name: each for name, each in grid.statistics.items() if name not in ratios}
-        if grid.compare:
-            self._labels |= {name: {"long_name": label, "units": unit} for name, (label, unit) in _COMPARED.items()}
-        self._labels |= ratios  # They follow the comparison, whose columns so keep their places.
+        self._labels |= grid.statistics
         self._labels |= grid.moment_errors | {"reasons": {"long_name": "Why a long-run moment is NaN"}}
         texts = (*_TEXTS, "reasons")
         self._types = {name: object if name in texts else float for name in self._labels} | _BESIDE_COEFFICIENTS
@@ -140,7 +112,8 @@ class _Table:
                 self._add(indices, records)
         if missing:
             raise InputError(
-                f"{len(missing)} of {len(grid.members)} chunks are not finished, the first being number {missing[0]}. "
+                f"{len(missing)} of {len(grid.members)} chunks are not finished or are damaged, "
+                f"the first being number {missing[0]}. "
                 "Run the missing shards (shard I/N has the chunks I, I+N, ...), "
                 "or the sweep itself, which solves only those."
             )

@@ -1,5 +1,6 @@
 """A finished sweep."""
 
+import tomllib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,16 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
+from kargar_model.interface.problem import Problem
+from kargar_model.models.given import as_problem
 from kargar_model.parameters.params import suggestion
 from kargar_model.results.atomic import PathLike
 from kargar_model.results.door import above
 from kargar_model.results.large import Blank
 from kargar_model.results.result import DatasetResult, dataset_of
 from kargar_model.results.storage import COEFFICIENTS, Group, Groups, read_groups, write_groups
-from kargar_model.solving.solution import Solution
-from kargar_model.solving.solver import solve_quietly
+from kargar_model.solving.solver import solution_for
 from kargar_model.sweeps.selection import matching
-from solvers.fields.storing import stored_field
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,18 +42,18 @@ class Sweep(DatasetResult):
     def _vector(self) -> Any:
         return self._coefficients["vector"].values if self._stored is None else self._stored
 
-    def solution(self, **where: Any) -> Solution:
+    def solution(self, model: Any = None, /, **where: Any) -> Any:
         """One point as a full solution: `solution(alpha_A=10, gamma_B=5.5)`, or `solution(point=3)`.
 
-        If the sweep left out the coefficients, the point is solved again.
+        If the sweep left out the coefficients, the point is solved again. A sweep of your own model never keeps them,
+        so give that first, as in `solution(model, gamma=3)`.
 
         Raises
         ------
         SolveError
             With the stored cause, if that point has no solution.
         """
-        if "model" in self._data.attrs:
-            raise InputError("A sweep of your own model keeps no solutions. Use model.solve(parameters={...}).")
+        problem = self._problem_with(model)
         table = self._data["status"].to_dataframe().reset_index()
         names = [str(name) for name in self._data.coords]
         for name, value in where.items():
@@ -70,20 +71,26 @@ class Sweep(DatasetResult):
         )
         if here["status"] == "failed":
             raise SolveError(str(here["message"]), str(here["cause"]))
-        params = self.params.replace(**table.iloc[0][swept_names(self)].to_dict())
+        problem = problem.replace(**table.iloc[0][swept_names(self)].to_dict())
         start, end = np.append(0, self._coefficients["end"])[index : index + 2]
         if start == end:
-            return solve_quietly(params)
-        field = stored_field(stored["layout"].item(), self._vector[start:end])
-        warnings = tuple(stored["solution_warnings"].item().splitlines())
-        return Solution(
-            params,
-            field,
-            float(here["error_estimate"]),
-            float(stored["residual"]),
-            warnings,
-            bool(stored["unstable_regime"]),
-        )
+            return solution_for(problem.solve())
+        record = {str(name): each.item() for name, each in stored.data_vars.items() if not each.ndim}
+        return solution_for(problem.restored(record | here | {"vector": self._vector[start:end]}))
+
+    def _problem_with(self, model: Any) -> Problem:
+        identity = {
+            key: value for key, value in tomllib.loads(self._data.attrs["task_toml"]).items() if key == "equations"
+        }
+        if model is None and identity:
+            raise InputError("A sweep of your own model keeps no solutions. Give the model: solution(model, ...).")
+        problem = as_problem(self.params if model is None else model)
+        if problem.task().get("equations") != identity.get("equations"):
+            raise InputError(
+                "The sweep was not made with this model's equations, or is from version 0.2.0, which recorded them "
+                "in another way. To solve this model all the same, use model.solve(parameters={...})."
+            )
+        return problem.with_params(self.params)
 
     def to_pandas(self) -> pd.DataFrame:
         return self.to_xarray().to_dataframe(list(self._data["status"].dims))
@@ -93,11 +100,8 @@ class Sweep(DatasetResult):
     ) -> "Axes":
         """A variable as "lines" or a "heatmap". Keywords such as `gamma_B=5.5` hold other axes fixed.
 
-        By default it is `risk_premium_mean` or, if a user's model has none, the last of its leading statistics.
+        By default it is the long-run mean of the first headline quantity, which in Kargar's model is the risk premium.
         """
-        if variable is None:
-            has_premium = "risk_premium_mean" in self._data
-            variable = "risk_premium_mean" if has_premium else leading_statistics(self._data)[-1]
         return above("plot_sweep")(self._data, variable, kind, fixed, ax)
 
     def _groups(self) -> dict[str, Group]:
@@ -124,12 +128,6 @@ def swept_names(sweep: Sweep) -> list[str]:
     data = dataset_of(sweep)
     names = data.coords if "point" in data.dims else data["status"].dims
     return [str(name) for name in names if name != "point"]
-
-
-def leading_statistics(data: xr.Dataset) -> list[str]:
-    """Of a sweep of a user's model."""
-    names = [str(name) for name in data.data_vars if not str(name).startswith(("drift_", "diffusion_"))]
-    return [name for name in names if name == "free_edge" or name.endswith(("_mean", "_at"))]
 
 
 def read_sweep(path: PathLike, skip: Iterable[str] = ()) -> Sweep:

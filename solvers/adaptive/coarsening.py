@@ -1,4 +1,4 @@
-"""A solution again on a coarser mesh. What is computed from both shows its own discretisation error."""
+"""A two-grid error estimate: a solution again on a coarser mesh, so that what comes from both shows its error."""
 
 from solvers.adaptive.cutting import DEGREE_GAP
 from solvers.adaptive.long_run import coarser_for_moments

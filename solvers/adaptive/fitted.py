@@ -1,4 +1,4 @@
-"""The fitted method: patches that meet on the free boundaries, refined to a tolerance.
+"""Front fitting, the fitted method: patches that meet on the free boundaries, refined to a tolerance.
 
 1. Find a coarse solution on one patch, which leaves the regimes open.
 2. Read a layout from that solution's regimes.

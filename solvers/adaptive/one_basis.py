@@ -1,4 +1,4 @@
-"""The global method: one tensor basis of a given order, whose error is measured but not reduced."""
+"""Global Chebyshev collocation: one tensor basis of a given order, whose error is measured but not reduced."""
 
 import numpy as np
 

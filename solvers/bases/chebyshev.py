@@ -1,4 +1,7 @@
-"""Chebyshev polynomials on [0, 1], and the maps that stretch that interval for thin layers."""
+"""Chebyshev polynomials on [0, 1], and the maps that stretch that interval for thin layers.
+
+J. Boyd, "Chebyshev and Fourier Spectral Methods", 2nd edition, Dover, 2001.
+"""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache

@@ -1,4 +1,4 @@
-"""Jets: a function's value and its five derivatives at a point, in the order f, u, v, uu, uv, vv."""
+"""The chain rule on jets: a function's value and five derivatives at a point, in the order f, u, v, uu, uv, vv."""
 
 from collections.abc import Sequence
 from types import ModuleType

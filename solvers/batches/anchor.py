@@ -38,6 +38,8 @@ class Anchor:
     rest: SteadyState
     token: str = field(default_factory=secrets.token_hex)
     """Lets a worker know an anchor that it has prepared before."""
+    variant: "Anchor | None" = None
+    """The same model under other settings, in which each of its neighbours is solved as well."""
 
 
 def on_rung(layout: Layout, rung: int) -> Layout:

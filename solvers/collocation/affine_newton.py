@@ -2,6 +2,8 @@
 
 Terms may grow without bound toward an edge, and a residual then says nothing of the error. So every residual is
 first multiplied by an approximate inverse of the Jacobian, which gives it the units of a step.
+
+P. Deuflhard, "Newton Methods for Nonlinear Problems: Affine Invariance and Adaptive Algorithms", Springer, 2004.
 """
 
 from typing import Any, NamedTuple

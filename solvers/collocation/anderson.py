@@ -2,6 +2,8 @@
 
 Steps taken with a neighbour's Jacobian converge only linearly, but mixing the last few learns the
 difference. Their changes are kept orthonormal, so the mixing is a projection and needs no solve.
+
+H. Walker and P. Ni, "Anderson Acceleration for Fixed-Point Iterations", SIAM J. Numer. Anal. 49(4), 2011.
 """
 
 from collections.abc import Callable

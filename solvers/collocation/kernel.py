@@ -1,4 +1,4 @@
-"""The pointwise part of a collocation system, and its derivatives by autodiff."""
+"""Forward-mode automatic differentiation of the pointwise part of a collocation system."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

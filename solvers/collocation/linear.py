@@ -4,6 +4,9 @@ The fields are coupled only through lower derivatives, so each field's own block
 preconditioner, and factorising three blocks costs a ninth of factorising the whole. A Krylov
 iteration supplies the coupling. SciPy's and JAX's iterations each run on one backend only and take
 one right-hand side, hence the short one here.
+
+S. Eisenstat, H. Elman and M. Schultz, "Variational Iterative Methods for Nonsymmetric Systems of Linear Equations",
+SIAM J. Numer. Anal. 20(2), 1983.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,7 @@
-"""Damped inexact Newton iteration, for the host or wholly on a device; and pseudo-transient continuation."""
+"""Damped inexact Newton iteration, for the host or wholly on a device; and pseudo-transient continuation.
+
+C. Kelley and D. Keyes, "Convergence Analysis of Pseudo-Transient Continuation", SIAM J. Numer. Anal. 35, 1998.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,7 +1,9 @@
-"""The collocation equations, and their Jacobian assembled from pointwise blocks.
+"""Multidomain Chebyshev collocation: the equations, and their Jacobian assembled from pointwise blocks.
 
 The unknown vector is every field's coefficients, then the shape. The equations come in the same
 order: every field's at all nodes, then the switching conditions.
+
+J. Boyd, "Chebyshev and Fourier Spectral Methods", 2nd edition, Dover, 2001.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Derivatives in the parameters, on layouts of either kind.
+"""Implicit and shape derivatives in the parameters, on layouts of either kind.
 
 A cut layout's curves stay where they are: the solution is smooth enough across them for their movement to have no
 effect of first order. A quantity that jumps there, as an indicator does, adds the area swept times the density and

@@ -1,4 +1,4 @@
-"""Thin cells along the curves, for the layers that lie there.
+"""Geometric mesh grading: thin cells along the curves, for the layers that lie there.
 
 Where the drift across a curve is strong and the diffusion weak, the solution adjusts to the change of regime
 within a layer on the side that the drift leads to. It decays like exp(-distance/δ), with δ the diffusion over the

@@ -64,6 +64,7 @@ class CutLayout:
     """The highest total degree of those polynomials."""
 
     is_open = has_fixed_regimes = False
+    has_corners = True
     shape_size = 0
     topology = "cut"
 

@@ -1,4 +1,4 @@
-"""Long-run moments on a cut layout, for a solution on any layout.
+"""The discrete Fokker-Planck equation: long-run moments on a cut layout, for a solution on any layout.
 
 The stationary density is the left null vector of the generator's matrix.
 """

@@ -5,6 +5,8 @@ across its faces. Those vanish for a smooth function, so their weights decide on
 With a diffusion A, a drift b, the normal n, jumps [·] and means {·}, a test function w gets
 
     - {w}·[n·A∇h] - {w}·(n·b)·[h] + {n·A∇w}·[h] - τ·[w]·[h]
+
+D. Arnold, "An Interior Penalty Finite Element Method with Discontinuous Elements", SIAM J. Numer. Anal. 19(4), 1982.
 """
 
 from itertools import product

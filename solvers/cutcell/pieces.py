@@ -1,4 +1,4 @@
-"""Making a cut layout: which parts of which boxes share a polynomial."""
+"""Cell agglomeration: which parts of which boxes share a polynomial in a cut layout."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A model's equations on a cut layout, and Newton's method on them."""
+"""The discontinuous Galerkin equations of a model on a cut layout, and Newton's method on them."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

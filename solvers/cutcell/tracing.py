@@ -1,4 +1,4 @@
-"""Tracing the curves between a solution's regimes, along horizontal lines that crowd where the curves bend or end."""
+"""Level-set tracing by root finding, along horizontal lines that crowd where the curves between regimes bend or end."""
 
 from itertools import groupby
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Derivatives of the long-run moments.
+"""The adjoint method, for derivatives of the long-run moments.
 
 The moments solve A·(φ, m) = f at nodes that ride on the patches, so δm = adjoint·(δf - δA·φ). Both
 δf and δA include the nodes' own movement, which is how a probability learns that the boundary moved.

@@ -1,4 +1,4 @@
-"""The stochastic steady state: where both drifts vanish, so that the state rests if no shock comes."""
+"""Newton's method for the stochastic steady state, where both drifts vanish and the state rests if no shock comes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

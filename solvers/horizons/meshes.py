@@ -1,4 +1,4 @@
-"""The equation u_t = Au on patches and on pieces, with u = 0 outside a region if one is given."""
+"""The method of lines for u_t = Au on patches and on pieces, with u = 0 outside a region if one is given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

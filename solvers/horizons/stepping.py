@@ -3,6 +3,9 @@
 Steps of one length k from the start span a Krylov space of (1 - kA)⁻¹. A few dozen of them hold the solution at
 every horizon, as a sum of exponentials, so a century costs little more than a year. Steps are added until that sum
 stops changing.
+
+J. van den Eshof and M. Hochbruck, "Preconditioning Lanczos Approximations to the Matrix Exponential",
+SIAM J. Sci. Comput. 27(4), 2006.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""How free boundaries divide the unit square into patches.
+"""Domain decomposition: how free boundaries divide the unit square into patches.
 
 In its own coordinates (p, q) a layout is a row of *bands*, separated by curves p = b(q) that run
 from q = 0 to q = 1. One more curve may cut off the corner (1, 1). The last band is then a pentagon,
@@ -116,6 +116,11 @@ class Layout(Tiling):
     @property
     def topology(self) -> tuple[tuple[int, ...], int | None, Orientation]:
         return self.bands, self.corner, self.orientation
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether a boundary may meet another, or cut off a corner of the square."""
+        return self.corner is not None
 
     @property
     def is_open(self) -> bool:  # type: ignore[override]

@@ -1,9 +1,12 @@
-"""A patch: the region swept by straight rules between two curves, with a tensor basis on it.
+"""Transfinite interpolation: a patch is swept by straight rules between two curves, and has a tensor basis.
 
     P(u, v) = (1 - s(u))·L(v) + s(u)·R(v),        (u, v) in the unit square
 
 Each coordinate of the rails L and R is a multiple of the stretched coordinate t(v) plus a Chebyshev
 series in v. The coefficients are affine in the *shape*, the vector of free-boundary unknowns.
+
+W. Gordon and C. Hall, "Construction of Curvilinear Co-ordinate Systems and Applications to Mesh Generation",
+Int. J. Numer. Methods Eng. 7(4), 1973.
 """
 
 from dataclasses import dataclass

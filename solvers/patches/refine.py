@@ -1,4 +1,4 @@
-"""Choosing the next mesh from a solution's Chebyshev coefficients."""
+"""Anisotropic p-refinement: the next mesh, from the decay of a solution's Chebyshev coefficients."""
 
 from dataclasses import replace
 from itertools import product

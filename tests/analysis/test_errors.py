@@ -87,8 +87,8 @@ def test_a_probability_that_is_not_resolved_has_no_elasticity(solved):
 
 
 def test_a_margin_that_binds_somewhere_is_not_said_never_to(solved):
-    assert "the banks' binds for a share of the time that is too small" in finding_of(solved(alpha_B=10.8))
-    assert "the banks' never binds" in finding_of(solved())
+    assert "the banks' margin binds for a share of the time that is too small" in finding_of(solved(alpha_B=10.8))
+    assert "the banks' margin never binds" in finding_of(solved())
 
 
 def test_the_derivatives_errors_cover_the_gap_to_a_finer_solution(baseline, solved):
@@ -141,7 +141,7 @@ def test_the_sensitivities_of_an_earlier_release_are_judged_as_they_are_loaded()
 
 
 def test_calibration_measures_no_errors_of_derivatives_and_says_why_a_target_is_missing(monkeypatch):
-    monkeypatch.setattr("kargar_model.solving.sensitivities.coarsened", None)
+    monkeypatch.setattr("kargar_model.analysis.derivative_sources.coarsened", None)
     target = {"quantity": "risk_premium", "statistic": "sd", "value": 0.0018}
     assert abs(km.calibrate(km.Params(), {"gamma_C": (10, 20)}, [target])["miss"].item()) < 1e-4
     with pytest.raises(km.SolveError, match="no long-run mean of cyclicality_A: it does not settle"):

@@ -126,8 +126,9 @@ def test_a_type_that_does_not_exist_has_no_elasticities(solved):
         ({"years": [float("nan")]}, "NaN"),
         ({"years": ["ten"]}, "must be a number"),
         ({"state": (1.2, 0.5)}, "start_x"),
-        ({"state": {"x": 0.3, "y": 0.5}}, "pair"),
-        ({"margin": "C"}, "'A'"),
+        ({"state": {"x": 0.3, "z": 0.5}}, "no state 'z'"),
+        ({"state": (0.3,)}, "one number for each of x, y"),
+        ({"margin": "C"}, "choices are A, B"),
     ],
 )
 def test_bad_input_is_named(baseline, options, words):

@@ -69,9 +69,9 @@ def test_the_gallery_matches_its_tables(answer, name):
     assert error < 1e-6
     if name != "default":  # Its estimate is below the table's last digit. The closed form checks it.
         assert error <= 3 * solution.error_estimate
-    if means:  # Only the habit's tail is too long for the variance of its state, and so of its drift.
+    if means:
         missing = solution.long_run()[["mean", "sd"]].isna().sum().tolist()
-        assert missing == [0, 2 if name == "habit" else 0]
+        assert missing == [0, 0]
     for quantity, expected in means.items():
         assert solution.long_run().loc[quantity, "mean"] == pytest.approx(expected, rel=1e-6)
 

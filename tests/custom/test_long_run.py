@@ -186,11 +186,11 @@ def double_well(x, p):
 
 
 def test_cuts_too_far_for_the_mesh_are_not_said_to_be_too_near():
-    with pytest.raises(km.SolveError, match="bring them nearer"):
-        one_state(double_well, between(6), r=0.5).solve()
+    with pytest.warns(km.AccuracyWarning, match="bring them nearer"):
+        one_state(double_well, between(4), r=0.5).solve()
 
 
-@pytest.mark.parametrize("cut", [2, 2.5])
+@pytest.mark.parametrize("cut", [2, 2.5, 3, 4])
 def test_a_double_well_has_the_moments_of_its_density(cut):
     def integral(power):
         return integrate.quad(lambda x: x**power * np.exp((x**2 - x**4 / 2 + 0.02 * x) / 0.16), -4, 4)[0]

@@ -85,7 +85,7 @@ def test_a_loaded_solution_starts_another_but_has_no_derivatives(answer, gallery
     loaded = km.load(tmp_path / "a.h5")
     again = gallery("disasters").solve(parameters=loaded.params, start=loaded)
     assert again.at(0.1)["g"] == pytest.approx(loaded.at(0.1)["g"], rel=1e-8)
-    with pytest.raises(km.InputError, match="need the model's code"):
+    with pytest.raises(km.InputError, match="needs the model's code"):
         km.sensitivities(loaded)
 
 
@@ -224,7 +224,7 @@ def test_a_bad_model_file_is_named(kargar, source, arguments, words):
 def test_plots(answer):
     line = answer("uncertainty").plot("price", nu=0.25, label="mine").lines[0]
     assert line.get_ydata() == pytest.approx(answer("uncertainty").at(line.get_xdata(), 0.25)["price"])
-    assert answer("uncertainty").plot("price").get_ylabel() == r"$\nu$"
+    assert answer("uncertainty").plot("price").get_ylabel() == r"Idiosyncratic risk $\nu$"
 
 
 @pytest.mark.slow

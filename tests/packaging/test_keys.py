@@ -62,7 +62,12 @@ ONLY_ON_THE_HOST = {
         "solvers.adaptive.cutting",
         "solvers.patches.refine",
     },
-    "own": {"kargar_model.models.own.arrays", "kargar_model.models.own.meaning", "kargar_model.parameters"},
+    "own": {
+        "kargar_model.interface.glossary",
+        "kargar_model.models.own.arrays",
+        "kargar_model.models.own.meaning",
+        "kargar_model.parameters",
+    },
     "numba": {"solvers.backends.backend"},
     "households": {
         "solvers.backends.backend",

@@ -16,7 +16,7 @@ from kargar_model.results import door
 from solvers._moved import MOVED as ENGINE_MOVED
 
 ROOT = Path(__file__).parents[2]
-OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_make", "_exit"}
+OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_make", "_exit", "_lbllist"}
 
 
 def layers():
@@ -52,10 +52,12 @@ def names_of(a_class):
 def reaches(nodes, foreign_classes):
     """Uses of private names that the layer did not bring in. To override another layer's method is not to own it."""
 
-    def ancestors(a_class):
+    def ancestors(a_class, seen=()):
         bases = {ast.unparse(base).rpartition(".")[2] for base in a_class.bases}
-        parents = [each for each in (*classes_in(nodes), *foreign_classes) if each.name in bases - {a_class.name}]
-        return [*parents, *(ancestor for parent in parents for ancestor in ancestors(parent))]
+        parents = [
+            each for each in (*classes_in(nodes), *foreign_classes) if each.name in bases - {a_class.name, *seen}
+        ]
+        return [*parents, *(ancestor for parent in parents for ancestor in ancestors(parent, (*seen, a_class.name)))]
 
     owned = set()
     for a_class in classes_in(nodes):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ import xarray as xr
 from promises import flags, names, outputs, pickles
 
 import kargar_model as km
+from kargar_model.interface.problem import Options
+from kargar_model.models.given import as_problem
 
 ROOT = Path(__file__).parents[2]
 RECORDS = ROOT / "tests" / "data" / "released"
@@ -100,3 +103,22 @@ def test_a_pickle_is_a_whole_object_of_today(release, name, tmp_path):
             xr.testing.assert_allclose(restored.to_xarray(), item.to_xarray(), rtol=1e-3, atol=1e-6)
         else:
             assert restored.to_xarray().equals(item.to_xarray())
+
+
+def _again(name, old):
+    """The same experiment, from the inputs that the released result records."""
+    task, p = tomllib.loads(old.to_xarray().attrs["task_toml"]), old.params
+    if name == "model_simulation":
+        return km.simulate(load("0.2.0", "model_solution"), **{key: task[key] for key in Options._fields})
+    state = as_problem(p).start
+    if name == "path":
+        return km.follow(km.solve(p), task["shocks"], state=state).to_xarray()
+    return km.crisis(km.solve(p), state=state, shock=task["shock"], quarters=p.quarters, paths=p.paths).to_xarray()
+
+
+@pytest.mark.parametrize("name", ["model_simulation", "crisis", "path"])
+def test_a_released_seed_keeps_its_draws_and_a_result_its_columns(name):
+    old = load("0.2.0", name)
+    before, after = old.to_xarray(), _again(name, old)
+    assert list(after.data_vars)[: len(before.data_vars)] == list(before.data_vars)
+    xr.testing.assert_allclose(after[list(before.data_vars)], before, rtol=1e-5, atol=1e-7)

@@ -199,6 +199,7 @@ def compare(
     horizon: Annotated[int, typer.Option(help="Quarters of returns to predict.")] = 4,
     samples: Annotated[int, typer.Option(help="How many samples to simulate.")] = 1000,
     seed: Seed = 0,
+    model: o.NoModel = None,
 ) -> "Estimates":
     """Cycle facts and the predictive slope, in the data and across simulated samples. Files are optional."""
     from kargar_model.empirics import model_against_data

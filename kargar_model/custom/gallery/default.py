@@ -30,4 +30,9 @@ model = km.Model(
     states={"delta": km.State(km.Free(0.02, at_default), km.Edge(100, far_from_default), log=True)},
     unknowns={"E": 0.0},
     parameters={"r": 0.02, "mu": 0, "sigma": 0.1, "coupon": 0.05, "tau": 0.2},
+    labels={
+        "delta": "Cash flow delta",
+        "E": "Value of equity",
+    },
+    headline=["E"],
 )

@@ -43,4 +43,11 @@ model = km.Model(
         "mu": 0.025, "sigma": 0.02, "lam_bar": 0.0355, "kappa": 0.08, "nu": 0.067,
         "beta": 0.012, "gamma": 3, "phi": 2.6, "m": -0.3, "s": 0.1,
     },
+    labels={
+        "lam": ("Disaster rate", "% a year"),
+        "h": "Log utility over consumption",
+        "g": "Log price-dividend ratio",
+        "price_dividend_ratio": "Price-dividend ratio",
+    },
+    headline=["price_dividend_ratio", "h"],
 )  # fmt: skip

@@ -44,4 +44,13 @@ model = km.Model(
     states={"s": km.State(km.Cut(-10_000), highest)},
     unknowns={"p": 20.0},
     parameters={"mu": 0.0189, "sigma": 0.015, "gamma": 2, "rho": 0.116, "kappa": 0.138},
+    labels={
+        "s": "Log surplus consumption ratio s",
+        "p": "Price-consumption ratio",
+        "premium": ("Risk premium", "% a year"),
+        "volatility": ("Return volatility", "% a year"),
+        "interest_rate": ("Interest rate", "% a year"),
+        "price_of_risk": "Price of risk",
+    },
+    headline=["premium", "volatility", "p", "price_of_risk"],
 )

@@ -55,4 +55,15 @@ model = km.Model(
     states={"x": km.State(km.Cut(1e-8), 1, log=True)},
     unknowns={"w": 4.0},
     parameters={"m": 4, "lam": 0.6, "g": 0.02, "sigma": 0.09, "rho": 0.04, "gamma": 2, "labour": 1.84},
+    labels={
+        "x": "Specialists' wealth share x",
+        "w": "Specialists' log wealth-consumption ratio",
+        "binding_equity": "Equity constraint",
+        "price_dividend_ratio": "Price-dividend ratio",
+        "premium": ("Risk premium", "% a year"),
+        "volatility": ("Return volatility", "% a year"),
+        "sharpe_ratio": "Sharpe ratio",
+        "interest_rate": ("Interest rate", "% a year"),
+    },
+    headline=["premium", "volatility", "sharpe_ratio", "interest_rate", "price_dividend_ratio"],
 )

@@ -94,11 +94,14 @@ def kargar(s: Any, u: Any, p: Any) -> Any:
         wealth = rate + exposure[i] * sharpe - gamma[i] * exposure[i] ** 2 / 2
         residuals[f"h_{name}"] = flow + wealth + drift_h[i] + (1 - gamma[i]) * vol_h[i] * (exposure[i] + vol_h[i] / 2)
         products |= {f"J_{name}": J[i], f"leverage_{name}": exposure[i] / sigma}
+    products |= {"drift_x": drift_x, "drift_y": drift_y, "diffusion_x": [vol_x], "diffusion_y": [vol_y]}
+    products |= {"dividend_yield": F, "sharpe_ratio": sharpe, "price_dividend_ratio": 1 / F}
+    products["multiplier_A"] = xp.where(binds, (sharpe - asked[0]) * sigma, 0)
+    # With the interest rate, these name the discount factor and the dividends, from which come prices and returns.
     return residuals, products | {
-        "drift_x": drift_x,
-        "drift_y": drift_y,
-        "diffusion_x": [vol_x],
-        "diffusion_y": [vol_y],
+        "price_of_risk": [sharpe],
+        "growth_dividends": p.mu_D,
+        "exposure_dividends": [p.sigma_D],
     }
 
 
@@ -110,4 +113,29 @@ model = km.Model(
         "gamma_A": 2.5, "gamma_B": 5.5, "gamma_C": 15, "psi_A": 1.5, "psi_B": 1.5, "psi_C": 1.5,
         "rho": 0.001, "kappa": 0.0154, "mu_D": 0.022, "sigma_D": 0.035, "share_A": 0.05, "share_B": 0.07, "alpha_A": 10,
     },
+    labels={
+        "x": "Intermediaries' wealth share x",
+        "y": "Dealers' share of intermediary wealth y",
+        "binding_A": "Dealers' margin",
+        "risk_premium": ("Risk premium", "% a year"),
+        "volatility": ("Return volatility", "% a year"),
+        "interest_rate": ("Interest rate", "% a year"),
+        "sharpe_ratio": "Sharpe ratio",
+        "dividend_yield": ("Dividend yield", "% a year"),
+        "price_dividend_ratio": "Price-dividend ratio",
+        "leverage_A": "Dealer leverage",
+        "leverage_B": "Bank leverage",
+        "leverage_C": "Household leverage",
+        "multiplier_A": ("Multiplier on the dealers' margin", "% a year"),
+        "J_A": ("Dealers' consumption-wealth ratio", "% a year"),
+        "J_B": ("Banks' consumption-wealth ratio", "% a year"),
+        "J_C": ("Households' consumption-wealth ratio", "% a year"),
+        "h_A": "Dealers' log value",
+        "h_B": "Banks' log value",
+        "h_C": "Households' log value",
+    },
+    headline=[
+        "risk_premium", "volatility", "interest_rate", "sharpe_ratio", "leverage_A",
+        "leverage_B", "leverage_C", "dividend_yield",
+    ],
 )  # fmt: skip

@@ -65,4 +65,15 @@ model = km.Model(
         "gamma": 5, "psi": 2, "rho": 0.0665, "tau": 1.15, "A": 54, "delta": 0.05,
         "sigma": 0.0125, "phi": 0.2, "nu_bar": 0.25, "kappa": 1.38, "sigma_nu": -0.17,
     },
+    labels={
+        "x": "Experts' wealth share x",
+        "nu": "Idiosyncratic risk nu",
+        "a": "Experts' log wealth-consumption ratio",
+        "b": "Households' log wealth-consumption ratio",
+        "k": "Log price of capital",
+        "price": "Price of capital",
+        "interest_rate": ("Interest rate", "% a year"),
+        "sharpe_ratio": "Sharpe ratio",
+    },
+    headline=["price", "interest_rate", "sharpe_ratio"],
 )  # fmt: skip

@@ -116,7 +116,7 @@ def model_against_data(
         model and the sample's `quarters`; and `samples`, every simulated sample's statistics.
     """
     from kargar_model.experiments.simulation import run_simulation
-    from kargar_model.solving.solver import solution_of
+    from kargar_model.studies.economy import solution_of
 
     filter, horizon = one_of("filter", filter, cycles.FILTERS), whole_number("horizon", horizon, 1, 1000)
     observed = Observed({}, {}, {}) if data is None else _observe(dated(data, "data"), filter, horizon, start, end)
@@ -124,7 +124,7 @@ def model_against_data(
     lengths = dict.fromkeys(SECTORS, usual) | {SLOPE: PREDICTION_QUARTERS} | observed.quarters
     quarters = max(lengths.values()) + horizon + 1
     samples = whole_number("samples", samples, 2, MAX_KEPT_QUARTERS // 4 // quarters)
-    solution = solution_of(model)
+    solution = solution_of(model, "model_against_data")
     params = solution.params.replace(paths=samples, keep_paths=samples, quarters=quarters, burn_in=BURN_IN, seed=seed)
     simulation = run_simulation(solution, params, progress=progress)
     series, messages = simulated_arrays(simulation.to_xarray()), list(simulation.warnings)

@@ -17,7 +17,7 @@ from solvers.backends.backend import Array
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.moments import NO_VARIATION, UNSETTLED, LongRun, Spread, spread_of, values_of
-from solvers.patches.layout import Layout
+from solvers.fields import Layout
 
 REFERENCE_TOLERANCE = 1e-5
 """Of the mesh on which quantities are projected."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kargar_model.errors import InputError
+from kargar_model.interface.glossary import names_by_shock
 from kargar_model.models.own.states import Cut, Edge, End, Free, State
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import as_spelt_in, folded
@@ -173,11 +174,6 @@ def _by_shock(value: Any, shape: tuple[int, ...]) -> list[Any]:
     if isinstance(value, list | tuple) or getattr(value, "shape", ()) not in ((), (1,), shape):
         return list(value)
     return [value]
-
-
-def names_by_shock(name: str, shocks: int) -> list[str]:
-    """The names under which a by-product with an entry for each shock is read."""
-    return [name] if shocks == 1 else [f"{name}_{k}" for k in range(1, shocks + 1)]
 
 
 def check_names(names: Iterable[Any], among: str) -> None:

@@ -35,7 +35,7 @@ class Settings(NamedTuple):
     """What the solver chooses. Each entry but the last has a row for each side."""
 
     reach: Array
-    """0 for a cut where it was given, 1 for moved outward, and -1 for inward."""
+    """0 for a cut where it was given, 1 for moved outward, 0.5 for half as far, and -1 for inward."""
     region: Array
     """The ends of the interval on which the error is measured."""
     has_nodes: Array
@@ -215,6 +215,10 @@ class Posed(Model):
         """What the function declares with `s.holds`, by name."""
         return self.form.evaluate(self._place(np, x, y, f).point).gaps
 
+    def slacks(self, x: Array, y: Array, f: Array) -> dict[str, Array]:
+        """What it declares with `s.binds`."""
+        return self.form.evaluate(self._place(np, x, y, f).point).slacks
+
     def outputs(
         self, xp: ModuleType, x: Array, y: Array, f: Array, regime: Array = None, other: Array = None
     ) -> Outputs:
@@ -310,7 +314,7 @@ def _moved(xp: ModuleType, cut: Array, other: Array, log: bool, reach: Array) ->
     """Outward, a cut doubles its distance from the other end, but goes at most halfway to zero."""
     if log:
         return cut * xp.clip((cut / other) ** 0.125, 0.1, 10.0) ** reach
-    outward = 2 * cut - other
+    outward = (1 + reach) * cut - reach * other
     outward = xp.where((cut * other > 0) & (outward / xp.where(cut == 0, 1.0, cut) < 0.5), cut / 2, outward)
     return xp.where(reach > 0, outward, xp.where(reach < 0, 0.75 * cut + 0.25 * other, cut))
 

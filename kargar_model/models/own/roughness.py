@@ -17,6 +17,7 @@ from kargar_model.models.own.posed import Posed, internal
 from solvers.backends.backend import Array, quiet_numerics
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.moments import rows_of, variables_of
+from solvers.fields import Sample
 
 POINTS = {1: 2048, 2: 192}
 """On each line, by the number of states."""
@@ -67,6 +68,8 @@ def seen_on_lines(fitted: Fitted) -> Roughness:
         lines = [_Lines.along(fitted, axis) for axis in range(len(fitted.intervals))]
         growth = np.max([_growth_on_zooming(fitted, each) for each in lines], axis=0)
         is_sharp = np.any([_is_sharp(each, stride) for each in lines for stride in STRIDES[len(lines)]], axis=0)
+        if is_sharp.any() and not fitted.field.layout.is_open:
+            is_sharp &= ~_is_followed(fitted, lines)
         room = np.where(growth > 10, -np.inf, np.full((2, len(growth)), np.inf))
         for side in fitted.posed.form.true_sides:
             room = np.fmin(room, _room_at(fitted, side))
@@ -112,6 +115,19 @@ def _is_sharp(lines: _Lines, stride: int) -> Array:
     is_in_one = np.ptp(sliding_window_view(regimes, ORDER + 1, axis=-1), axis=-1) == 0
     largest = np.where(is_in_one, np.abs(np.diff(values, ORDER)), 0.0).max(axis=(1, 2))
     return largest > SHARP * np.abs(values).max(axis=(1, 2)).clip(1e-7)
+
+
+def _is_followed(fitted: Fitted, lines: list[_Lines]) -> Array:
+    """Whether polynomials on the solution's own pieces reproduce each quantity. They follow a boundary's layer."""
+
+    def quantities(sample: Sample) -> Array:
+        found = outputs_at(fitted.posed, sample, sample.label).quantities
+        return np.nan_to_num(np.array([found[internal(name)] for name in fitted.posed.names], float))
+
+    series = fitted.field.fit(quantities, finer=1)
+    values = np.hstack([each.values.reshape(len(each.values), -1) for each in lines])
+    fits = series.values_at(*np.hstack([each.places.reshape(2, -1) for each in lines]))
+    return np.abs(fits - values).max(axis=1) <= SHARP * np.abs(values).max(axis=1)
 
 
 def _growth_on_zooming(fitted: Fitted, lines: _Lines) -> Array:

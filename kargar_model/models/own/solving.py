@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.errors import InputError, KargarError, SolveError
+from kargar_model.interface.solved import VARIANT_CAUTION
 from kargar_model.models.own import checks
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed
@@ -28,8 +29,7 @@ from solvers.estimates.moments import moments_on
 from solvers.estimates.stability import growth_of_errors
 from solvers.fields import Field, Layout, whole_square
 
-CUT_CAUTION = 2.0
-"""Moving a cut removes only a part of its effect."""
+CUT_CAUTION = VARIANT_CAUTION
 UNSETTLED = 0.05
 """A model that depends on its cuts by more than this is refused."""
 RETRIED = 100.0
@@ -219,14 +219,26 @@ def _where_it_lives(rough: Fitted) -> Array:
 
 def _with_cuts_moved(fitted: Fitted, tolerance: float, progress: Progress) -> tuple[Fitted | None, Outcome | None]:
     """Outward; or inward, if the equations do not hold further out. That overstates the effect."""
-    posed = fitted.posed
-    for reach in (1, -1) if posed.form.cut_sides else ():
-        with suppress(SolveError):
-            moved = posed.with_settings(reach=np.full(len(posed.form.ends), reach))
-            guess = checks.guessed_field(fitted.as_start_of(moved))
-            if np.isfinite(outputs_at(moved, guess.on_grid(*_ACROSS)).rates).all():
-                return _refined(fitted, moved, tolerance, progress)
-    return None, None
+    form = fitted.posed.form
+    if not form.cut_sides:
+        return None, None
+    found = _moved_by(1, fitted, tolerance, progress)
+    # Moving both cuts triples an interval, which the mesh may not resolve. Half as far still doubles it.
+    are_paired = all(side ^ 1 in form.cut_sides and not fitted.intervals[side // 2].log for side in form.cut_sides)
+    if are_paired and (found is None or found[1].estimate > tolerance):
+        nearer = _moved_by(0.5, fitted, tolerance, progress)
+        if nearer is not None and (found is None or nearer[1].estimate < found[1].estimate / 10):
+            found = nearer
+    return found or _moved_by(-1, fitted, tolerance, progress) or (None, None)
+
+
+def _moved_by(reach: float, fitted: Fitted, tolerance: float, progress: Progress) -> tuple[Fitted, Outcome] | None:
+    with suppress(SolveError):
+        moved = fitted.posed.with_settings(reach=np.full(len(fitted.posed.form.ends), reach))
+        guess = checks.guessed_field(fitted.as_start_of(moved))
+        if np.isfinite(outputs_at(moved, guess.on_grid(*_ACROSS)).rates).all():
+            return _refined(fitted, moved, tolerance, progress)
+    return None
 
 
 def _advice_on_cuts(moved: Fitted | None, from_cuts: float, from_moved_mesh: float) -> str:

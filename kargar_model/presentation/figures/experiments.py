@@ -8,8 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kargar_model.models.kargar.quantities import QUANTITIES, VARIABLES
-from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.presentation.figures.looks import colour, current, dashes
 from kargar_model.presentation.figures.style import (
     axes_for,
@@ -21,14 +19,18 @@ from kargar_model.presentation.figures.style import (
     titled,
     wrapped,
 )
-from kargar_model.presentation.margins import CHANCES_IN_WORDS, moving_chances
+from kargar_model.presentation.margins import chances_in_words, moving_chances
+from kargar_model.presentation.narrators import KARGAR, narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import own_name
 from kargar_model.results.result import Figures
 
 
-def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
-    check_choice(quantity, [name for name in data.data_vars if not str(name).endswith("_se")])
+def plot_response(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Axes:
+    narrator = narrator_of(data)
+    quantity, chances = quantity or (*narrator.drawn, *narrator.glossary.states)[0], chances_in_words(narrator.glossary)
+    check_choice(
+        quantity, [name for name, each in data.data_vars.items() if "statistic" in each.dims or name in chances]
+    )
     ax, quarters = axes_for(ax), data["quarter"]
     if "statistic" in data[quantity].dims:
         scale, label = display(data[quantity].attrs)
@@ -42,30 +44,22 @@ def plot_response(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
         for k, scenario in enumerate(data["scenario"].values):
             ax.plot(quarters, 100 * data[quantity][k], ls=dashes(k), color=colour(k), label=scenario.capitalize())
         ax.set_ylabel("% of paths")
-        ax.set(title=CHANCES_IN_WORDS[quantity], ylim=(0, None))
+        ax.set(title=in_figure(chances[quantity]), ylim=(0, None))
     ax.set(xlabel="Quarters", xlim=(0, int(quarters[-1])))
     ax.legend(frameon=False)
     return ax
 
 
 def unit_of_change(attrs: Mapping[Any, Any]) -> str:
-    return {"": "Change", "%": "Change, %"}.get(display(attrs, short=True)[1], "Change, % points")
+    scale, unit = display(attrs, short=True)
+    if scale == 1 or unit == "%":
+        return f"Change, {unit}" if unit else "Change"
+    return "Change, % points"
 
 
 def crisis_figures(data: xr.Dataset) -> Figures:
     def responses() -> Figure:
-        wanted = (
-            "price",
-            "dividend_yield",
-            "sharpe_ratio",
-            "risk_premium",
-            "volatility",
-            "interest_rate",
-            "x",
-            "leverage_A",
-            "leverage_B",
-        )
-        names = [name for name in wanted if name in data]
+        names = [name for name in narrator_of(data).responding if name in data.data_vars]
         figure, axes = panels(len(names), 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
             titled(plot_response(data, name, ax), data[name].attrs)
@@ -111,21 +105,22 @@ def plot_bars(changes: pd.Series, label: str, ax: Axes | None) -> Axes:
 
 
 def plot_changes(data: xr.Dataset, ax: Axes | None) -> Axes:
-    names = {name: label for name, (label, _) in QUANTITIES.items()}
+    names = {name: term.words for name, term in KARGAR.glossary.terms.items()}
     changes = data["change"].to_series().drop(data.attrs["through"]).rename(names)
     return plot_bars(changes, f"Change (%) when {symbol(data.attrs['through'])} rises", ax)
 
 
 def plot_elasticities(data: xr.Dataset, quantity: str, statistic: str, ax: Axes | None) -> Axes:
     ax, values = axes_for(ax), data["elasticity"].sel(quantity=quantity, statistic=statistic).to_series()
+    narrator = narrator_of(data)
     colours = [colour(int(value < 0)) for value in values]
-    names = [in_figure(name if "model" in data.attrs else MEANINGS[name].symbol) for name in values.index]
+    names = [in_figure(narrator.symbol(name)) for name in values.index]
     ax.barh(range(len(names)), values.fillna(0), tick_label=names, color=colours)
     ax.axvline(0, color="0.4", lw=0.7)
     if not values.abs().max() > 0.005:  # Rounding errors must not fill the axis.
         ax.set_xlim(-1, 1)
     ax.yaxis.set_inverted(True)
-    name = in_figure(own_name(quantity) if "model" in data.attrs else VARIABLES[quantity][0])
+    name = in_figure(narrator.glossary.term(quantity).words)
     ax.set(xlabel="Elasticity", title=name + {"mean": ", mean", "sd": ", s.d."}.get(statistic, ""))
     return ax
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from kargar_model.presentation.figures.looks import colour, current
 from kargar_model.presentation.figures.style import axes_for, panels, shared_legend, symbol, wrapped
+from kargar_model.presentation.labelling import target_labels
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import target_labels
 from kargar_model.results.labels import PERCENT
 from kargar_model.results.result import Figures
 

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from kargar_model.models.kargar.quantities import VARIABLES
 from kargar_model.presentation.figures.looks import colour, dashes
 from kargar_model.presentation.figures.style import (
     ROUND_STEPS,
@@ -20,7 +19,11 @@ from kargar_model.presentation.figures.style import (
     titled,
     without_noise,
 )
+from kargar_model.presentation.narrators import narrator_of
+from kargar_model.presentation.narrators.base import PANELS
 from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import shocks_in
+from kargar_model.results.labels import upper_first
 from kargar_model.results.result import Figures
 
 SHORT_PATH = 12
@@ -38,7 +41,8 @@ def plot_statistic(data: xr.Dataset, statistic: str, ax: Axes | None) -> Axes:
     ax = axes_for(ax)
     scale, label = display(data[statistic].attrs)
     values = scale * data[statistic].values
-    low, high = without_noise(values.min(), values.max())
+    known = values[np.isfinite(values)]
+    low, high = without_noise(known.min(), known.max()) if known.size else (0.0, 1.0)
     edges = np.linspace(low, high if high - low > 1e-12 else low + 1, int(np.clip(np.sqrt(data.sizes["path"]), 5, 70)))
     for k, (name, model) in enumerate(_by_model(data).items()):
         heights = np.histogram(scale * model[statistic].values, edges)[0] * 100 / data.sizes["path"]
@@ -52,19 +56,26 @@ def plot_statistic(data: xr.Dataset, statistic: str, ax: Axes | None) -> Axes:
 
 
 def simulation_figures(data: xr.Dataset) -> Figures:
+    narrator = narrator_of(data)
+    glossary, main = narrator.glossary, narrator.main
+
     def others() -> Figure:
-        names = ("risk_premium_mean", "volatility_mean", "x_mean", "binding_A_mean")
+        names = narrator.path_means
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
-            plot_statistic(data, name, ax)
-            ax.set(title=in_figure(VARIABLES[name.removesuffix("_mean")][0]))
-            unit = "% of time" if name.startswith("binding") else display(data[name].attrs, short=True)[1]
+            is_binding, means = name in narrator.binding, data[[f"{name}_mean"]]
+            attrs = narrator.attributes(name) | ({"shown_as": "% of time"} if is_binding else {})
+            plot_statistic(
+                means.assign({f"{name}_mean": means[f"{name}_mean"].assign_attrs(attrs)}), f"{name}_mean", ax
+            )
+            ax.set(title=in_figure(glossary.term(name).words))
+            unit = display(attrs, short=True)[1]
             ax.set_xlabel("Mean along a path" + (f" ({unit})" if unit else ""))
         shared_legend(figure, axes[0])
         return figure
 
     def first_path() -> Figure:
-        names = ("x", "risk_premium", "leverage_A", "leverage_B")
+        names = [name for name in narrator.along_a_path if "kept_path" in data[name].dims and name in data.data_vars]
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
             scale = display(data[name].attrs)[0]
@@ -83,9 +94,9 @@ def simulation_figures(data: xr.Dataset) -> Figures:
         return figure
 
     figures: Figures = {
-        "risk-premium-volatility": (
-            "The standard deviation of the risk premium along a path: its distribution over paths.",
-            lambda: single(lambda ax: plot_statistic(data, "risk_premium_sd", ax)),
+        f"{main.replace('_', '-')}-volatility": (
+            f"The standard deviation of {narrator.the(main)} along a path: its distribution over paths.",
+            lambda: single(lambda ax: plot_statistic(data, f"{main}_sd", ax)),
         ),
         "path-means": ("Means along a path: their distributions over paths.", others),
     }
@@ -94,18 +105,20 @@ def simulation_figures(data: xr.Dataset) -> Figures:
     return figures
 
 
-def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
+def plot_path(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Axes:
+    narrator = narrator_of(data)
+    quantity = quantity or narrator.main
     check_choice(quantity, data.data_vars)
     ax, time = axes_for(ax), data["quarter"].values
     if "date" in data.coords:
         year, quarter = map(int, data["date"].values[0].split("Q"))
         time = year + (time + quarter - 1) / 4
     scale, label = display(data[quantity].attrs)
-    if quantity == "shock":
-        ax.stairs(data["shock"][:-1], time, fill=True, color=colour(0))
+    if quantity in shocks_in(data):
+        ax.stairs(data[quantity][:-1], time, fill=True, color=colour(0))
     else:
         ax.plot(time, scale * data[quantity], color=colour(0))
-    shade_binding(ax, time, data)
+    shade_binding(ax, time, data, glossary=narrator.glossary)
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=ROUND_STEPS))
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.set(xlabel="Year" if "date" in data.coords else "Quarters", ylabel=label, xlim=time[[0, -1]])
@@ -119,10 +132,15 @@ def plot_path(data: xr.Dataset, quantity: str, ax: Axes | None) -> Axes:
 
 def path_figures(data: xr.Dataset) -> Figures:
     def draw() -> Figure:
-        names = ("shock", "price", "risk_premium", "volatility", "leverage_A", "leverage_B")
-        figure, axes = panels(len(names), 3, 2.1)
+        narrator, shocks = narrator_of(data), shocks_in(data)
+        followed = [name for name in narrator.followed if name in data.data_vars and name not in narrator.binding]
+        states = [name for name in followed if name in narrator.glossary.states]
+        names = list(dict.fromkeys([*shocks, *(name for name in followed if name not in states), *states]))
+        names = names[: max(PANELS, len(shocks) + 2)]
+        figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
-            titled(plot_path(data, name, ax), {"long_name": "Shock (s.d.)"} if name == "shock" else data[name].attrs)
+            of_a_shock = {"long_name": f"{upper_first(name.replace('_', ' '))} (s.d.)"}
+            titled(plot_path(data, name, ax), of_a_shock if name in shocks else data[name].attrs)
         shared_legend(figure, axes[0])
         return figure
 

@@ -13,12 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from kargar_model.errors import InputError
+from kargar_model.interface.glossary import Glossary
 from kargar_model.parameters.meanings import short_name
 from kargar_model.parameters.params import suggestion
 from kargar_model.presentation.figures.looks import COLOURS as COLOURS
 from kargar_model.presentation.figures.looks import DASHES as DASHES
 from kargar_model.presentation.figures.looks import TRUE_TYPE, current, in_force, single_size
 from kargar_model.presentation.figures.looks import WIDTH as WIDTH
+from kargar_model.presentation.narrators import KARGAR
 from kargar_model.presentation.notation import in_figure
 from kargar_model.presentation.words import label_from, unit_of
 
@@ -26,13 +28,14 @@ ROUND_STEPS = [1, 2, 5, 10]
 LOWEST_PANEL = 1.35
 """Inches."""
 LETTERS_AN_INCH = 15
+HATCHES = ("///", "\\\\\\", "...", "xxx")
 FLAT = 1e-7
 
 
 def display(attrs: Mapping[Any, Any], short: bool = False) -> tuple[float, str]:
     """The factor that puts a variable in the units shown, and its axis label or, if `short`, just the unit."""
     label = label_from(attrs)
-    return label.scale or 1.0, (unit_of(attrs) or "") if short else in_figure(label.words)
+    return label.scale or 1.0, in_figure(unit_of(attrs) or "") if short else in_figure(label.words)
 
 
 def symbol(parameter: str) -> str:
@@ -105,14 +108,13 @@ def titled(ax: Axes, attrs: Mapping[Any, Any]) -> None:
     ax.set_ylabel(display(attrs, short=True)[1])
 
 
-def shade_binding(ax: Axes, along: Any, values: Any, whose: str = "") -> None:
-    """Grey where the dealers' margin binds, and hatched where the banks' does."""
-    looks: dict[str, dict[str, Any]] = {
-        "A": {"label": f"Dealers' margin binds{whose}", "facecolor": "0.9"},
-        "B": {"label": f"Banks' margin binds{whose}", "facecolor": "none", "edgecolor": "0.7", "hatch": "///"},
-    }
-    for name, look in looks.items():
-        if (binds := np.asarray(values[f"binding_{name}"], bool)).any():
+def shade_binding(ax: Axes, along: Any, values: Any, whose: str = "", glossary: Glossary = KARGAR.glossary) -> None:
+    """Grey where the first constraint binds, and hatched where each of the others does."""
+    for number, name in enumerate(glossary.constraints):
+        look: dict[str, Any] = {"label": in_figure(glossary.term(f"binding_{name}").words) + whose, "facecolor": "0.9"}
+        if number:
+            look |= {"facecolor": "none", "edgecolor": "0.7", "hatch": HATCHES[(number - 1) % len(HATCHES)]}
+        if (binds := np.asarray(values[f"binding_{name}"]) == 1).any():
             place = ax.get_xaxis_transform()
             ax.fill_between(along, 0, 1, binds.tolist(), transform=place, lw=0, zorder=0, gid="binding", **look)
 

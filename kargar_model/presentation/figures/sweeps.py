@@ -20,10 +20,11 @@ from kargar_model.presentation.figures.style import (
     symbol,
     wrapped,
 )
+from kargar_model.presentation.labelling import sweep_label
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import listed, setting, settings, sweep_label
+from kargar_model.presentation.words import listed, setting, settings
 from kargar_model.results.result import Figures
-from kargar_model.sweeps.result import leading_statistics
 from kargar_model.sweeps.selection import matching
 
 MAX_LINES = 6
@@ -43,7 +44,13 @@ def _on_axis(data: xr.Dataset, name: str, value: Any) -> Any:
     return data[name].values[matching(name, data[name].values, value)][0]
 
 
-def plot_sweep(data: xr.Dataset, variable: str, kind: str | None, fixed: dict[str, Any], ax: Axes | None) -> Axes:
+def plot_sweep(
+    data: xr.Dataset, variable: str | None, kind: str | None, fixed: dict[str, Any], ax: Axes | None
+) -> Axes:
+    narrator = narrator_of(data)
+    if variable is None:
+        is_chosen = narrator.glossary.headline and f"{narrator.main}_mean" in data
+        variable = f"{narrator.main}_mean" if is_chosen else narrator.ranged(data.data_vars)[-1]
     check_choice(variable, [name for name, values in data.data_vars.items() if values.dtype.kind == "f"])
     words = sweep_label(data, variable)
     scale, label = words.scale or 1.0, in_figure(words.words)
@@ -114,10 +121,7 @@ def sweep_figures(data: xr.Dataset) -> Figures:
         for name in dims[2:]
     }
     held = f", with {settings(fixed)} held fixed" if fixed else ""
-    names = ["risk_premium_mean", "risk_premium_sd", "volatility_mean", "interest_rate_mean", "binding_A_mean"]
-    names.append("heterogeneity_variance" if "heterogeneity_variance" in data else "x_mean")
-    if "model" in data.attrs:
-        names = leading_statistics(data)[:8]
+    names = narrator_of(data).swept_drawn(data.data_vars)
 
     def grid(kind: str) -> Figure:
         figure, axes = panels(len(names), 2)

@@ -7,21 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from kargar_model.models.kargar.quantities import attributes
+from kargar_model.interface.glossary import own_name
+from kargar_model.interface.solved import Solved
+from kargar_model.models.given import as_solved
 from kargar_model.presentation.figures.experiments import unit_of_change
 from kargar_model.presentation.figures.looks import colour, dashes
-from kargar_model.presentation.figures.states import slices
+from kargar_model.presentation.figures.states import label_states, rest_of, slice_caption, slices
 from kargar_model.presentation.figures.style import display, panels, shared_legend, single, titled, wrapped
-from kargar_model.presentation.margins import binding_side, boundary_in_words
+from kargar_model.presentation.margins import binding_side, boundary_in_words, curves_of
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import own_name, own_statistic
+from kargar_model.presentation.words import subject_of
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.table import Table, contents_of, entries_of, label_of
-from kargar_model.solving.solution import solved_of
 
 PANELS = 6
-BOUNDARY_WIDTHS = {"A": 1.6, "B": 0.7}
-_PRICES = ("price", "risk_premium", "volatility", "interest_rate", "leverage_A", "leverage_B")
+WIDTHS = (1.6, 0.7)
+"""Of the boundaries of the first constraint, and of the others."""
 
 
 class Curve(NamedTuple):
@@ -39,13 +41,18 @@ def _along(data: Any, names: Any, dim: str, across: str) -> dict[str, Curve]:
     }
 
 
+def _prices(result: Any) -> list[str]:
+    narrator = narrator_of(result)
+    return list(dict.fromkeys([*narrator.compared, *narrator.drawn]))
+
+
 def _responses(result: Any) -> dict[str, Curve]:
-    curves = _along(dataset_of(result).sel(statistic="mean"), _PRICES, "quarter", "Quarters")
+    curves = _along(dataset_of(result).sel(statistic="mean"), _prices(result), "quarter", "Quarters")
     return {name: curve._replace(is_change=True) for name, curve in curves.items()}
 
 
 def _path(result: Any) -> dict[str, Curve]:
-    return _along(dataset_of(result), _PRICES, "quarter", "Quarters")
+    return _along(dataset_of(result), _prices(result), "quarter", "Quarters")
 
 
 def _horizons(result: Any) -> dict[str, Curve]:
@@ -62,23 +69,10 @@ def _percentiles(values: Any, attrs: Any) -> Curve:
 def _distributions(result: Any) -> dict[str, Curve]:
     data = dataset_of(result)
     data = data.sel(model="heterogeneous") if "model" in data.dims else data
-    names = ("risk_premium_mean", "risk_premium_sd", "x_mean", "binding_A_mean")
-    return {name: _percentiles(data[name], data[name].attrs) for name in names}
-
-
-def _own_distributions(result: Any) -> dict[str, Curve]:
-    data, curves = dataset_of(result), {}
-    for name in map(str, data.data_vars):
-        if name.endswith("_mean") and not name.startswith(("drift_", "diffusion_")) and data[name].notnull().any():
-            curves[name] = _percentiles(data[name], {"long_name": own_statistic(name)})
-    return curves
-
-
-def _own_solution(result: Any) -> dict[str, Curve]:
-    data, (first, *others) = result.to_xarray(), result.region
-    data = data.isel({name: data.sizes[name] // 2 for name in others})
-    names = [name for name in result.names[len(result.region) :] if not name.startswith(("drift_", "diffusion_"))]
-    return {name: Curve({"long_name": own_name(name)}, own_name(first), data[first], data[name]) for name in names}
+    narrator = narrator_of(result)
+    wanted = [(narrator.main, "mean"), (narrator.main, "sd"), *((name, "mean") for name in narrator.path_means)]
+    columns = {f"{name}_{kind}": data[f"{name}_{kind}"] for name, kind in wanted}
+    return {name: _percentiles(each, each.attrs) for name, each in columns.items() if each.notnull().any()}
 
 
 def _bank_responses(result: Any) -> dict[str, Curve]:
@@ -111,44 +105,69 @@ _CURVES: dict[str, tuple[str, Callable[[Any], dict[str, Curve]]]] = {
     "horizons": ("Each economy by horizon, from its own starting state.", _horizons),
     "simulation": ("The distribution over paths of each statistic along a path.", _distributions),
     "comparison": ("The distribution over paths of each statistic, with heterogeneous intermediaries.", _distributions),
-    "model_simulation": ("The distribution over paths of each mean along a path.", _own_distributions),
-    "model_solution": ("Along the first state. Any second state is at the middle of its region.", _own_solution),
     "bank_cycles": ("Responses to shocks of one standard deviation.", _bank_responses),
     "liquidity_policy": ("The response of output to each policy, under the given supply.", _policy_responses),
 }
 
 
 def _lines(curves: dict[str, dict[str, Curve]]) -> Figure:
-    names = list(dict.fromkeys(name for each in curves.values() for name in each))[:PANELS]
+    every = list(dict.fromkeys(name for each in curves.values() for name in each))
+    names = ([name for name in every if all(name in each for each in curves.values())] or every)[:PANELS]
     figure, axes = panels(max(len(names), 1), 2)
     for ax, name in zip(axes, names, strict=False):
+        attrs = next(each[name].attrs for each in curves.values() if name in each)  # All are in the first one's unit.
         for k, (economy, each) in enumerate(curves.items()):
             if curve := each.get(name):
-                values = display(curve.attrs)[0] * np.asarray(curve.y)
+                values = display(attrs)[0] * np.asarray(curve.y)
                 ax.plot(curve.x, values, color=colour(k), ls=dashes(k), label=in_figure(economy))
-                titled(ax, curve.attrs)
+                titled(ax, attrs)
                 if curve.is_change:
-                    ax.set_ylabel(unit_of_change(curve.attrs))
+                    ax.set_ylabel(unit_of_change(attrs))
                 ax.set(xlabel=in_figure(curve.across), xmargin=0)
     shared_legend(figure, axes[0])
     return figure
 
 
-def _boundaries(solutions: dict[str, Any], ax: Any) -> None:
+def _boundaries(solutions: dict[str, Solved], ax: Any) -> None:
     ax.spines[["top", "right"]].set_visible(False)
-    for k, (name, solution) in enumerate(solutions.items()):
+    first, owners = next(iter(solutions.values())), dict[str, list[Solved]]()
+    for solved in solutions.values():
+        for constraint, curves in curves_of(solved).items():
+            owners.setdefault(constraint, []).extend([solved] * bool(curves))
+    widths = {constraint: WIDTHS[number > 0] for number, constraint in enumerate(owners)}
+    for k, (name, solved) in enumerate(solutions.items()):
         ax.plot([], [], color=colour(k), ls=dashes(k), marker="osD^vP"[k], ms=4, label=in_figure(name))
-        ax.plot(*solution.steady_state, color=colour(k), marker="osD^vP"[k], ms=5, clip_on=False)
-        for margin, width in BOUNDARY_WIDTHS.items():
-            for curve in solved_of(solution).curves[margin]:
-                ax.plot(*curve, color=colour(k), ls=dashes(k), lw=width)
-    for margin, width in BOUNDARY_WIDTHS.items():
-        sides = {binding_side(each, margin) for each in solutions.values() if solved_of(each).curves[margin]}
-        if sides:
-            side = sides.pop() if len(sides) == 1 else None
-            ax.plot([], [], color="0.6", lw=width, label=boundary_in_words(margin, side))
+        if rest := rest_of(solved):
+            ax.plot(*rest.values(), color=colour(k), marker="osD^vP"[k], ms=5, clip_on=False)
+        for constraint, curves in curves_of(solved).items():
+            for curve in curves:
+                ax.plot(*curve, color=colour(k), ls=dashes(k), lw=widths[constraint])
+    for constraint, with_curves in owners.items():
+        if sides := {binding_side(each, constraint) for each in with_curves}:
+            words = boundary_in_words(constraint, sides.pop() if len(sides) == 1 else None, with_curves[0].glossary)
+            ax.plot([], [], color="0.6", lw=widths[constraint], label=in_figure(words))
     ax.plot([], [], "o", color="0.6", ms=5, label="Steady state")
-    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=display(attributes("x"))[1], ylabel=display(attributes("y"))[1])
+    label_states(ax, first)
+
+
+def _of_solutions(solutions: dict[str, Solved]) -> Figures:
+    """There are none unless they have the same states, and share a quantity."""
+    first = next(iter(solutions.values()))
+    states, drawn = first.glossary.states, [name for each in solutions.values() for name in narrator_of(each).drawn]
+    names = [name for name in dict.fromkeys(drawn) if all(name in each.glossary.names for each in solutions.values())]
+    if not names or any(each.glossary.states != states for each in solutions.values()):
+        return {}
+    figures: Figures = {
+        f"against-{state}": (
+            slice_caption(first, state, "the first economy's"),
+            partial(slices, solutions, state, names[:PANELS]),
+        )
+        for state in states
+    }
+    if len(states) == 2 and any(each.glossary.constraints for each in solutions.values()):
+        caption = "Where each constraint starts to bind, with thick lines for the first. Markers are steady states."
+        figures["boundaries"] = caption, partial(single, partial(_boundaries, solutions))
+    return figures
 
 
 def _dots(table: Table) -> Figure:
@@ -169,17 +188,9 @@ def _dots(table: Table) -> Figure:
 
 
 def figures_together(results: dict[str, Any], table: Table) -> Figures:
-    kind = next(iter(results.values())).kind
-    if kind == "solution":
-        caption = "Prices and leverages against {}, with {} at the first economy's steady state."
-        return {
-            "against-x": (caption.format("x", "y"), partial(slices, results, "x")),
-            "against-y": (caption.format("y", "x"), partial(slices, results, "y")),
-            "boundaries": (
-                "Where the dealers' margin (thick) and the banks' (thin) start to bind. Markers are steady states.",
-                partial(single, partial(_boundaries, results)),
-            ),
-        }
+    kind = subject_of(next(iter(results.values())))
+    if kind == "solution" and (figures := _of_solutions({name: as_solved(each) for name, each in results.items()})):
+        return figures
     if kind not in _CURVES:
         return {"side-by-side": ("The first part of the table.", partial(_dots, table))}
     caption, curves = _CURVES[kind]

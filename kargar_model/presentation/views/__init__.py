@@ -8,6 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.results.result import Figures, Result
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table, as_table
@@ -43,4 +44,4 @@ def finding_of(result: Result) -> str:
 
 def is_compared(result: Result, table: str, row: Any, column: Any) -> bool:
     view = view_of(result)
-    return view.is_compared(table, row, column) if hasattr(view, "is_compared") else True
+    return view.is_compared(table, row, column, narrator_of(result)) if hasattr(view, "is_compared") else True

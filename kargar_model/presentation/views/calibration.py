@@ -3,9 +3,11 @@
 from typing import Any
 
 from kargar_model.calibration.result import Calibration
-from kargar_model.parameters.meanings import short_name
-from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
-from kargar_model.presentation.words import listed, setting, target_labels
+from kargar_model.parameters.values import tolerance_of
+from kargar_model.presentation.facts import SUPPORTED, accuracy_fact, percent
+from kargar_model.presentation.labelling import target_labels
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
+from kargar_model.presentation.words import listed
 from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
@@ -37,7 +39,8 @@ def _targets(result: Calibration) -> Table:
         target_labels(dataset_of(result)),
         columns,
         frame.assign(**errors)[list(columns)].to_numpy(),
-        decimals=3,
+        decimals=narrator_of(result).decimals,
+        digits=narrator_of(result).digits,
         caption="Calibration targets",
         stub=[""],
         part=frame[list(columns)],
@@ -50,12 +53,12 @@ def summarise(result: Calibration) -> Summary:
     facts = {
         "Weighted squared miss": f"{attrs['cost']:.3e}",
         "Trials": f"{attrs['trials']}, of which {attrs['failed_trials']} had no solution",
-        "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
     }
     fitted = Table(
         parameters,
         "A parameter is not identified if other values of it fit the targets equally well.",
-        {name: short_name(name) for name in parameters.index},
+        {name: narrator_of(result).short_name(name) for name in parameters.index},
         COLUMNS,
         relative_error=result.error_estimate,
         digits=4,
@@ -72,13 +75,14 @@ def summarise(result: Calibration) -> Summary:
 
 
 def finding(result: Calibration) -> str:
+    setting = narrator_of(result).setting
     fitted = listed(setting(name, float(f"{value:.4g}")) for name, value in result["fitted"].to_series().items())
     worst = result.to_pandas()["miss"].abs().max()
     miss = "every target is met to 0.1%" if worst < 0.001 else f"the largest miss is {percent(worst)} of its target"
     return f"The best fit has {fitted}, and {miss}."
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return column in ("model", "miss", "fitted")
 
 

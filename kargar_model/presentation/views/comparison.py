@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.simulation import standard_error
-from kargar_model.presentation.views.facts import SAMPLED, percent, run_facts, sample_in_words
-from kargar_model.presentation.words import labels_for, settings
+from kargar_model.presentation.facts import SAMPLED, percent, run_facts, sample_in_words
+from kargar_model.presentation.labelling import labels_for
+from kargar_model.presentation.narrators import KARGAR, Narrator
+from kargar_model.presentation.words import settings
 from kargar_model.results.digits import error_for_sampling
 from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
@@ -119,7 +121,7 @@ def finding(result: Comparison) -> str:
     return text
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return column in ("heterogeneous", "share")
 
 

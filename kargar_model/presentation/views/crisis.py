@@ -6,61 +6,74 @@ import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.crises import SCENARIOS, Crisis
-from kargar_model.presentation.margins import CHANCES_IN_WORDS
-from kargar_model.presentation.views.facts import SAMPLED, accuracy_fact, percent
-from kargar_model.presentation.words import label_from
+from kargar_model.parameters.values import tolerance_of
+from kargar_model.presentation.facts import SAMPLED, accuracy_fact, options_of, percent
+from kargar_model.presentation.margins import chances_in_words
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
+from kargar_model.presentation.words import label_from, listed
 from kargar_model.results.digits import error_for_sampling
 from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 
+STATES = ("state", "state_after_shock")
 OF_A_DIFFERENCE = 10
 """A response is a difference between near states. It is rounded as if it had ten times the solution's error."""
 VISIBLE_CHANGE = 5e-4
 """In a chance that is shown in percent, to one decimal."""
-COMPARED = ("price", "risk_premium", "volatility", "leverage_A", "leverage_B")
 
 
-def _endowment_move(result: Crisis) -> float:
-    return float(np.expm1(dataset_of(result).attrs["shock"] * result.params.sigma_D))
+def _size(result: Crisis) -> str:
+    return listed(f"{each:g}" for each in np.atleast_1d(dataset_of(result).attrs["shock"]))
+
+
+def _state(result: Crisis) -> str:
+    return narrator_of(result).state_in_words(dataset_of(result).attrs["state"], ".3f", " and ")
 
 
 def _experiment(result: Crisis) -> str:
-    attrs, move = dataset_of(result).attrs, _endowment_move(result)
-    return "a shock that moves the endowment by {:.1%}, from x = {:.3f} and y = {:.3f}".format(move, *attrs["state"])
+    move = narrator_of(result).endowment_move(result)
+    what = (
+        f"of {_size(result)} annual standard deviations" if move is None else f"that moves the endowment by {move:.1%}"
+    )
+    return f"a shock {what}, from {_state(result)}"
 
 
 def _conditions(result: Crisis) -> str:
     """In two sentences, since economies that are set side by side may share either."""
-    attrs, move = dataset_of(result).attrs, _endowment_move(result)
-    state = "The shock strikes at x = {:.3f} and y = {:.3f}.".format(*attrs["state"])
-    return f"The shock is {attrs['shock']:g} annual standard deviations, and moves the endowment by {move:.1%}. {state}"
+    move = narrator_of(result).endowment_move(result)
+    effect = "" if move is None else f", and moves the endowment by {move:.1%}"
+    return f"The shock is {_size(result)} annual standard deviations{effect}. The shock strikes at {_state(result)}."
 
 
 def _responses(result: Crisis, quarters: list[int]) -> Table:
-    frame, p = result.to_pandas(), result.params
-    means, low, high = (frame.xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
+    narrator, paths = narrator_of(result), options_of(result)["paths"]
+    means, low, high = (result.to_pandas().xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
+    shown = [name for name in means.index if name in narrator.responses]
+    has_a_price = "price" in shown and "price" not in narrator.glossary.names
+    units = "The price's response is relative, and the others" if has_a_price else "They"
     note = (
         f"A response is the economy after a shock, less the same economy without it. {_conditions(result)} Responses "
-        f"are averaged over {p.paths:,} paths of later shocks. The price's response is relative, and the others are "
-        f"differences. {SAMPLED}"
+        f"are averaged over {paths:,} paths of later shocks. {units} are differences. {SAMPLED}"
     )
     return Table(
         means,
         note,
         {name: label_from(dataset_of(result)[name].attrs) for name in means.index},
-        errors=error_for_sampling((high - low).to_numpy() / 2 / np.sqrt(p.paths)),
+        errors=error_for_sampling((high - low).loc[shown].to_numpy() / 2 / np.sqrt(paths)),
         relative_error=OF_A_DIFFERENCE * result.error_estimate,
-        decimals=3,
+        decimals=narrator.decimals,
+        least_digits=3 if narrator.decimals is None else 0,
         caption="Mean response to the shock",
         column_name="Quarter",
+        part=means.loc[shown],
     )
 
 
 def _chances(result: Crisis, quarters: list[int]) -> Table:
-    data = dataset_of(result).sel(quarter=quarters)
-    keys = {f"{name}, {each}": (name, each) for name in CHANCES_IN_WORDS if name in data for each in SCENARIOS}
+    data, in_words = dataset_of(result).sel(quarter=quarters), chances_in_words(narrator_of(result).glossary)
+    keys = {f"{name}, {each}": (name, each) for name in in_words if name in data for each in SCENARIOS}
     chances = pd.DataFrame(
         {key: data[name].sel(scenario=each).values for key, (name, each) in keys.items()}, quarters
     ).T
@@ -69,10 +82,10 @@ def _chances(result: Crisis, quarters: list[int]) -> Table:
     errors = np.array([data[f"{name}_se"].sel(scenario=each).values for name, each in shown.values()])
     left_out = "Chances that are 0 or 100% throughout are left out. " if len(shown) < len(keys) else ""
     note = (
-        f"The share of {result.params.paths:,} paths on which this has happened by each quarter, with and without "
-        f"the shock. {_conditions(result)} {left_out}{SAMPLED}"
+        f"The share of {options_of(result)['paths']:,} paths on which this has happened by each quarter, "
+        f"with and without the shock. {_conditions(result)} {left_out}{SAMPLED}"
     )
-    rows = {key: Label(f"{CHANCES_IN_WORDS[name]}, {each} (%)", PERCENT) for key, (name, each) in keys.items()}
+    rows = {key: Label(f"{in_words[name]}, {each} (%)", PERCENT) for key, (name, each) in keys.items()}
     return Table(
         chances,
         note,
@@ -87,30 +100,26 @@ def _chances(result: Crisis, quarters: list[int]) -> Table:
 
 
 def summarise(result: Crisis) -> Summary:
-    dataset = dataset_of(result)
-    p, attrs = result.params, dataset.attrs
-    quarters = sorted({q for q in (0, 1, 4, 12, 20, 40) if q < p.quarters} | {p.quarters})
-    chances = dataset.drop_dims("statistic").sel(quarter=quarters)
+    dataset, narrator, options = dataset_of(result), narrator_of(result), options_of(result)
+    attrs, glossary, move = dataset.attrs, narrator.glossary, narrator.endowment_move(result)
+    quarters = sorted({q for q in (0, 1, 4, 12, 20, 40) if q < options["quarters"]} | {options["quarters"]})
+    digits = ".4g" if narrator.decimals is None else ".4f"
+    before, after = (", ".join(f"{each:{digits}}" for each in np.atleast_1d(attrs[key])) for key in STATES)
     facts = {
-        "Shock": f"{attrs['shock']:g} annual s.d.: the endowment moves by {_endowment_move(result):+.1%}",
-        "State": "(x, y) = ({:.4f}, {:.4f}) before, ({:.4f}, {:.4f}) after".format(
-            *attrs["state"], *attrs["state_after_shock"]
-        ),
-        "Paths": (
-            f"{p.paths:,}, seed {p.seed}; chances have standard errors of at most "
-            f"{max(chances[name].max() for name in chances.data_vars if str(name).endswith('_se')):.2g}"
-        ),
-        "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
+        "Shock": f"{_size(result)} annual s.d." + ("" if move is None else f": the endowment moves by {move:+.1%}"),
+        "State": f"({', '.join(glossary.states)}) = ({before}) before, ({after}) after",
+        "Paths": f"{options['paths']:,}, seed {options['seed']}",
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
     }
-    if chances["reach_A"].sel(quarter=0).min() == 1:
-        facts["Note"] = (
-            "the dealers' margin binds from the start, so the chance to read is that of its having been slack"
-        )
-    tables = {
-        "Mean response, by quarter": _responses(result, quarters),
-        "Chance that a margin has bound, by quarter": _chances(result, quarters),
-    }
-    data = {name: attrs[name] for name in ("shock", "state", "state_after_shock")}
+    tables = {"Mean response, by quarter": _responses(result, quarters)}
+    if names := [name for name in chances_in_words(glossary) if name in dataset]:
+        largest = max(float(dataset[f"{name}_se"].sel(quarter=quarters).max()) for name in names)
+        facts["Paths"] += f"; chances have standard errors of at most {largest:.2g}"
+        if dataset[names[0]].sel(quarter=0).min() == 1:
+            first = narrator.the_constraint(glossary.constraints[0])
+            facts["Note"] = f"{first} binds from the start, so the chance to read is that of its having been slack"
+        tables["Chance that a margin has bound, by quarter"] = _chances(result, quarters)
+    data = {name: attrs[name] for name in ("shock", *STATES)}
     return Summary(
         "Crisis experiment",
         facts,
@@ -121,13 +130,17 @@ def summarise(result: Crisis) -> Summary:
 
 def finding(result: Crisis) -> str:
     impact, error = dataset_of(result).sel(statistic="mean", quarter=0), OF_A_DIFFERENCE * result.error_estimate
-    text = f"On impact, {_experiment(result)}, changes the risk premium by "
-    text += f"{percent(float(impact['risk_premium']), error).removesuffix('%')} percentage points a year"
-    return text + (f", and the price by {percent(float(impact['price']), error)}." if "price" in impact else ".")
+    narrator = narrator_of(result)
+    main = next(name for name in (*narrator.drawn, *narrator.glossary.states) if name in impact)
+    change = narrator.amount(main, float(impact[main]), error).replace("%", " percentage points", 1)
+    text = f"On impact, {_experiment(result)}, changes {narrator.the(main)} by {change}"
+    if "price" in impact and "price" not in narrator.glossary.names:
+        text += f", and the price by {percent(float(impact['price']), error)}"
+    return f"{text}."
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
-    return row in COMPARED and column in (0, 4, 20)
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
+    return row in narrator.compared and column in (0, 4, 20)
 
 
 def figures(result: Crisis) -> Figures:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from kargar_model.parameters.meanings import MEANINGS
-from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
-from kargar_model.presentation.words import labels_for
+from kargar_model.presentation.facts import SUPPORTED, accuracy_fact, percent
+from kargar_model.presentation.labelling import labels_for
+from kargar_model.presentation.narrators import KARGAR, Narrator
 from kargar_model.results.labels import PERCENT, Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
@@ -59,7 +60,7 @@ def finding(result: Deleveraging) -> str:
     return f"At the same state, {_experiment(result)} {effects}."
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return bool(column == "change")
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from kargar_model.analysis.horizons import Horizons
-from kargar_model.presentation.views.facts import SUPPORTED, percent
+from kargar_model.presentation.facts import SUPPORTED, percent
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
 from kargar_model.presentation.words import CASH_FLOWS, label_from
 from kargar_model.results.digits import supported
 from kargar_model.results.labels import Label, in_words
@@ -65,15 +66,13 @@ def _table(result: Horizons, title: str, names: list[str], state: str) -> Table:
     )
 
 
-def _whose_passage(attrs: Any) -> str:
-    if "model" in attrs:
-        return f"the constraint {attrs['margin']}"
-    return {"A": "the dealers' margin", "B": "the banks' margin"}[attrs["margin"]]
+def _whose_passage(result: Horizons) -> str:
+    return narrator_of(result).the_constraint(dataset_of(result).attrs["margin"])
 
 
 def passage_in_words(result: Horizons) -> str:
     attrs = dataset_of(result).attrs
-    who = _whose_passage(attrs)
+    who = _whose_passage(result)
     if attrs["passage"] not in EVENTS:
         return f"{who} {attrs['passage']}"
     now, change = "is slack" if attrs["passage"] == "enter" else "binds", EVENTS[attrs["passage"]]
@@ -85,9 +84,8 @@ def passage_in_words(result: Horizons) -> str:
 def summarise(result: Horizons) -> Summary:
     dataset, frame = dataset_of(result), result.to_pandas()
     attrs = dataset.attrs
-    states = zip(attrs.get("states", "x, y").split(", "), np.atleast_1d(attrs["state"]), strict=True)
     facts = {
-        "State": ", ".join(f"{name} = {value:.4g}" for name, value in states),
+        "State": narrator_of(result).state_in_words(attrs["state"], ".4g"),
         "Error estimate": f"{result.error_estimate:.1e}",
     }
     if "passage" in attrs:
@@ -103,7 +101,7 @@ def summarise(result: Horizons) -> Summary:
             if attrs["passage"] not in EVENTS:
                 continue
             # Economies side by side share a row only if their tables have one title.
-            title += f" ({_whose_passage(attrs)} {EVENTS[attrs['passage']]} binding)"
+            title += f" ({_whose_passage(result)} {EVENTS[attrs['passage']]} binding)"
         tables[title] = _table(result, title, names, facts["State"])
     data = {str(name): values.values for name, values in dataset.variables.items()}
     return Summary(
@@ -130,7 +128,7 @@ def finding(result: Horizons) -> str:
     return " ".join(sentences)
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return column in COMPARED
 
 

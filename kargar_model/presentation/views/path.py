@@ -2,62 +2,81 @@
 
 from typing import Any
 
+import numpy as np
+
 from kargar_model.experiments.following import Path
-from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact, percent
-from kargar_model.presentation.words import label_from
-from kargar_model.results.labels import PERCENT, Label
+from kargar_model.parameters.values import tolerance_of
+from kargar_model.presentation.facts import SUPPORTED, accuracy_fact, options_of, percent
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
+from kargar_model.presentation.words import label_from, listed, shocks_in
+from kargar_model.results.labels import PERCENT, Label, upper_first
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 
-SHOWN = ["shock", "x", "price", "risk_premium", "volatility", "leverage_A", "leverage_B", "binding_A"]
 CAPTION = "The economy at the start of each quarter, under the given shocks"
 
 
 def _error(result: Path) -> float:
     dataset = dataset_of(result)
+    if "relative_step_error" in dataset.attrs:
+        return max(result.error_estimate, float(dataset.attrs["relative_step_error"]))
+    # A file from before 0.3.0 is of Kargar's model.
     return max(result.error_estimate, dataset.attrs["step_error"] / max(float(dataset["x"].max()), 0.01))
 
 
+def _has_a_price(result: Path) -> bool:
+    """Of the endowment, and not a quantity of the model's own."""
+    return "price" in dataset_of(result) and "price" not in narrator_of(result).glossary.names
+
+
+def _table(result: Path, frame: Any) -> Table:
+    dataset, narrator = dataset_of(result), narrator_of(result)
+    shocks, states = shocks_in(dataset), narrator.glossary.states
+    shown = [*shocks, *(name for name in narrator.followed if name in dataset.data_vars and name not in shocks)]
+    columns = {name: label_from(dataset[name].attrs) for name in shown}
+    columns |= {name: Label(f"{upper_first(name.replace('_', ' '))} (s.d.)") for name in shocks}
+    notes = ["The shock is that of the quarter that follows, in quarterly standard deviations."]
+    if _has_a_price(result):
+        columns["price"] = Label("Price (%)", PERCENT, decimals=1)
+        notes.append("The price is measured against its start, and includes trend growth.")
+    note = " ".join(filter(None, [*notes, narrator.states_note, SUPPORTED]))
+    if narrator.decimals is None:
+        style: dict[str, Any] = {"digits": 4, "by_column": True}
+    else:
+        columns, style = columns | {name: Label(name, decimals=3) for name in states}, {"decimals": 2}
+    return Table(frame[shown], note, columns=columns, relative_error=_error(result), caption=CAPTION, **style)
+
+
 def summarise(result: Path) -> Summary:
-    dataset, frame = dataset_of(result), result.to_pandas()
-    attrs, frame = dataset.attrs, frame.set_index("date") if "date" in frame else frame
+    dataset, frame, narrator = dataset_of(result), result.to_pandas(), narrator_of(result)
+    attrs, frame = dataset.attrs, frame.set_index("date") if "date" in dataset.coords else frame
+    steps, states = options_of(result)["steps_per_quarter"], listed(narrator.glossary.states)
     facts = {
         "Shocks": f"{len(frame) - 1:,} quarters" + (f", from {frame.index[0]}" if "date" in dataset.coords else ""),
-        "Start": "x = {:.6f}, y = {:.6f}".format(*attrs["state"]),
-        "Solution's error": accuracy_fact(result.error_estimate, result.params.tolerance),
-        "Time step's error": f"{attrs['step_error']:.1e} in x and y, at {result.params.steps_per_quarter} a quarter",
+        "Start": narrator.state_in_words(attrs["state"], ".6f"),
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
+        "Time step's error": f"{attrs['step_error']:.1e} in {states}, at {steps} a quarter",
     }
     data = {str(name): values.values for name, values in dataset.variables.items()}
-    columns = {name: label_from(dataset[name].attrs) for name in SHOWN}
-    columns |= {
-        "shock": Label("Shock (s.d.)"),
-        "x": Label("x", decimals=3),
-        "price": Label("Price (%)", PERCENT, decimals=1),
-    }
-    note = (
-        "The shock is that of the quarter that follows, in quarterly standard deviations. The price is measured "
-        f"against its start, and includes trend growth. The state x is the intermediaries' share of wealth. {SUPPORTED}"
-    )
-    table = Table(frame[SHOWN], note, columns=columns, relative_error=_error(result), decimals=2, caption=CAPTION)
-    tables = {"At the start of each quarter": table}
-    return Summary(
-        "Path under given shocks", facts, tables, data | {name: attrs[name] for name in ("state", "step_error")}
-    )
+    data |= {name: attrs[name] for name in ("state", "step_error")}
+    return Summary("Path under given shocks", facts, {"At the start of each quarter": _table(result, frame)}, data)
 
 
 def finding(result: Path) -> str:
-    dataset, error = dataset_of(result), _error(result)
-    premium, price = dataset["risk_premium"].values, dataset["price"].values
-    return (
-        f"The risk premium starts at {percent(premium[0], error)} a year, and ranges from "
-        f"{percent(premium.min(), error)} to {percent(premium.max(), error)}. "
-        f"Against its start, the price ranges from {percent(price.min(), error)} to {percent(price.max(), error)}."
-    )
+    dataset, error, narrator = dataset_of(result), _error(result), narrator_of(result)
+    main, values = narrator.main, 1.0 * dataset[narrator.main].values
+    low, high = (narrator.amount(main, end(values), error, unit=False) for end in (np.nanmin, np.nanmax))
+    start = narrator.amount(main, values[0], error)
+    text = f"{upper_first(narrator.the(main))} starts at {start}, and ranges from {low} to {high}."
+    if _has_a_price(result):
+        low, high = (percent(end(dataset["price"].values), error) for end in (np.nanmin, np.nanmax))
+        text += f" Against its start, the price ranges from {low} to {high}."
+    return text
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
-    return column in ("price", "risk_premium")
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
+    return column in ("price", narrator.main)
 
 
 def figures(result: Path) -> Figures:

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 
 from kargar_model.analysis.derivative_tables import DerivativeTables
-from kargar_model.models.kargar.quantities import VARIABLES
-from kargar_model.parameters.meanings import MEANINGS
 from kargar_model.parameters.values import tolerance_of
-from kargar_model.presentation.views.facts import SUPPORTED, accuracy_fact
-from kargar_model.presentation.words import own_name
+from kargar_model.presentation.facts import SUPPORTED, accuracy_fact
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
 from kargar_model.results.digits import supported
 from kargar_model.results.labels import lower_first
 from kargar_model.results.reasons import by_label, sentences
@@ -17,17 +15,11 @@ from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
 
-LEADING = ["risk_premium", "volatility", "interest_rate", "price_dividend_ratio", "leverage_A", "leverage_B"]
 TITLES = {
     "steady_state": "Elasticities at the steady state",
     "mean": "Elasticities of long-run means",
     "sd": "Elasticities of long-run standard deviations",
 }
-SYMBOLS = (
-    "For dealers (A), banks (B) and households (C), gamma is risk aversion, psi the elasticity of intertemporal "
-    "substitution, n the share of the population, alpha the margin's tightness, and L any cap on leverage. Time "
-    "preference is rho and the rate of death kappa; the endowment has mean growth mu_D and volatility sigma_D."
-)
 IN_JSON = {
     "derivative": "derivatives",
     "elasticity": "elasticities",
@@ -39,10 +31,7 @@ OF_A_DERIVATIVE = 400
 
 
 def leading_quantities(result: DerivativeTables) -> list[str]:
-    if result.kind == "sensitivities":
-        return LEADING
-    names = result.to_xarray()["quantity"].values.tolist()
-    return [name for name in names if not name.startswith(("drift_", "diffusion_"))][: len(LEADING)]
+    return list(narrator_of(result).differentiated)
 
 
 def _by_parameter(result: DerivativeTables, variable: str, statistic: str) -> Any:
@@ -58,20 +47,20 @@ def _errors(result: DerivativeTables, statistic: str) -> Any:
 
 
 def _table(result: DerivativeTables, statistic: str) -> Table:
-    names, is_ours = leading_quantities(result), result.kind == "sensitivities"
+    names, narrator = leading_quantities(result), narrator_of(result)
     frame, reasons = (_by_parameter(result, variable, statistic) for variable in ("elasticity", "reason"))
     values = result.params.model_dump()
     is_shown = np.isfinite([values[name] for name in frame.index])
     is_shown |= not is_shown.any()
-    rows = {name: MEANINGS[name].symbol if is_ours else name for name in frame.index}
-    columns = {name: VARIABLES[name][0] if is_ours else own_name(name) for name in names}
+    rows = {name: narrator.symbol(name) for name in frame.index}
+    columns = {name: narrator.glossary.term(name).words for name in names}
     missing = sentences(
         (lower_first(columns[name]), reason) for name in names for reason in dict.fromkeys(reasons[name][is_shown])
     )
     note = "Each number is the percentage change in a quantity when a parameter rises by 1%."
     return Table(
         frame,
-        " ".join([note, *([SYMBOLS] if is_ours else []), SUPPORTED, *missing]),
+        " ".join(filter(None, [note, narrator.symbols_note, SUPPORTED, *missing])),
         rows,
         columns,
         _errors(result, statistic).to_numpy()[is_shown],
@@ -105,19 +94,20 @@ def summarise(result: DerivativeTables) -> Summary:
 def finding(result: DerivativeTables) -> str:
     statistic = result.to_xarray()["statistic"].values.tolist()[0]
     table = _table(result, statistic)
-    name = "risk_premium" if "risk_premium" in table.values else table.values.columns[-1]
+    narrator = narrator_of(result)
+    name = narrator.main if narrator.main in table.values else table.values.columns[-1]
     column = table.values[name].dropna()
     if not column.abs().max() > 1e-6:
         return ""
     most = column.abs().idxmax()
     size = supported(column[most], _errors(result, statistic).loc[most, name])
     where = "At the steady state" if statistic == "steady_state" else "In its long-run mean"
-    what, parameter = lower_first(str(table.columns[name])), lower_first(str(table.rows[most]))
-    return f"{where}, the {what} responds most to {parameter}, with an elasticity of {size}."
+    what, parameter = narrator.the(name), lower_first(str(table.rows[most]))
+    return f"{where}, {what} responds most to {parameter}, with an elasticity of {size}."
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
-    return table == TITLES["steady_state"] and column not in LEADING[2:]
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
+    return table == TITLES["steady_state"] and column not in narrator.differentiated[2:]
 
 
 def figures(result: DerivativeTables) -> Figures:

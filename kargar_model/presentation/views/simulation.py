@@ -1,52 +1,74 @@
 """How a simulation is shown."""
 
+from dataclasses import replace
+
 import pandas as pd
 
-from kargar_model.experiments.simulation import STATISTICS, Simulation, standard_error
-from kargar_model.models.kargar.quantities import BINDING
-from kargar_model.presentation.views.facts import PATH_STATISTICS, path_statistics, percent, run_facts, sample_in_words
-from kargar_model.presentation.words import labels_for
-from kargar_model.results.result import Figures, dataset_of
+from kargar_model.experiments.simulation import standard_error
+from kargar_model.presentation.facts import (
+    PATH_STATISTICS,
+    options_of,
+    path_statistics,
+    run_facts,
+    sample_in_words,
+)
+from kargar_model.presentation.narrators import narrator_of
+from kargar_model.results.labels import upper_first
+from kargar_model.results.result import DatasetResult, Figures, dataset_of
 from kargar_model.results.summary import Summary
 
+STRAYS = {"pulled_back": "Steps pulled back", "reflected_at_cuts": "Steps reflected at cuts"}
 
-def summarise(result: Simulation) -> Summary:
-    dataset = dataset_of(result)
-    rows: dict[str, dict[str, float]] = {name: {} for name in (*STATISTICS, *BINDING)}
-    for name, row in rows.items():
-        for kind in ("mean", "sd") if name in STATISTICS else ("mean",):
-            values = dataset[f"{name}_{kind}"].values
-            row |= {kind: float(values.mean()), f"{kind}_se": standard_error(values)}
-    pulled_back, attrs = int(dataset["pulled_back"].sum()), dataset.attrs
+
+def summarise(result: DatasetResult) -> Summary:
+    dataset, narrator, options = dataset_of(result), narrator_of(result), options_of(result)
+    rows: dict[str, dict[str, float]] = {}
+    for variable, column in dataset.data_vars.items():
+        name, _, kind = str(variable).rpartition("_")
+        if column.dims == ("path",) and kind in ("mean", "sd"):
+            values = column.dropna("path").values
+            rows.setdefault(name, {}).update({kind: float(column.mean()), f"{kind}_se": standard_error(values)})
+    attrs = dataset.attrs
     facts = run_facts(result) | {
-        "Start": "x = {:.6f}, y = {:.6f}".format(*attrs["start"]),
-        "Interpolation error": f"{attrs['table_error']:.3%} of the risk premium's s.d.",
-        "Steps pulled back": f"{pulled_back:,}",
+        "Start": narrator.state_in_words(attrs["start"], ".6f"),
+        "Interpolation error": f"{attrs['table_error']:.3%} of {narrator.table_error_scale}",
     }
-    sample = sample_in_words(result.params.paths, result.params.quarters)
-    frame = pd.DataFrame.from_dict(rows, orient="index")
-    tables = {PATH_STATISTICS: path_statistics(frame, labels_for(rows), sample, result.error_estimate)}
-    data = {
-        "statistics": rows,
-        "start": attrs["start"],
-        "table_error": attrs["table_error"],
-        "pulled_back": pulled_back,
-    }
-    return Summary("Simulation", facts, tables, data)
+    data = {"statistics": rows, "start": attrs["start"], "table_error": attrs["table_error"]}
+    for name, words in STRAYS.items():
+        if name in dataset and dataset[name].dims == ("path",):
+            data[name] = int(dataset[name].sum())
+            facts[words] = f"{data[name]:,}"
+    if "stopped" in dataset and dataset["stopped"].dims == ("path",):
+        data["stopped"] = float(dataset["stopped"].mean())
+        facts["Reached the free edge"] = f"{data['stopped']:.2%} of paths"
 
-
-def finding(result: Simulation) -> str:
-    def average(name: str) -> str:
-        values = dataset_of(result)[name].values
-        return percent(values.mean(), result.error_estimate, standard_error(values))
-
-    return (
-        f"Along a path the risk premium averages {average('risk_premium_mean')} a year, with a standard deviation of "
-        f"{average('risk_premium_sd')}. The dealers' margin binds {average('binding_A_mean')} of the time."
+    frame, sample = pd.DataFrame.from_dict(rows, orient="index"), sample_in_words(options["paths"], options["quarters"])
+    shown = frame.loc[[name for name in rows if name in narrator.simulated]]
+    table = replace(
+        path_statistics(shown, narrator.labels(rows), sample, result.error_estimate), values=frame, part=shown
     )
+    if narrator.decimals is None:
+        table = replace(table, decimals=None, digits=narrator.digits, by_column=True)
+    return Summary(narrator.title("Simulation"), facts, {PATH_STATISTICS: table}, data)
 
 
-def figures(result: Simulation) -> Figures:
+def finding(result: DatasetResult) -> str:
+    narrator = narrator_of(result)
+
+    def average(name: str, kind: str) -> str:
+        column = dataset_of(result)[f"{name}_{kind}"].dropna("path")
+        error = standard_error(column.values)
+        return narrator.amount(name, float(column.mean()), result.error_estimate, error, unit=kind == "mean")
+
+    main = narrator.main
+    text = f"Along a path {narrator.the(main)} averages {average(main, 'mean')}, "
+    text += f"with a standard deviation of {average(main, 'sd')}."
+    for name in narrator.glossary.constraints[:1]:
+        text += f" {upper_first(narrator.the_constraint(name))} binds {average(f'binding_{name}', 'mean')} of the time."
+    return text
+
+
+def figures(result: DatasetResult) -> Figures:
     from kargar_model.presentation.figures.paths import simulation_figures
 
     return simulation_figures(dataset_of(result))

@@ -6,149 +6,133 @@ from typing import Any
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.models.kargar.quantities import BINDING, DERIVED, HEADLINE, NAMES, VARIABLES
-from kargar_model.presentation.margins import binding_side
-from kargar_model.presentation.views.facts import MOMENTS, SUPPORTED, accuracy_fact, percent
-from kargar_model.presentation.words import LEVERAGE, STEADY_STATE, labels_for
-from kargar_model.results.digits import SMALLEST_ERROR, supported
+from kargar_model.interface.solved import Solved
+from kargar_model.models.given import as_solved
+from kargar_model.presentation.facts import MOMENTS, SUPPORTED, percent
+from kargar_model.presentation.margins import curves_of, where_it_binds
+from kargar_model.presentation.narrators import KARGAR, Narrator, narrator_of
+from kargar_model.results.digits import SMALLEST_ERROR
 from kargar_model.results.labels import lower_first
 from kargar_model.results.result import Figures
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
-from kargar_model.solving.solution import Solution, solved_of
-from solvers.cutcell.layout import CutLayout
-
-IN_THE_LONG_RUN = ["x", "y", *HEADLINE, *DERIVED, *BINDING]
-CYCLICALITY = "Cyclicality is the change in a leverage, in percent, with a good shock of one annual standard deviation."
 
 
-def _where_it_binds(solution: Solution, name: str, binds_at_rest: bool) -> str:
-    curves = solved_of(solution).curves[name]
-    if not curves:
-        return "binds everywhere" if binds_at_rest else "never binds"
-    ends = "; and ".join(" to ".join(f"({x:.4f}, {y:.4f})" for x, y in curve.T[[0, -1]]) for curve in curves[:3])
-    where = binding_side(solution, name)
-    side = f"binds {where} of the curve" if where else f"changes regime across the curve{'s' * (len(curves) > 1)}"
-    return f"{side} from (x, y) = {ends}; {'binding' if binds_at_rest else 'slack'} at the steady state"
+def _at_rest(solved: Solved) -> dict[str, Any] | None:
+    try:
+        return solved.read(solved.rest)
+    except SolveError:
+        return None
 
 
-def _errors(solution: Solution) -> dict[str, float]:
+def _errors(solved: Solved) -> dict[str, float]:
     """Absolute. The estimate is relative to each quantity's largest size."""
-    axis = np.linspace(0, 1, 9)
-    values = solution.at(axis[:, None], axis)
-    return {name: solution.error_estimate * float(np.abs(values[name]).max()) for name in HEADLINE}
+    values = solved.read(np.array(np.meshgrid(*solved.axes(9))))
+    sizes = {name: float(np.abs(1.0 * each[np.isfinite(each)]).max(initial=0)) for name, each in values.items()}
+    return {name: solved.error_estimate * size for name, size in sizes.items()}
 
 
-def summarise(solution: Solution) -> Summary:
-    solved, rest = solved_of(solution), solution.steady_state
-    layout = solved.field.layout
-    there, cyclicality = solution.at(*rest), solution.cyclicality(*rest)
-    margins = {name: _where_it_binds(solution, name, there[f"binding_{name}"]) for name in "AB"}
-    moves = [
-        f"{who} {'flat' if abs(slope) < 1e-7 else 'procyclical' if slope > 0 else 'countercyclical'}"
-        for who, slope in zip(("dealers", "banks"), cyclicality.values(), strict=False)
-    ]
-    count = len(layout.frames if isinstance(layout, CutLayout) else layout.patches)
-    patches = "1 patch" if count == 1 else f"{count} patches"
-    facts = {
-        "Method": f"{solution.method}, {patches}, {len(solved.field.vector):,} unknowns",
-        "Error estimate": accuracy_fact(solution.error_estimate, solution.params.tolerance),
-        "Residual between nodes": f"{solution.residual:.1e}",
-        "Steady state": f"x = {rest.x:.6f}, y = {rest.y:.6f}",
-        "Dealers' margin": margins["A"],
-        "Banks' margin": margins["B"],
-        "Leverage at steady state": ", ".join(moves),
-    }
-    if solved.unstable_regime:
-        facts["Note"] = "at some states an unstable portfolio regime clears the market too; the stable one is used"
-    data = {
-        "method": solution.method,
-        "unknowns": len(solved.field.vector),
-        "tolerance_met": solution.error_estimate <= solution.params.tolerance,
-        "residual": solution.residual,
-        "steady_state": rest._asdict() | there,
-        "cyclicality": cyclicality,
-        "margins": margins,
-        "free_boundary": {
-            name: [dict(zip("xy", np.asarray(curve), strict=True)) for curve in curves]
-            for name, curves in solved.curves.items()
+def _steady_state(solved: Solved, narrator: Narrator, there: dict[str, Any]) -> Table:
+    errors, shown = _errors(solved), {name: there[name] for name in narrator.at_rest}
+    return Table(
+        shown,
+        f"{narrator.steady_state_note} {narrator.quantities_note} {SUPPORTED}",
+        {
+            name: narrator.label(name) if name not in narrator.binding else solved.glossary.term(name).words
+            for name in shown
         },
-    }
-    table = Table(
-        {name: there[name] for name in HEADLINE},
-        f"{STEADY_STATE} {LEVERAGE} {SUPPORTED}",
-        labels_for(HEADLINE),
-        errors=[[error] for error in _errors(solution).values()],
-        decimals=3,
-        caption="Prices and leverages at the steady state",
+        errors=[[errors[name]] for name in shown],
+        decimals=narrator.decimals,
+        digits=narrator.digits,
+        caption=narrator.at_rest_caption,
     )
-    return Summary("Equilibrium", facts, {"At the steady state": table}, data)
 
 
-def _long_run(solution: Solution) -> Table:
+def summarise(solution: Any) -> Summary:
+    solved, narrator = as_solved(solution), narrator_of(solution)
+    there, curves, glossary = _at_rest(solved), curves_of(solved), solved.glossary
+    summary = narrator.solution_summary(solved)
+    if there is not None:
+        summary.data["steady_state"] = there
+        summary.tables["At the steady state"] = _steady_state(solved, narrator, there)
+        if solved.rest_warnings:
+            summary.facts["Note"] = " ".join(solved.rest_warnings)
+    if curves:
+        margins = {name: where_it_binds(solved, name, there[f"binding_{name}"] if there else None) for name in curves}
+        summary.facts.update({glossary.constraint(name): words for name, words in margins.items()})
+        summary.data["margins"] = margins
+        summary.data["free_boundary"] = {
+            name: [dict(zip(glossary.states, curve, strict=True)) for curve in found] for name, found in curves.items()
+        }
+    return summary
+
+
+def _long_run(solution: Any) -> Table:
     from kargar_model.results.reasons import missing_moments
 
-    frame = solution.long_run()
-    part, errors = (
-        frame.loc[IN_THE_LONG_RUN, list(MOMENTS)].copy(),
-        frame.loc[IN_THE_LONG_RUN, ["mean_error", "sd_error"]],
-    )
-    part.loc[list(BINDING), "sd"] = np.nan
-    missing = missing_moments(
-        frame, {name: lower_first(VARIABLES[name][0]) for name in part.index if name not in BINDING}
-    )
-    note = f"Moments of the stationary distribution, with no sampling error. {LEVERAGE} {CYCLICALITY} {SUPPORTED}"
+    frame, narrator = solution.long_run(), narrator_of(solution)
+    rows = list(narrator.in_the_long_run)
+    part, errors = frame.loc[rows, list(MOMENTS)].copy(), frame.loc[rows, ["mean_error", "sd_error"]]
+    part.loc[[name for name in rows if name in narrator.binding], "sd"] = np.nan
+    words = {name: lower_first(narrator.glossary.term(name).words) for name in rows if name not in narrator.binding}
+    about = "Moments of the stationary distribution, with no sampling error."
+    notes = [about, narrator.quantities_note, narrator.long_run_note, SUPPORTED, *missing_moments(frame, words)]
     return Table(
-        frame, " ".join([note, *missing]), labels_for(NAMES), MOMENTS, errors.to_numpy(), decimals=3, part=part
+        frame,
+        " ".join(filter(None, notes)),
+        narrator.labels(frame.index),
+        MOMENTS,
+        errors.to_numpy(),
+        decimals=narrator.decimals,
+        digits=narrator.digits,
+        part=part,
     )
 
 
-def _how_often(solution: Solution, name: str) -> str:
-    """A margin that binds at some state is not said never to, however rare that is."""
-    from kargar_model.analysis.long_run import moment_table
-
-    solved = solved_of(solution)
-    chance, error, _ = moment_table(solved).measured.part((0, NAMES.index(f"binding_{name}")))
-    if chance == 0 and not solved.curves[name]:
+def _how_often(solved: Solved, name: str) -> str:
+    """A constraint that binds at some state is not said never to, however rare that is."""
+    chance, error, _ = solved.moments.measured.part((0, solved.glossary.names.index(f"binding_{name}")))
+    if chance == 0 and not curves_of(solved).get(name, True):
         return "never binds"
     if not chance > max(error, SMALLEST_ERROR):
         return "binds for a share of the time that is too small to resolve"
     return f"binds {percent(chance, error=error)} of the time"
 
 
-def finding(solution: Solution) -> str:
-    there, errors = solution.at(*solution.steady_state), _errors(solution)
-    premium, volatility = (percent(there[name], error=errors[name]) for name in ("risk_premium", "volatility"))
-    dealers, banks = (supported(there[name], errors[name]) for name in ("leverage_A", "leverage_B"))
-    text = (
-        f"At the steady state the risk premium is {premium} a year, and returns have a volatility of {volatility}. "
-        f"Dealers have a leverage of {dealers}, and banks of {banks}."
-    )
+def finding(solution: Any) -> str:
+    solved, narrator = as_solved(solution), narrator_of(solution)
+    if (there := _at_rest(solved)) is None:
+        return ""
+    text = narrator.at_rest_in_words(there, _errors(solved))
     with suppress(SolveError):
-        dealers, banks = (_how_often(solution, name) for name in "AB")
-        text += f" In the long run the dealers' margin {dealers}, and the banks' {banks}."
-    return text
+        clauses = [
+            f"{narrator.the_constraint(name)} {_how_often(solved, name)}" for name in solved.glossary.constraints
+        ]
+        if clauses:
+            text += f" In the long run {', and '.join(clauses)}."
+    return text.strip()
 
 
-def report_tables(solution: Solution) -> dict[str, Any]:
+def report_tables(solution: Any) -> dict[str, Any]:
     tables = summarise(solution).tables
     with suppress(SolveError):
         tables["Long-run moments"] = _long_run(solution)
     return tables
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
-    return column != "sd" or row in ("x", "risk_premium", "volatility", "leverage_A", "leverage_B")
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
+    return column != "sd" or row in narrator.varying
 
 
-def report_warnings(solution: Solution) -> tuple[str, ...]:
+def report_warnings(solution: Any) -> tuple[str, ...]:
+    solved = as_solved(solution)
     try:
-        return (*solution.warnings, *solved_of(solution).long_run_warnings)
+        return *solved.warnings, *(solved.moments.warnings if solved.problem.has_a_long_run else ())
     except SolveError as error:
-        return (*solution.warnings, str(error))
+        return *solved.warnings, str(error)
 
 
-def figures(solution: Solution) -> Figures:
-    from kargar_model.presentation.figures.states import solution_figures
+def figures(solution: Any) -> Figures:
+    from kargar_model.presentation.figures.solution import solution_figures
 
     return solution_figures(solution)

@@ -6,29 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kargar_model.parameters.meanings import short_name
 from kargar_model.parameters.values import tolerance_of
-from kargar_model.presentation.views.facts import SUPPORTED, percent
-from kargar_model.presentation.words import OWN_DIGITS, sweep_label
+from kargar_model.presentation.facts import SUPPORTED
+from kargar_model.presentation.labelling import sweep_label
+from kargar_model.presentation.narrators import Narrator, narrator_of
 from kargar_model.results.digits import error_for_sampling
 from kargar_model.results.labels import Label
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.summary import Summary
 from kargar_model.results.table import Table
-from kargar_model.sweeps.result import Sweep, leading_statistics, swept_names
+from kargar_model.sweeps.grid import SweepGrid
+from kargar_model.sweeps.result import Sweep, swept_names
 
-RANGED = (
-    "x_steady",
-    "y_steady",
-    "risk_premium_mean",
-    "risk_premium_sd",
-    "volatility_mean",
-    "interest_rate_mean",
-    "binding_A_mean",
-    "heterogeneity_variance",
-)
 DOUBTS = ("status", "cause", "error_estimate", "long_run_error")
-SUMMARY_NEEDS = RANGED + DOUBTS
 
 
 COLUMNS: dict[str, Label | str] = {
@@ -44,8 +34,15 @@ LONG_RUN = "Means and standard deviations are those of the long run."
 
 
 def _ranged(result: Sweep) -> list[str]:
-    data = dataset_of(result)
-    return [name for name in (leading_statistics(data) if "model" in data.attrs else RANGED) if name in data]
+    return narrator_of(result).ranged(dataset_of(result).data_vars)
+
+
+def unused_in_a_summary(grid: SweepGrid) -> set[str]:
+    """The variables of its result that need not be read for one."""
+    ranged = narrator_of(grid.problem).ranged(grid.statistics)
+    needed = {f"{name}{suffix}" for name in ranged for suffix in ("", "_error", "_se")}
+    large = {"message", "reasons", "vector", "end", "layout", "solution_warnings"}
+    return {*grid.statistics, *grid.moment_errors, *large} - needed - grid.columns.keys()
 
 
 def _errors(result: Sweep, names: list[str]) -> np.ndarray:
@@ -65,7 +62,8 @@ def _errors(result: Sweep, names: list[str]) -> np.ndarray:
 
 def _by_point(result: Sweep, frame: pd.DataFrame, shown: list[str], note: str, errors: Any = 0.0) -> Table:
     data = dataset_of(result)
-    name = str if "model" in data.attrs else short_name
+    narrator = narrator_of(result)
+    name = narrator.short_name
     columns = COLUMNS | {each: sweep_label(data, each) for each in _ranged(result)}
     listed = swept_names(result) if "point" in data.dims else []
     columns |= {each: Label(name(each), style="exact") for each in listed}
@@ -74,7 +72,7 @@ def _by_point(result: Sweep, frame: pd.DataFrame, shown: list[str], note: str, e
         note,
         columns=columns,
         errors=np.hstack([np.zeros((len(frame), len(listed))), np.broadcast_to(errors, (len(frame), len(shown)))]),
-        digits=OWN_DIGITS if "model" in data.attrs else 3,
+        digits=narrator.digits,
         by_column=True,
         stub=["Point"] if listed else [name(each) for each in frame.index.names],
         part=frame[[*listed, *shown]].replace("_", " ", regex=True),
@@ -104,8 +102,8 @@ def summarise(result: Sweep) -> Summary:
     statuses = Counter(data["status"].values.ravel().tolist())
     causes = Counter(cause for cause in data["cause"].values.ravel().tolist() if cause)
     axes = " × ".join(f"{name} ({size})" for name, size in data["status"].sizes.items())
-    is_own = "model" in data.attrs
-    method = "" if is_own else f"{result.params.method} method, "
+    narrator = narrator_of(result)
+    method = narrator.solver_settings(result.params)
     facts = {
         "Grid": f"{axes}, over {', '.join(swept_names(result))}" if "point" in data.dims else axes,
         "Points": ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()),
@@ -127,8 +125,8 @@ def summarise(result: Sweep) -> Summary:
         {name: sweep_label(data, name) for name in columns},
         COLUMNS,
         _errors_of_ranges(ranges, columns, _errors(result, list(columns))),
-        decimals=None if is_own else 3,
-        digits=OWN_DIGITS,
+        decimals=narrator.decimals,
+        digits=Narrator.digits,
     )
     tables = {"Range over the points": table}
     if statuses["solved"] < data["status"].size:
@@ -146,10 +144,13 @@ def finding(result: Sweep) -> str:
     data = dataset_of(result)
     solved = int((data["status"] != "failed").sum())
     text = f"Of {data['status'].size:,} economies, {solved:,} have a solution."
-    if "model" not in data.attrs and data["risk_premium_mean"].notnull().any():
-        error = _errors(result, ["risk_premium_mean"]).max()
-        low, high = (percent(end(data["risk_premium_mean"].values), error=error) for end in (np.nanmin, np.nanmax))
-        text += f" Among them the risk premium's long-run mean runs from {low} to {high} a year."
+    narrator = narrator_of(result)
+    main, name = narrator.main, f"{narrator.main}_mean"
+    if name in data and data[name].notnull().any():
+        error = _errors(result, [name]).max()
+        low = narrator.amount(main, np.nanmin(data[name].values), error=error, unit=False)
+        high = narrator.amount(main, np.nanmax(data[name].values), error=error)
+        text += f" Among them {narrator.the(main)}'s long-run mean runs from {low} to {high}."
     return text
 
 

@@ -3,6 +3,7 @@
 import tomllib
 from typing import Any
 
+from kargar_model.presentation.narrators import KARGAR, Narrator
 from kargar_model.related.banks.parameters import PARAMETERS as PARAMETERS
 from kargar_model.related.banks.result import PAIRS, SHOWN, BankCycles, moments_by_case
 from kargar_model.related.words import ECONOMIES, FIRST_ORDER
@@ -90,7 +91,7 @@ def finding(result: BankCycles) -> str:
     )
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return column in ("both", "banks")
 
 

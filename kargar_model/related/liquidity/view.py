@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from kargar_model.presentation.narrators import KARGAR, Narrator
 from kargar_model.related.liquidity.parameters import PARAMETERS as PARAMETERS
 from kargar_model.related.liquidity.result import PATHS, LiquidityPolicy
 from kargar_model.related.words import FIRST_ORDER, POLICIES
@@ -92,7 +93,7 @@ def finding(result: LiquidityPolicy) -> str:
     )
 
 
-def is_compared(table: str, row: Any, column: Any) -> bool:
+def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
     return bool(column == "given")
 
 

@@ -1,12 +1,14 @@
 """Lines and labels that several views share."""
 
+import tomllib
 from typing import Any
 
 import numpy as np
 
+from kargar_model.parameters.values import tolerance_of
 from kargar_model.results.digits import error_for_sampling, supported
 from kargar_model.results.labels import PERCENT
-from kargar_model.results.result import DatasetResult
+from kargar_model.results.result import DatasetResult, dataset_of
 from kargar_model.results.table import Table
 
 PATHS = "{paths:,} × {quarters:,} quarters, seed {seed}, burn-in {burn_in:,}, {steps_per_quarter} step(s) a quarter"
@@ -21,11 +23,15 @@ def accuracy_fact(error_estimate: float, tolerance: float) -> str:
     return f"{error_estimate:.1e}, {verdict} the tolerance of {tolerance:g}"
 
 
+def options_of(result: DatasetResult) -> dict[str, Any]:
+    """With the settings of its run, which are among its parameters or in its task."""
+    return result.params.model_dump() | tomllib.loads(dataset_of(result).attrs.get("task_toml", ""))
+
+
 def run_facts(result: DatasetResult) -> dict[str, str]:
-    p = result.params
     return {
-        "Paths": PATHS.format(**p.model_dump()),
-        "Solution's error": accuracy_fact(result.error_estimate, p.tolerance),
+        "Paths": PATHS.format_map(options_of(result)),
+        "Solution's error": accuracy_fact(result.error_estimate, tolerance_of(result.params)),
     }
 
 
