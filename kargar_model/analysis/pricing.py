@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kargar_model.interface.claims import Claims, Process, Share, whole
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.equations.compiled import outputs_at
 from solvers.horizons.expectations import Estimate, Outlook
 from solvers.horizons.meshes import Mesh
@@ -24,7 +24,7 @@ def term_structures(outlook: Outlook, claims: Claims) -> Estimate:
     def measure(mesh: Mesh) -> Estimate:
         changes = []
 
-        def expected(process: Process, payoffs: list[Share]) -> Array:
+        def expected(process: Process, payoffs: list[Share]) -> Floats:
             values = np.array([payoff(mesh.sample, mesh.outputs) for payoff in payoffs])
             evolved = outlook.expected(mesh, process, values)
             changes.append(evolved.change)
@@ -39,7 +39,7 @@ def term_structures(outlook: Outlook, claims: Claims) -> Estimate:
     return outlook.refined(measure, size_of)
 
 
-def size_of(name: str, values: Array) -> Array:
+def size_of(name: str, values: Floats) -> Array:
     return np.abs(values).max(axis=0).clip(SMALLEST_SIZE)
 
 
@@ -51,7 +51,7 @@ def at_once(outlook: Outlook, claims: Claims) -> dict[str, Array]:
     sample = outlook.field.at(x.clip(0, 1), y.clip(0, 1))
     outputs = outputs_at(outlook.model, sample)
 
-    def expected(_: Process, payoffs: list[Share]) -> Array:
+    def expected(_: Process, payoffs: list[Share]) -> Floats:
         up, down = np.split(np.array([payoff(sample, outputs) for payoff in payoffs]), 2, axis=1)
         return np.hstack([up[:, :1], (up - down)[:, 1:] / (2 * nudge)])[None]
 
@@ -59,14 +59,14 @@ def at_once(outlook: Outlook, claims: Claims) -> dict[str, Array]:
 
 
 def _priced(
-    outlook: Outlook, claims: Claims, expected: Callable[[Process, list[Share]], Array], times: Array
+    outlook: Outlook, claims: Claims, expected: Callable[[Process, list[Share]], Array], times: Floats
 ) -> dict[str, Array]:
     """`expected` gives u and its responses to the shocks: shape (times, payoffs, 1 + shocks)."""
 
-    def exposures(process: Process) -> Array:
+    def exposures(process: Process) -> Floats:
         return np.hstack(process(outlook.outputs).exposures)
 
-    def elasticities(process: Process, u: Array) -> Array:
+    def elasticities(process: Process, u: Floats) -> Floats:
         return exposures(process) + u[..., 1:] / u[..., :1]
 
     eta, bond = -exposures(claims.discount), expected(claims.discount, [whole])[:, 0]

@@ -12,7 +12,7 @@ from kargar_model.interface.solved import VARIANT_CAUTION
 from kargar_model.results.labels import lower_first
 from kargar_model.results.reasons import WORDS, sentences
 from solvers.adaptive.long_run import MAX_ERROR
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.equations.model import Model
 from solvers.estimates.significance import SWAMPING, Reason, is_swamped
 from solvers.fields import Field
@@ -55,7 +55,7 @@ class Study:
         """Why some results are missing."""
         self.error = np.nan
 
-    def _along_years(self, later: Array, first: Array) -> Array:
+    def _along_years(self, later: Floats, first: Array) -> Floats:
         values = np.empty((len(self._years), *later.shape[1:]))
         values[self._is_later], values[~self._is_later] = later[: self._is_later.sum()], first
         return values
@@ -124,7 +124,7 @@ class Study:
         }
 
 
-def _rising(times: Array, chances: Array) -> Array:
+def _rising(times: Floats, chances: Floats) -> Floats:
     """A chance of passage cannot fall. Short horizons are the hardest, so each is capped by the longer ones."""
     order = np.argsort(-times)
     capped = np.empty_like(chances)

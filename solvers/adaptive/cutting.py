@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.adaptive.outcome import HOPELESS, Outcome, compare
 from solvers.adaptive.problem import Problem
-from solvers.backends.backend import Array
+from solvers.backends.backend import Flags, Floats
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas
 from solvers.cutcell.field import CutField
@@ -109,7 +109,7 @@ def _solve_twice(
     return None if higher is None else (lower, higher)
 
 
-def split_where(marked: Array, higher: CutField, lower: CutField) -> Array:
+def split_where(marked: Flags, higher: CutField, lower: CutField) -> Floats:
     """The boxes, with those marked halved across each direction in which the two fields' difference bends much."""
     layout = higher.layout
     pieces, u, v, areas = higher.sample_points(between_nodes)

@@ -14,7 +14,7 @@ from solvers.adaptive.cutting import can_be_cut, refine_cut
 from solvers.adaptive.outcome import Outcome
 from solvers.adaptive.problem import ROUGH, Problem, comparison_tolerance, square
 from solvers.adaptive.refining import MAX_NODES, refine
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.cutcell.field import CutField
@@ -151,7 +151,7 @@ def _fit(problem: Problem, whole: Field, order: int, tolerance: float) -> Outcom
 
 
 def _read_layout(model: Model, field: Field, whole: Layout) -> Sketch | None:
-    def points(axis: Axis, count: int) -> Array:
+    def points(axis: Axis, count: int) -> Floats:
         half_as_packed = Stretch(axis.stretch.start / 2, axis.stretch.end / 2)
         return half_as_packed(chebyshev.lobatto(count)).clip(INSET, 1 - INSET)
 

@@ -15,7 +15,7 @@ from solvers.adaptive.cutting import (
     has_stalled,
     split_where,
 )
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.field import CutField
@@ -65,12 +65,12 @@ def find_steady_state(model: Model, field: Field, near: SteadyState | None = Non
     return SteadyState(*found[np.abs(found - model.usual_state).sum(axis=1).argmin()].tolist())
 
 
-def _stable_zeros(model: Model, field: Field, starts: Array) -> Array:
+def _stable_zeros(model: Model, field: Field, starts: Floats) -> Floats:
     points, at_rest = settle(model, field, starts)
     return points[at_rest]
 
 
-def _starts(model: Model, field: Field, size: int) -> Array:
+def _starts(model: Model, field: Field, size: int) -> Floats:
     """The middles of the cells of a grid in which both drifts change sign."""
     axis = chebyshev.lobatto(size).clip(INSET, 1)
     drift = np.reshape(rest_drift(model, field.on_grid(axis, axis)), (2, size, size))

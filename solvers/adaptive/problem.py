@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from solvers.backends.backend import HOST, Array
+from solvers.backends.backend import HOST, Array, Floats
 from solvers.backends.runtime import own_jax_settings
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.collocation.affine_newton import invariant_newton
@@ -59,7 +59,7 @@ class Problem:
         """Where failed attempts ended, for naming the cause."""
 
     def _newton(
-        self, system: System, start: Array, tolerance: float, max_steps: int = 20, loosest: float = 0.0
+        self, system: System, start: Floats, tolerance: float, max_steps: int = 20, loosest: float = 0.0
     ) -> NewtonResult:
         if not self.model.has_scaled_equations:
             return invariant_newton(system, start, tolerance, 2 * max_steps)
@@ -94,7 +94,7 @@ class Problem:
             result = self._march(system, guess.vector, first_step=10.0, tolerance=tolerance, max_steps=30)
         return Field.from_vector(layout, result.vector) if result.converged else None
 
-    def _guess_on(self, layout: Layout) -> Array:
+    def _guess_on(self, layout: Layout) -> Floats:
         return Field.interpolate(layout, np.zeros(0), self.model.guess).vector
 
     def first_solutions(self, plain: Layout) -> Iterator[Field]:

@@ -18,7 +18,7 @@ def tensor_jets(xp: ModuleType, U: Array, V: Array, coefficients: Array) -> Arra
     return jets.reshape(*jets.shape[:-2], -1)
 
 
-def to_physical(f: Sequence[Array], X: Sequence[Array], Y: Sequence[Array]) -> list[Array]:
+def to_physical(f: Array, X: Sequence[Array], Y: Sequence[Array]) -> list[Array]:
     """The chain rule: f's jet in (x, y), from the jets of f, x and y in (u, v)."""
     determinant = X[1] * Y[2] - X[2] * Y[1]
     u_x, u_y = Y[2] / determinant, -X[2] / determinant

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats, Integers
 
 
 class Strip(NamedTuple):
     labels: tuple[int, ...]
-    v: Array
+    v: Floats
     """Ascending, from the strip's bottom to its top."""
-    walls: Array
+    walls: Floats
     """The u of each curve between two regimes, at those v. It is straight between them."""
     hugs: tuple[int, ...] = ()
     """For each cell of a layer, its rank from the curve: negative if that is to its left. Otherwise 0, or empty."""
@@ -45,10 +45,10 @@ class Atlas:
         return np.cumsum([0] + [len(strip.labels) for strip in self.strips]).tolist()
 
     @cached_property
-    def bottoms(self) -> Array:
+    def bottoms(self) -> Floats:
         return np.array([strip.v[0] for strip in self.strips])
 
-    def cells_at(self, u: Array, v: Array) -> Array:
+    def cells_at(self, u: Floats, v: Floats) -> Integers:
         numbers = (np.searchsorted(self.bottoms, v, side="right") - 1).clip(0)
         cells = np.empty(len(u), int)
         for number in np.unique(numbers):

@@ -5,7 +5,7 @@ SciPy's sparse LU takes several times as long on such a matrix, as it has to fin
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 
 
 class BlockFactors:
@@ -35,7 +35,7 @@ class BlockFactors:
                         blocks[i, j] = -update[a, :, b]
             self._steps.append((pivot, np.array(others, int), inverse, column, row))
 
-    def solve(self, right: Array) -> Array:
+    def solve(self, right: Floats) -> Floats:
         """For right-hand sides of shape (blocks, size, count)."""
         x, tail = right.copy(), right.shape[1:]
         for pivot, others, inverse, column, _ in self._steps:
@@ -45,7 +45,7 @@ class BlockFactors:
             x[pivot] -= row @ x[others].reshape(-1, tail[1])
         return x
 
-    def solve_transposed(self, right: Array) -> Array:
+    def solve_transposed(self, right: Floats) -> Floats:
         x, tail = right.copy(), right.shape[1:]
         for pivot, others, _, _, row in self._steps:
             x[others] -= (row.T @ x[pivot]).reshape(-1, *tail)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats, Integers
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas
 from solvers.cutcell.tracing import THINNEST
@@ -19,11 +19,11 @@ End = tuple[int, int]
 
 
 class Curve(NamedTuple):
-    x: Array
-    y: Array
-    left: Array
+    x: Floats
+    y: Floats
+    left: Integers
     """The regime on the side of lower x, at each point."""
-    right: Array
+    right: Integers
 
 
 def walls_of(atlas: Atlas, counts: Callable[[int, int], bool]) -> list[Array]:
@@ -56,7 +56,7 @@ def curves_of(
     return sorted(curves, key=lambda curve: (curve.y[0], curve.x[0]))
 
 
-def _is_speck(curve: Array) -> bool:
+def _is_speck(curve: Floats) -> bool:
     """Where a boundary runs level, the solution's error leaves islands beside it that are too flat to be real."""
     u, v = curve[:2]
     is_inside = min(u.min(), 1 - u.max()) >= AT_AN_EDGE and v.min() > 0 and v.max() < 1
@@ -78,7 +78,7 @@ def _partners(walls: list[Array]) -> dict[End, End]:
     return partners
 
 
-def _thinned(parts: list[Array], stretches: tuple[Stretch, Stretch], points: int) -> Curve:
+def _thinned(parts: list[Floats], stretches: tuple[Stretch, Stretch], points: int) -> Curve:
     u, v, left, right = np.hstack(parts)
     for end in (0, -1):
         if min(u[end], 1 - u[end]) < AT_AN_EDGE:

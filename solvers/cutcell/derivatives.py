@@ -7,7 +7,7 @@ the jump to its mean.
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases.jets import to_physical
 from solvers.cutcell.field import CutField
 from solvers.cutcell.layout import CutLayout
@@ -28,7 +28,7 @@ _BLOCK = 1024
 class _CutLinearised(Linearised):
     field: CutField
 
-    def _linearise(self) -> tuple[Field, Field, Array]:
+    def _linearise(self) -> tuple[Field, Field, Floats]:
         model, space = self.model, Space(self.field.layout)
         system = CutSystem(model, space, self.field)
         point = system.evaluate(system.start)
@@ -55,11 +55,11 @@ def _blocks(count: int) -> list[slice]:
     return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
 
 
-def linearise(model: Model, field: Field, directions: Array) -> Linearised:
+def linearise(model: Model, field: Field, directions: Floats) -> Linearised:
     return (_CutLinearised if isinstance(field, CutField) else Linearised)(model, field, directions)
 
 
-def derivatives_of_moments(linearised: Linearised, moments: Moments) -> Array:
+def derivatives_of_moments(linearised: Linearised, moments: Moments) -> Floats:
     """Shape (variables, mean and sd, directions)."""
     model, field, directions = linearised.model, linearised.field, linearised.directions
     layout, poisson = moments.layout, moments.poisson
@@ -83,7 +83,7 @@ def derivatives_of_moments(linearised: Linearised, moments: Moments) -> Array:
     return finished_derivatives(model, moments, total, direct)
 
 
-def _swept(linearised: Linearised, space: Space, density: CutField, mean: Array) -> Array:
+def _swept(linearised: Linearised, space: Space, density: CutField, mean: Floats) -> Floats | float:
     """What the curves' movement adds to every variable's mean and then variance: shape (2 · variables, directions).
 
     The density's own error cancels only if this is taken at the points that joined the pieces.

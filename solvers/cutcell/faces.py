@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats, Integers
 from solvers.cutcell.layout import CutLayout, between
 
 _ASIDE = 1e-11
@@ -13,16 +13,16 @@ _ASIDE = 1e-11
 
 
 class Faces(NamedTuple):
-    pieces: Array
+    pieces: Integers
     """Shape (segments, 2)."""
-    u: Array
+    u: Floats
     """Shape (segments, points)."""
-    v: Array
-    normal: Array
+    v: Floats
+    normal: Floats
     """Shape (2, segments, points). It points from the first piece to the second, and its length is the weight."""
 
 
-def faces_of(layout: CutLayout, nodes: Array, weights: Array) -> Faces:
+def faces_of(layout: CutLayout, nodes: Floats, weights: Floats) -> Faces:
     """`nodes` and `weights` are a quadrature rule on [0, 1]."""
     vertical, horizontal = (
         _joined(layout, list(_vertical_lines(layout)), 0),
@@ -58,7 +58,7 @@ def _horizontal_lines(layout: CutLayout) -> Iterator[Line]:
         yield v, between(0.0, 1.0, [*corners, *crossings])
 
 
-def _joined(layout: CutLayout, lines: list[Line], axis: int) -> tuple[Array, Array]:
+def _joined(layout: CutLayout, lines: list[Line], axis: int) -> tuple[Integers, Floats]:
     """The longest segments with different pieces on their sides: those pieces, and rows of place, start and end."""
     rows = np.reshape([(at, *ends) for at, breaks in lines for ends in zip(breaks, breaks[1:], strict=False)], (-1, 3))
     at, middle = rows[:, 0], rows[:, 1:].mean(axis=1)
@@ -72,7 +72,7 @@ def _joined(layout: CutLayout, lines: list[Line], axis: int) -> tuple[Array, Arr
     return pieces[first][differ], segments[differ]
 
 
-def _straight(pieces: Array, segments: Array, axis: int, nodes: Array, weights: Array) -> Faces:
+def _straight(pieces: Integers, segments: Floats, axis: int, nodes: Floats, weights: Floats) -> Faces:
     at, start, end = segments.T[..., None]
     along = start + (end - start) * nodes
     normal = np.zeros((2, *along.shape))
@@ -82,7 +82,7 @@ def _straight(pieces: Array, segments: Array, axis: int, nodes: Array, weights: 
     return Faces(pieces, u, v, normal)
 
 
-def _on_walls(layout: CutLayout, nodes: Array, weights: Array) -> Iterator[Faces]:
+def _on_walls(layout: CutLayout, nodes: Floats, weights: Floats) -> Iterator[Faces]:
     for box, (left, right, box_bottom, box_top) in enumerate(layout.boxes.tolist()):
         for strip, first_cell in zip(layout.atlas.strips, layout.atlas.first_cells, strict=False):
             bottom, top = max(box_bottom, strip.v[0]), min(box_top, strip.v[-1])

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from solvers.backends.backend import Array, Floats
+from solvers.backends.backend import Array, Flags, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.bases.jets import ORDERS, to_physical
@@ -20,13 +20,13 @@ _NEAR_AN_EDGE = 1e-3
 
 
 @cache
-def degrees(highest: int) -> tuple[Array, Array]:
+def degrees(highest: int) -> tuple[Integers, Integers]:
     """Each term's degree in u and in v, in the order of a piece's coefficients."""
     in_u, in_v = np.transpose([(total - j, j) for total in range(highest + 1) for j in range(total + 1)])
     return in_u, in_v
 
 
-def map_jets(stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+def map_jets(stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
     """Jets (2, 6, points) of x and y."""
     jets = np.zeros((2, 6, len(u)))
     jets[0, [0, 1, 3]], jets[1, [0, 2, 5]] = stretches[0].jets(u), stretches[1].jets(v)
@@ -61,7 +61,7 @@ class CutField(Field):
         return self.fitted_to(points, function(self.sample(points)))
 
     @cached_property
-    def _in_u(self) -> Array:
+    def _in_u(self) -> Floats:
         """Each piece's series, and its first two derivatives' in u: shape (pieces, 3 · fields · terms in v, in u)."""
         size, pieces = self.layout.degree + 1, len(self.layout.frames)
         series = np.zeros((pieces, 1, len(self.coefficients), size, size))
@@ -69,7 +69,7 @@ class CutField(Field):
         series[:, 0, :, in_v, in_u] = self.coefficients.reshape(len(self.coefficients), pieces, -1).T
         return (series @ chebyshev.differentiation(size).swapaxes(1, 2)[:, None]).reshape(pieces, -1, size)
 
-    def stretched_jets(self, pieces: Array, u: Array, v: Array) -> Array:
+    def stretched_jets(self, pieces: Integers, u: Floats, v: Floats) -> Floats:
         """Jets (6, fields, points) in (u, v), from the polynomials of the given pieces."""
         jets = np.empty((6, len(self.coefficients), len(u)))
         order = np.argsort(pieces, kind="stable")
@@ -78,7 +78,7 @@ class CutField(Field):
             jets[..., block] = self._sorted_jets(pieces[block], u[block], v[block])
         return jets
 
-    def _sorted_jets(self, pieces: Array, u: Array, v: Array) -> list[Array]:
+    def _sorted_jets(self, pieces: Integers, u: Floats, v: Floats) -> list[Floats]:
         size, (across, up, factors) = self.layout.degree + 1, self.layout.in_frames(pieces, u, v)
         U = chebyshev.polynomials(across, size)
         V = chebyshev.differentiation(size).swapaxes(1, 2) @ chebyshev.polynomials(up, size)
@@ -86,25 +86,25 @@ class CutField(Field):
         starts = np.flatnonzero(np.diff(pieces, prepend=-1)).tolist()
         for start, end in zip(starts, [*starts[1:], len(u)], strict=True):
             along_u[:, start:end] = self._in_u[pieces[start]] @ U[:, start:end]
-        along_u = along_u.reshape(3, -1, size, len(u))
-        return out_of_frames([np.einsum("fmp,mp->fp", along_u[i], V[j]) for i, j in ORDERS], factors)
+        by_order = along_u.reshape(3, -1, size, len(u))
+        return out_of_frames([np.einsum("fmp,mp->fp", by_order[i], V[j]) for i, j in ORDERS], factors)
 
-    def _sample_in(self, pieces: Array, u: Array, v: Array) -> Sample:
+    def _sample_in(self, pieces: Integers, u: Floats, v: Floats) -> Sample:
         X, Y = map_jets(self.layout.stretches, u, v)
         jets = np.array(to_physical(self.stretched_jets(pieces, u, v), X, Y))
         return Sample(X[0], Y[0], jets, np.full(len(u), -1))
 
-    def at(self, x: Array, y: Array) -> Sample:
+    def at(self, x: Floats, y: Floats) -> Sample:
         u, v = (stretch.inverse(state) for stretch, state in zip(self.layout.stretches, (x, y), strict=True))
         return self._sample_in(self.layout.pieces_at(u, v), u, v)._replace(x=x, y=y)
 
-    def values_at(self, x: Array, y: Array) -> Array:
+    def values_at(self, x: Floats, y: Floats) -> Floats:
         return self.at(x, y).jets[0]
 
-    def on_grid(self, x: Array, y: Array) -> Sample:
+    def on_grid(self, x: Floats, y: Floats) -> Sample:
         return self.at(np.repeat(x, len(y)), np.tile(y, len(x)))
 
-    def sample_points(self, points: Callable[[int], Array]) -> tuple[Array, Array, Array, Array]:
+    def sample_points(self, points: Callable[[int], Array]) -> tuple[Integers, Floats, Floats, Floats]:
         """The piece, u, v and area of each point of `sample`."""
         shares = points(self.layout.degree)
         weights = np.sqrt(np.abs(np.outer(shares * (1 - shares), shares * (1 - shares)))).ravel()
@@ -129,10 +129,10 @@ class CutField(Field):
             series.append(np.linalg.lstsq(terms.T, values[:, own].T, rcond=1e-11)[0].T)
         return CutField(self.layout, np.hstack(series), self.shape)
 
-    def areas(self, points: Callable[[int], Array]) -> Array:
+    def areas(self, points: Callable[[int], Array]) -> Floats:
         return self.sample_points(points)[3]
 
-    def residual_weight(self, sample: Sample, regimes: Array) -> Array:
+    def residual_weight(self, sample: Sample, regimes: Integers) -> Floats:
         """Only a residual over some width has an effect.
 
         A curve that is misplaced by ε leaves one of order ε in a strip that thin, and a thin piece magnifies the
@@ -142,6 +142,6 @@ class CutField(Field):
         widths = layout.thicknesses[np.repeat([piece for piece, _ in layout.slabs], len(regimes) // len(layout.slabs))]
         return (sample.label == regimes) * np.minimum(1, widths / _WIDE)
 
-    def could_hide_a_layer(self, sample: Sample) -> Array:
+    def could_hide_a_layer(self, sample: Sample) -> Flags:
         """Along the square's edges. The layers along curves have pieces of their own."""
         return np.minimum(np.minimum(sample.x, 1 - sample.x), np.minimum(sample.y, 1 - sample.y)) < _NEAR_AN_EDGE

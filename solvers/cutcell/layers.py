@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.cutcell.atlas import Atlas, Strip
 from solvers.estimates.accuracy import INSET
 
@@ -78,7 +78,7 @@ def _carried_down(strip: Strip, below: Strip) -> tuple[Strip, Strip]:
     return longer, below._replace(v=kept, walls=shortened)
 
 
-def _signed_width(operators: Operators, strip: Strip, side: int, bounds: Array) -> Array:
+def _signed_width(operators: Operators, strip: Strip, side: int, bounds: Floats) -> Floats:
     """The widest δ along u, between each two of the heights `bounds`. It is positive for a layer on the right."""
     v = (bounds[1:] + bounds[:-1]) / 2
     slope = np.diff(strip.side(side, bounds)) / np.diff(bounds)
@@ -91,7 +91,7 @@ def _signed_width(operators: Operators, strip: Strip, side: int, bounds: Array) 
     return np.where(steepest < STEEPEST, widest, np.inf)
 
 
-def _divided(strip: Strip, bounds: Array, widths: Array, depth: float, narrowest: float) -> Iterator[Strip]:
+def _divided(strip: Strip, bounds: Floats, widths: Floats, depth: float, narrowest: float) -> Iterator[Strip]:
     """The strip with its layers, as one strip for each stretch over which they keep to the same sides."""
     sides = np.where(depth * np.abs(widths) < NO_LAYER, np.sign(widths), 0).astype(int)
     middles = (bounds[1:] + bounds[:-1]) / 2
@@ -103,7 +103,7 @@ def _divided(strip: Strip, bounds: Array, widths: Array, depth: float, narrowest
         yield _layered(strip, v, [0, *pattern, 0], [[], *depths, []])
 
 
-def _graded(widths: Array, depth: float, narrowest: float) -> list[float]:
+def _graded(widths: Floats, depth: float, narrowest: float) -> list[float]:
     """The widths of a layer's cells, from the curve outward. Constant widths keep their sides as smooth as it is."""
     depths = [float(np.clip(depth * widths.max(), narrowest, WIDEST))]
     while depths[0] > SPAN * widths.min() and depths[0] / GRADING > narrowest:
@@ -111,7 +111,7 @@ def _graded(widths: Array, depth: float, narrowest: float) -> list[float]:
     return depths
 
 
-def _layered(strip: Strip, v: Array, sides: list[int], depths: list[list[float]]) -> Strip:
+def _layered(strip: Strip, v: Floats, sides: list[int], depths: list[list[float]]) -> Strip:
     """`sides` and `depths` have an entry for each side of a cell, the square's two edges included."""
     labels: list[int] = []
     hugs, walls = [], []

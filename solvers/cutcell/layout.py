@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas, Strip
@@ -33,11 +33,11 @@ class Slab(NamedTuple):
     bottom: float
     top: float
 
-    def sides(self, v: Array) -> tuple[Array, Array]:
+    def sides(self, v: Floats) -> tuple[Array, Array]:
         left, right = (self.strip.side(self.number + k, v).clip(self.left, self.right) for k in (0, 1))
         return left, right
 
-    def grid(self, across: Array, up: Array) -> tuple[Array, Array, Array]:
+    def grid(self, across: Floats, up: Floats) -> tuple[Floats, Floats, Floats]:
         """u, v, and the area that a unit square would map to, at a tensor grid of shares of its width and height."""
         v = self.bottom + (self.top - self.bottom) * up
         left, right = self.sides(v)
@@ -52,13 +52,13 @@ _WHOLE_WIDTH = Strip((-1,), np.array([0.0, 1.0]), np.zeros((0, 2)))
 class CutLayout:
     stretches: tuple[Stretch, Stretch]
     atlas: Atlas
-    boxes: Array
+    boxes: Floats
     """Rows of left, right, bottom and top."""
-    owners: Array
+    owners: Integers
     """Shape (boxes, cells): the piece that each cell belongs to within each box."""
-    frames: Array
+    frames: Floats
     """For each piece, the rectangle in (u - shear(v), v) on which its Chebyshev polynomials are defined."""
-    shears: Array
+    shears: Floats
     """For each piece, a Chebyshev series over its heights. It follows the curve of a layer, and is otherwise zero."""
     degree: int
     """The highest total degree of those polynomials."""
@@ -85,14 +85,14 @@ class CutLayout:
         return True
 
     @cached_property
-    def _box_table(self) -> tuple[Array, Array, Array]:
+    def _box_table(self) -> tuple[Floats, Floats, Integers]:
         in_u, in_v = np.unique(self.boxes[:, 0]), np.unique(self.boxes[:, 2])
         table = np.empty((len(in_u), len(in_v)), int)
         for number, (left, right, bottom, top) in enumerate(self.boxes):
             table[slice(*np.searchsorted(in_u, [left, right])), slice(*np.searchsorted(in_v, [bottom, top]))] = number
         return in_u[1:], in_v[1:], table
 
-    def pieces_at(self, u: Array, v: Array) -> Array:
+    def pieces_at(self, u: Floats, v: Floats) -> Integers:
         in_u, in_v, table = self._box_table
         boxes = table[np.searchsorted(in_u, u, side="right"), np.searchsorted(in_v, v, side="right")]
         return self.owners[boxes, self.atlas.cells_at(u, v)]
@@ -117,20 +117,20 @@ class CutLayout:
         return [(piece, part) for piece, slab in found for part in _smooth_parts(slab, MAX_HALVINGS)]
 
     @cached_property
-    def thicknesses(self) -> Array:
+    def thicknesses(self) -> Floats:
         """Each piece's area over its length."""
         areas = np.bincount([piece for piece, _ in self.slabs], [extent([slab])[1] for _, slab in self.slabs])
         return areas / np.diff(self.frames)[:, ::2].max(axis=1)
 
     @cached_property
-    def labels(self) -> Array:
+    def labels(self) -> Integers:
         """Each piece's regime: that of its largest slab."""
         labels = np.empty(len(self.frames), int)
         for piece, slab in sorted(self.slabs, key=lambda pair: extent([pair[1]])[1]):
             labels[piece] = slab.label
         return labels
 
-    def in_frames(self, pieces: Array, u: Array, v: Array) -> tuple[Array, Array, Array]:
+    def in_frames(self, pieces: Integers, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
         """Points as shares of their frames' widths and heights, and how to turn jets in those into jets in (u, v).
 
         The last is the reciprocals of the width and the height, and the shear's slope and bend.
@@ -142,7 +142,7 @@ class CutLayout:
         return (u - shear - left) / (right - left), up, factors
 
 
-def out_of_frames(jets: list[Array], factors: Array) -> list[Array]:
+def out_of_frames(jets: list[Floats], factors: Floats) -> list[Floats]:
     """Jets in (u, v), of three entries or six, from those in shares of a frame."""
     per_width, per_height, slope, bend = factors
     f_u = jets[1] * per_width
@@ -164,7 +164,7 @@ def _smooth_parts(slab: Slab, halvings: int) -> list[Slab]:
     return [part for half in halves for part in _smooth_parts(half, halvings - 1)]
 
 
-def slabs_of(boxes: Array, atlas: Atlas) -> Iterator[Slab]:
+def slabs_of(boxes: Floats, atlas: Atlas) -> Iterator[Slab]:
     for box, (left, right, box_bottom, box_top) in enumerate(boxes.tolist()):
         for strip, first_cell in zip(atlas.strips, atlas.first_cells, strict=False):
             bottom, top = max(box_bottom, strip.v[0]), min(box_top, strip.v[-1])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases.chebyshev import Stretch
 from solvers.bases.jets import to_patch_weights
 from solvers.collocation.ergodic import generator_weights
@@ -25,14 +25,14 @@ from solvers.patches.field import Field
 class Masses(NamedTuple):
     """The stationary probability that each quadrature point stands for."""
 
-    masses: Array
+    masses: Floats
     rest: tuple[float, float]
 
-    def mean(self, f: Array) -> Array:
+    def mean(self, f: Floats) -> Array:
         return f @ self.masses
 
 
-def generator_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+def generator_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
     """Its weights (1, 6, points) on jets in (u, v)."""
     X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
     outputs = outputs_at(model, field.at(X[0], Y[0]))
@@ -73,7 +73,7 @@ class Generator:
             self.model, self.space.layout, self.poisson, self.values, self.poisson.mean(self.values)
         )
 
-    def potentials(self, f: Array) -> Array:
+    def potentials(self, f: Floats) -> Floats:
         """The coordinates of φ in 𝓛φ + m = f, for each row of `f`."""
         return self._factors.solve(self.space.project(f - self.poisson.mean(f)[:, None]))
 

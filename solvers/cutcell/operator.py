@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.cutcell.space import Space
 
 PENALTY = 2.0
@@ -26,7 +26,7 @@ _SIGNS = np.array([1.0, -1.0])[:, None, None]
 class Joints:
     """The terms on the faces. `weights` (fields, fields, 6, face points) are the operator's, on jets in (u, v)."""
 
-    def __init__(self, space: Space, weights: Array) -> None:
+    def __init__(self, space: Space, weights: Floats) -> None:
         self._space, normal = space, space.faces.normal[..., None]
         fields = np.arange(len(weights))
         weights = np.moveaxis(weights.reshape(*weights.shape[:3], *space.faces.u.shape), (0, 1), (-2, -1))
@@ -48,7 +48,7 @@ class Joints:
             + CROSSWIND * np.hypot(own[1], own[2]) * length
         )
 
-    def times(self, coordinates: Array) -> Array:
+    def times(self, coordinates: Floats) -> Floats:
         space = self._space
         segments, _, points, _, terms = space.face_basis.shape
         basis = space.face_basis.reshape(segments, 2, 3 * points, terms)
@@ -90,7 +90,7 @@ class Joints:
                 blocks[i, j] = blocks.get((i, j), 0.0) + tests[row].T @ jumps[column] / space.areas[i]
 
 
-def interior_blocks(space: Space, weights: Array) -> Array:
+def interior_blocks(space: Space, weights: Floats) -> Floats:
     """The operator within each piece, from `weights` (rows, 6, points): shape (pieces, terms, rows, terms)."""
     slabs, points, _, terms = space.basis.shape
     at_points = np.moveaxis(weights, -1, 0).reshape(slabs, points, len(weights), 6)
@@ -100,7 +100,7 @@ def interior_blocks(space: Space, weights: Array) -> Array:
     return blocks.reshape(len(blocks), terms, len(weights), terms)
 
 
-def scalar_blocks(space: Space, interior: Array, joints: Joints, fields: list[int]) -> dict[tuple[int, int], Array]:
+def scalar_blocks(space: Space, interior: Floats, joints: Joints, fields: list[int]) -> dict[tuple[int, int], Array]:
     """The whole matrix of one field in itself. `interior` has shape (pieces, terms, terms)."""
     blocks = {(k, k): block + np.diag(space.is_unused[k]) for k, block in enumerate(interior)}
     joints.add_to(blocks, fields)

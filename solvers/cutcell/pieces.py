@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas
@@ -20,7 +20,7 @@ SHORT = 0.3
 SHEAR_TERMS = 8
 
 
-def cut(boxes: Array, atlas: Atlas, stretches: tuple[Stretch, Stretch], degree: int) -> CutLayout:
+def cut(boxes: Floats, atlas: Atlas, stretches: tuple[Stretch, Stretch], degree: int) -> CutLayout:
     by_box: list[list[Slab]] = [[] for _ in boxes]
     for slab in slabs_of(boxes, atlas):
         by_box[slab.box].append(slab)
@@ -66,17 +66,17 @@ def _largest(slabs: list[Slab]) -> Slab:
     return max(slabs, key=lambda slab: extent([slab])[1])
 
 
-def _frame_of(slabs: list[Slab]) -> tuple[list[float], Array]:
+def _frame_of(slabs: list[Slab]) -> tuple[list[float], Floats]:
     """A piece's frame and shear. A layer's follows its curve, if the piece then fills more of it."""
     (left, right, bottom, top), plain = extent(slabs)[0], np.zeros(SHEAR_TERMS)
     hugging = [slab for slab in slabs if slab.hug != 0 and slab.hug == _largest(slabs).hug and len(slab.strip.walls)]
     if not hugging:
         return [left, right, bottom, top], plain
 
-    def heights(slab: Slab) -> Array:
+    def heights(slab: Slab) -> Floats:
         return slab.bottom + (slab.top - slab.bottom) * chebyshev.lobatto(25)
 
-    def terms(slab: Slab) -> Array:
+    def terms(slab: Slab) -> Floats:
         return chebyshev.values((heights(slab) - bottom) / (top - bottom), SHEAR_TERMS)
 
     curve = np.concatenate([slab.strip.side(slab.number + (slab.hug > 0), heights(slab)) for slab in hugging])
@@ -123,7 +123,7 @@ def _borders(a: Slab, b: Slab) -> bool:
     return (a.strip is b.strip and abs(a.number - b.number) == 1) or _touches(a, b) or _touches(b, a)
 
 
-def halved(boxes: Array, in_u: Array, in_v: Array) -> Array:
+def halved(boxes: Floats, in_u: Array, in_v: Array) -> Floats:
     """The boxes, with those marked divided across u, across v, or both."""
     result = []
     for (left, right, bottom, top), across_u, across_v in zip(boxes, in_u, in_v, strict=True):

@@ -6,7 +6,7 @@ and those that it leaves out are zero.
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases import chebyshev
 from solvers.bases.jets import ORDERS
 from solvers.cutcell.faces import faces_of
@@ -52,10 +52,10 @@ class Space:
             series = self._terms(piece, faces.u[segments], faces.v[segments], 3)
             self.face_basis[segments, sides] = self._in_basis(piece, series)
 
-    def sum_by_piece(self, by_slab: Array) -> Array:
+    def sum_by_piece(self, by_slab: Floats) -> Floats:
         return np.add.reduceat(by_slab, self._starts)
 
-    def _terms(self, piece: int, u: Array, v: Array, entries: int) -> Array:
+    def _terms(self, piece: int, u: Floats, v: Floats, entries: int) -> Floats:
         """The first `entries` of the jets of a piece's Chebyshev terms: shape (*u.shape, entries, terms)."""
         layout = self.layout
         across, up, factors = layout.in_frames(np.full(u.size, piece), u.ravel(), v.ravel())
@@ -64,20 +64,20 @@ class Space:
         jets = out_of_frames([U[i] * V[j] for i, j in ORDERS[:entries]], factors[..., None])
         return np.stack(jets, axis=1).reshape(*u.shape, entries, layout.terms)
 
-    def _in_basis(self, piece: int, terms: Array) -> Array:
+    def _in_basis(self, piece: int, terms: Floats) -> Floats:
         return (terms.reshape(-1, self.layout.terms) @ self.to_series[piece]).reshape(terms.shape)
 
-    def jets(self, coordinates: Array) -> Array:
+    def jets(self, coordinates: Floats) -> Floats:
         """Jets (fields, 6, points) in (u, v) at the quadrature points, from coordinates (pieces, terms, fields)."""
         slabs, points, _, terms = self.basis.shape
         jets = self.basis.reshape(slabs, -1, terms) @ coordinates[self.pieces]
         return jets.reshape(slabs * points, 6, -1).T
 
-    def project(self, values: Array) -> Array:
+    def project(self, values: Floats) -> Floats:
         """The coordinates of the nearest polynomials to `values` (fields, points)."""
         return self.sum_by_piece(self.tests @ values.T.reshape(*self.u.shape, -1))
 
-    def field(self, coordinates: Array) -> CutField:
+    def field(self, coordinates: Floats) -> CutField:
         series = (self.to_series @ coordinates).reshape(self.layout.size, -1)
         return CutField(self.layout, np.ascontiguousarray(series.T), np.zeros(0))
 
@@ -86,7 +86,7 @@ class Space:
         return by_piece[self.layout.owners].max(axis=1)
 
 
-def _orthonormalising(weighted: Array) -> Array:
+def _orthonormalising(weighted: Floats) -> Floats:
     """The matrix that makes the columns of `weighted` orthonormal, with zeros for those that add nothing."""
     from scipy.linalg import lapack
 

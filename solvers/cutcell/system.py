@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import HOST, Array, Backend
+from solvers.backends.backend import HOST, Array, Backend, Floats
 from solvers.bases.chebyshev import Stretch
 from solvers.collocation.kernel import Local
 from solvers.collocation.linear import LinearSolution, share_a_diffusion, solve_linear
@@ -23,12 +23,12 @@ MAX_KRYLOV = 100
 
 
 class Point(NamedTuple):
-    coordinates: Array
-    residual: Array
+    coordinates: Floats
+    residual: Floats
     local: Local
 
 
-def weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+def weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
     """The equations' derivatives (fields, fields, 6, points) in the jets in (u, v)."""
     X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
     sample = field.at(X[0], Y[0])
@@ -37,7 +37,7 @@ def weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u
     return compiled_for(model).kernel.blocks(HOST, model.parameters, local, moving=False)[:-1]
 
 
-def own_weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Array, v: Array) -> Array:
+def own_weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
     fields = np.arange(model.fields)
     return weights_at(model, field, stretches, u, v)[fields, fields]
 
@@ -51,7 +51,7 @@ class CutSystem:
         self.joints = Joints(space, weights_at(model, guess, space.layout.stretches, *space.faces[1:3]))
         self.start = space.project(guess.values_at(*space.map_jets[:, 0]))
 
-    def evaluate(self, coordinates: Array) -> Point:
+    def evaluate(self, coordinates: Floats) -> Point:
         space, parameters = self.space, self.model.parameters
         tags = np.zeros((4, space.u.size))
         local = self._kernel.localise(HOST, parameters, space.jets(coordinates), space.map_jets, tags, choose=True)
@@ -70,10 +70,10 @@ class CutSystem:
 class _Preconditioner(NamedTuple):
     groups: list[list[int]]
     factors: list[BlockFactors]
-    scale: Array
+    scale: Floats
     """Of each piece's equations. A thin piece's are large."""
 
-    def solve(self, backend: Backend, rows: Array) -> Array:
+    def solve(self, backend: Backend, rows: Floats) -> Floats:
         right = rows.T.reshape(len(self.scale), -1, sum(map(len, self.groups)), len(rows)) / self.scale[..., None]
         solution = np.empty_like(right)
         for group, factors in zip(self.groups, self.factors, strict=True):
@@ -85,13 +85,13 @@ class _Preconditioner(NamedTuple):
 @dataclass(frozen=True)
 class CutJacobian:
     system: CutSystem
-    interior: Array
+    interior: Floats
     """Shape (pieces, terms, fields, terms, fields)."""
     groups: list[list[int]]
     """Fields whose own blocks are so alike that one factorisation serves them."""
     scale: Array = 1.0
 
-    def times(self, rows: Array) -> Array:
+    def times(self, rows: Floats) -> Floats:
         pieces, terms, fields = self.interior.shape[:3]
         matrices = self.interior.reshape(pieces, terms * fields, -1)
         inside = (rows.reshape(len(rows), pieces, -1).swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1)
@@ -108,7 +108,7 @@ class CutJacobian:
             factors.append(BlockFactors(blocks))
         return _Preconditioner(self.groups, factors, 1 / np.max(sizes, axis=0)[:, None, None])
 
-    def solve(self, preconditioner: _Preconditioner, right: Array, reduction: float) -> LinearSolution:
+    def solve(self, preconditioner: _Preconditioner, right: Floats, reduction: float) -> LinearSolution:
         """For right-hand sides of shape (count, pieces, terms, fields)."""
         scaled: Any = CutJacobian(self.system, self.interior, self.groups, preconditioner.scale)
         rows = (right * preconditioner.scale).reshape(len(right), -1)

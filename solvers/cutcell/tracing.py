@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats, Integers
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas, Strip
@@ -109,14 +109,14 @@ class _Scanner(NamedTuple):
     field: Field
     stretches: tuple[Stretch, Stretch]
 
-    def _sample(self, u: Array, v: Array) -> Sample:
+    def _sample(self, u: Floats, v: Floats) -> Sample:
         return self.field.at(self.stretches[0](u), self.stretches[1](v))
 
-    def _labels(self, u: Array, v: Array) -> Array:
+    def _labels(self, u: Floats, v: Floats) -> Integers:
         """`u` has a row for each of `v`."""
         return true_regimes(self.model, self._sample(u.ravel(), np.repeat(v, u.shape[1]))).reshape(u.shape)
 
-    def scan(self, v: Array, hints: list[list[float]]) -> list[_Line]:
+    def scan(self, v: Floats, hints: list[list[float]]) -> list[_Line]:
         """`hints` are where each line should also be looked at: a narrow regime could slip between its points."""
         u = np.tile(chebyshev.lobatto(POINTS_A_LINE).clip(INSET, 1 - INSET), (len(v), 1))
         if most := min(max(map(len, hints)), MAX_HINTS):
@@ -139,7 +139,7 @@ class _Scanner(NamedTuple):
             for k, (height, a, b) in enumerate(zip(v.tolist(), ends, ends[1:], strict=False))
         ]
 
-    def _zeros_of_switch(self, start: Array, end: Array, v: Array, before: Array, after: Array) -> Array:
+    def _zeros_of_switch(self, start: Floats, end: Floats, v: Floats, before: Integers, after: Integers) -> Floats:
         sample = self._sample(np.concatenate([start, end]), np.tile(v, 2))
         kernel, jets = compiled_for(self.model).kernel, sample.jets.swapaxes(0, 1)
         switch = kernel.switch(self.model.parameters, sample.x, sample.y, jets, np.tile(before, 2), np.tile(after, 2))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import HOST, Array
+from solvers.backends.backend import HOST, Array, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.collocation.affine_newton import solve_unscaled
 from solvers.collocation.linear import factorise, solve_linear
@@ -27,17 +27,17 @@ _BLOCK = 512
 class Changes(NamedTuple):
     """The first-order change in a model's outputs. The last two axes are the directions and the points."""
 
-    equations: Array
+    equations: Floats
     """The rates, then the switch."""
-    quantities: Array
-    drift: Array
-    rest_drift: Array
-    diffusions: Array
+    quantities: Floats
+    drift: Floats
+    rest_drift: Floats
+    diffusions: Floats
     """Shape (shocks, 2, directions, points)."""
 
 
 def tangent(
-    model: Model, sample: Sample, directions: Array, jets: Array = 0.0, state: Array = 0.0, other: Array = None
+    model: Model, sample: Sample, directions: Floats, jets: Array = 0.0, state: Array = 0.0, other: Array = None
 ) -> Changes:
     """The change along k directions, in the regimes `sample.label`.
 
@@ -49,7 +49,7 @@ def tangent(
     def repeated(array: Array) -> Array:
         return np.tile(array, count)
 
-    def flat(change: Array, *shape: int) -> Array:
+    def flat(change: Array, *shape: int) -> Floats:
         return np.moveaxis(np.broadcast_to(change, (count, *shape, points)), 0, -2).reshape(*shape, -1)
 
     rows = compiled_for(model).tangent(
@@ -73,7 +73,7 @@ def slopes_of(field: Field) -> Field:
     return Field.through(field.layout, field.shape, slopes)
 
 
-def carried(jets: Array, slope_jets: Array, steps: Array) -> Array:
+def carried(jets: Floats, slope_jets: Floats, steps: Floats) -> Floats:
     """How jets change, (k, 6, fields, points), when the states move by `steps` (k, 2, points)."""
     in_x, in_y = np.split(slope_jets, 2, axis=1)
     in_x, in_y = np.concatenate([jets[[1, 3, 4]], in_x[3:]]), np.concatenate([jets[[2, 4, 5]], in_y[3:]])
@@ -83,16 +83,16 @@ def carried(jets: Array, slope_jets: Array, steps: Array) -> Array:
 class Linearised:
     """A solution's derivatives along `directions` (k, parameters)."""
 
-    def __init__(self, model: Model, field: Field, directions: Array) -> None:
+    def __init__(self, model: Model, field: Field, directions: Floats) -> None:
         self.model, self.field, self.directions = model, field, directions
         self.slopes, self.change, self.shapes = self._linearise()
 
-    def _linearise(self) -> tuple[Field, Field, Array]:
+    def _linearise(self) -> tuple[Field, Field, Floats]:
         """The fields' slopes; their derivatives at fixed (x, y), direction by direction; and the shape's."""
         coefficients, shapes = self._solve()
         return slopes_of(self.field), self._at_fixed_states(coefficients, shapes), shapes
 
-    def _solve(self) -> tuple[Array, Array]:
+    def _solve(self) -> tuple[Floats, Floats]:
         model, field = self.model, self.field
         system = System(HOST, compiled_for(model).kernel, make_grid(field.layout), model.parameters)
         point = system.evaluate(field.vector)
@@ -111,7 +111,7 @@ class Linearised:
                 return system.split(result.rows)
         raise model.explain(Failure(Stage.DERIVATIVES, SINGULAR))
 
-    def _at_fixed_states(self, coefficients: Array, shapes: Array) -> Field:
+    def _at_fixed_states(self, coefficients: Floats, shapes: Floats) -> Field:
         """The change at fixed patch coordinates, less what the patches' own motion brings."""
         layout, shape = self.field.layout, self.field.shape
         motion = []
@@ -125,11 +125,11 @@ class Linearised:
             layout, coefficients.reshape(moved.shape) - Field.through(layout, shape, moved).coefficients, shape
         )
 
-    def _sample(self, x: Array, y: Array) -> Sample:
+    def _sample(self, x: Floats, y: Floats) -> Sample:
         sample = self.field.at(x, y)
         return sample._replace(label=np.broadcast_to(outputs_at(self.model, sample).regime, x.shape))
 
-    def changes_at(self, x: Array, y: Array) -> Changes:
+    def changes_at(self, x: Floats, y: Floats) -> Changes:
         jets = self.change.at(x, y).jets.reshape(6, len(self.directions), -1, len(x)).swapaxes(0, 1)
         return tangent(self.model, self._sample(x, y), self.directions, jets)
 
@@ -147,7 +147,7 @@ class Linearised:
         jets = carried(sample.jets, self.slopes.at(sample.x, sample.y).jets, steps)
         return tangent(self.model, sample, np.zeros((2, self.directions.shape[1])), jets, steps)
 
-    def of_switch(self, x: Array, y: Array, regime: Array, other: Array) -> tuple[Array, Array]:
+    def of_switch(self, x: Floats, y: Floats, regime: Integers, other: Integers) -> tuple[Floats, Floats]:
         """On a curve between two regimes: the switch's derivatives (directions, points), and its slopes (2, points)."""
         sample, steps = self.field.at(x, y)._replace(label=regime), np.eye(2)[..., None]
         jets = self.change.at(x, y).jets.reshape(6, len(self.directions), -1, len(x)).swapaxes(0, 1)
@@ -155,7 +155,7 @@ class Linearised:
         in_parameters = tangent(self.model, sample, self.directions, jets, other=other)
         return in_parameters.equations[-1], tangent(self.model, sample, fixed, moved, steps, other).equations[-1]
 
-    def steady_state(self, x: float, y: float) -> Array:
+    def steady_state(self, x: float, y: float) -> Floats:
         """Derivatives (variables, directions) of that steady state, and of the quantities there as it moves."""
         partials, slopes = self.changes_at(np.array([x]), np.array([y])), self.along_states(x, y)
         if not np.linalg.cond(slopes.rest_drift[..., 0]) < 1e10:

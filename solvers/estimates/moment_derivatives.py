@@ -6,7 +6,7 @@ The moments solve A·(φ, m) = f at nodes that ride on the patches, so δm = adj
 
 import numpy as np
 
-from solvers.backends.backend import HOST, Array
+from solvers.backends.backend import HOST, Floats, Integers
 from solvers.bases.jets import map_weights, to_physical
 from solvers.equations.compiled import outputs_at
 from solvers.equations.model import Model, Outputs
@@ -18,8 +18,8 @@ from solvers.patches.grid import make_grid
 
 
 def moment_derivatives(
-    model: Model, field: Field, moments: Moments, directions: Array, change: Field, shapes: Array
-) -> Array:
+    model: Model, field: Field, moments: Moments, directions: Floats, change: Field, shapes: Floats
+) -> Floats:
     """Shape (variables, mean and sd, directions). `change` and `shapes` are the solution's own derivatives."""
     layout, poisson, grid = moments.layout, moments.poisson, make_grid(moments.layout)
     fine = field.resampled(layout)
@@ -27,7 +27,7 @@ def moment_derivatives(
     outputs = outputs_at(model, sample, None if layout.is_open else sample.label)
     sample = sample._replace(label=np.broadcast_to(outputs.regime, sample.x.shape))
 
-    def physical(coefficients: Array) -> Array:
+    def physical(coefficients: Floats) -> Floats:
         return np.stack(to_physical(grid.field_jets(HOST, coefficients).swapaxes(0, 1), X, Y))
 
     # How the nodes move, and how the model's outputs change at them as they do.
@@ -57,14 +57,14 @@ def moment_derivatives(
     return finished_derivatives(model, moments, total, direct)
 
 
-def generator_change(outputs: Outputs, changes: Changes) -> Array:
+def generator_change(outputs: Outputs, changes: Changes) -> Floats:
     """Of its weights on the five derivatives in a jet: shape (5, directions, points)."""
     shocks = zip(outputs.diffusions, changes.diffusions, strict=True)
     second = sum(np.stack([s * ds, s * dt + t * ds, t * dt]) for (s, t), (ds, dt) in shocks)
     return np.concatenate([changes.drift, np.asarray(second)])
 
 
-def finished_derivatives(model: Model, moments: Moments, total: Array, direct: Array) -> Array:
+def finished_derivatives(model: Model, moments: Moments, total: Floats, direct: Floats) -> Floats:
     """From the changes of the means and then of the variances, and those of the variables at the nodes."""
     mean, variance = np.split(total, 2)
     indicators = rows_of(model, model.indicators)
@@ -76,7 +76,7 @@ def finished_derivatives(model: Model, moments: Moments, total: Array, direct: A
     return result
 
 
-def _sd_derivatives(moments: Moments, variance: Array, direct: Array, indicators: Array) -> Array:
+def _sd_derivatives(moments: Moments, variance: Floats, direct: Floats, indicators: Integers) -> Floats:
     """A standard deviation of zero has a kink, unless its variable is constant and stays so."""
     varies = moments.sd > NO_VARIATION * np.abs(moments.values).max(axis=1)
     stays_constant = (np.ptp(moments.values, axis=1)[:, None] < 1e-9) & (np.ptp(direct, axis=2) < 1e-7)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.cutcell.atlas import Atlas, Strip
 from solvers.cutcell.field import CutField
@@ -37,7 +37,7 @@ def _cut_to_json(layout: CutLayout) -> str:
     )
 
 
-def _stored_cut_field(stored: dict[str, Any], vector: Array, fields: int) -> CutField:
+def _stored_cut_field(stored: dict[str, Any], vector: Floats, fields: int) -> CutField:
     strips = []
     for each in stored["strips"]:
         walls = np.reshape(each["walls"], (len(each["labels"]) - 1, len(each["v"])))
@@ -54,7 +54,7 @@ def _stored_cut_field(stored: dict[str, Any], vector: Array, fields: int) -> Cut
     return CutField(layout, np.array(vector).reshape(fields, -1), np.zeros(0))
 
 
-def _check_fits(vector: Array, size: int) -> None:
+def _check_fits(vector: Floats, size: int) -> None:
     if len(vector) != size or not np.isfinite(vector).all():
         raise ValueError("its coefficients do not fit their layout, or are not finite")
 
@@ -73,7 +73,7 @@ def layout_to_json(layout: Layout | CutLayout) -> str:
     )
 
 
-def stored_field(layout_json: str, vector: Array, fields: int = 3) -> Field:
+def stored_field(layout_json: str, vector: Floats, fields: int = 3) -> Field:
     stored = json.loads(layout_json)
     if stored.get("kind") == CUT:
         return _stored_cut_field(stored, vector, fields)

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.adaptive.cutting import DEGREE_GAP, MAX_TERMS, can_be_cut
 from solvers.adaptive.long_run import GROWTH as GROWTH
 from solvers.adaptive.long_run import MAX_NODES, coarser_for_moments, cut_for_generator
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.collocation.ergodic import generator_weights
 from solvers.cutcell.field import CutField
 from solvers.cutcell.layout import CutLayout
@@ -37,8 +37,8 @@ Layouts = Iterator[Layout | CutLayout]
 class Weight(NamedTuple):
     """A process M that starts at 1, with dM/M = drift·dt + exposures·dZ. Each entry is an array over some points."""
 
-    drift: Array
-    exposures: Sequence[Array]
+    drift: Floats
+    exposures: Sequence[Floats]
     """To each shock."""
 
     def times(self, other: "Weight") -> "Weight":
@@ -57,21 +57,21 @@ class Estimate(NamedTuple):
 class Outlook:
     """What a solved model expects from the state (x, y), at the positive `times`."""
 
-    def __init__(self, model: Model, field: Field, state: tuple[float, float], times: Array, tolerance: float) -> None:
+    def __init__(self, model: Model, field: Field, state: tuple[float, float], times: Floats, tolerance: float) -> None:
         self.model, self.field, self.times, self.tolerance = model, field, times, tolerance
         self._state = np.array([state[0]]), np.array([state[1]])
         self.sample = field.at(*self._state)
         self.outputs = outputs_at(model, self.sample)
 
-    def _read(self, steps: Steps, series: Array) -> Array:
+    def _read(self, steps: Steps, series: Floats) -> Floats:
         """The value at the state, and its response to each shock."""
         value, in_x, in_y = steps.field_of(series).at(*self._state).jets[:3]
         return np.hstack([value, *(in_x * x + in_y * y for x, y in self.outputs.diffusions)])
 
-    def expected(self, mesh: Mesh, weight: Callable[[Outputs], Weight], payoffs: Array) -> Evolved:
+    def expected(self, mesh: Mesh, weight: Callable[[Outputs], Weight], payoffs: Floats) -> Evolved:
         """u = E[M·e], for the functions e (payoffs, points) on the mesh, and its response to each shock."""
 
-        def operator(outputs: Outputs) -> Array:
+        def operator(outputs: Outputs) -> Floats:
             process, weights = weight(outputs), generator_weights(outputs.drift, *outputs.diffusions)
             weights[0] = process.drift
             for exposure, (x, y) in zip(process.exposures, outputs.diffusions, strict=True):
@@ -79,7 +79,7 @@ class Outlook:
                 weights[2] += exposure * y
             return weights
 
-        def in_band(times: Array) -> Evolved:
+        def in_band(times: Floats) -> Evolved:
             # A step must be short enough not to pass over the growth.
             steps = mesh.steps(operator, min(_step_for(times), 0.5 / max(np.max(weight(self.outputs).drift), 1e-9)))
             loads, read = steps.load_of_values(payoffs), partial(self._read, steps)
@@ -104,16 +104,16 @@ class Outlook:
         """The `probability` that an indicator has changed by each time, and the `mean` time until it does."""
         start = bool(self.outputs.quantities[indicator][0])
 
-        def generator(outputs: Outputs) -> Array:
+        def generator(outputs: Outputs) -> Floats:
             return generator_weights(outputs.drift, *outputs.diffusions)
 
         def measure(mesh: Mesh) -> Estimate:
             inside = np.broadcast_to(mesh.outputs.quantities[indicator], mesh.sample.x.shape) == start
 
-            def in_band(times: Array) -> Evolved:
+            def in_band(times: Floats) -> Evolved:
                 steps, is_last = mesh.steps(generator, _step_for(times), inside), times.max() == self.times.max()
 
-                def read(series: Array) -> Array:
+                def read(series: Floats) -> Floats:
                     return steps.field_of(series).values_at(*self._state)
 
                 ones = steps.load_of_values(np.ones((1, len(inside))))
@@ -196,12 +196,12 @@ class Outlook:
             yield layout
 
 
-def _step_for(times: Array) -> float:
+def _step_for(times: Floats) -> float:
     """Of the lengths that were tried, this needs the fewest steps."""
     return float(np.sqrt(times.min() * times.max()) / 4)
 
 
-def _relative_distance(times: Array, new: Evolved, old: Evolved) -> float:
+def _relative_distance(times: Floats, new: Evolved, old: Evolved) -> float:
     """A rate is read from the first value, so before time 1 its change counts per unit of time."""
     changes = np.abs(new.at_times - old.at_times) / np.abs(new.at_times).max(axis=2, keepdims=True).clip(1e-300)
     return float(max(changes.max(), (changes[:, 0, 0] / times.clip(None, 1)).max()))

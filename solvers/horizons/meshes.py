@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.backends.backend import HOST, Array
+from solvers.backends.backend import HOST, Array, Floats
 from solvers.bases.jets import to_patch_weights
 from solvers.collocation.ergodic import REFLECTING
 from solvers.cutcell.blocks import BlockFactors
@@ -47,7 +47,7 @@ class _Patches(Mesh):
         self.outputs = outputs_at(model, self.sample, None if field.layout.is_open else self.sample.label)
         self._model = model
 
-    def _weights(self, operator: Operator) -> Array:
+    def _weights(self, operator: Operator) -> Floats:
         """At nodes on an edge the model drops the diffusion across it, and so the drift that a weight adds.
 
         That is taken from just inside. If the whole drift then points outward, the state reflects. If it points inward,
@@ -89,22 +89,22 @@ class _Patches(Mesh):
         matrix *= scale[:, None]
         factors = HOST.lu(matrix)
 
-        def step(loads: Array) -> Array:
+        def step(loads: Floats) -> Floats:
             series = np.zeros((len(loads), grid.size))
             series[:, inside] = HOST.lu_solve(factors, loads * scale)
             return series
 
-        def load_of_values(values: Array) -> Array:
+        def load_of_values(values: Floats) -> Floats:
             return (values * has_equation)[:, inside]
 
-        def load_of(series: Array) -> Array:
+        def load_of(series: Floats) -> Floats:
             values = [
                 patch.U[0] @ series[:, part].reshape(len(series), patch.U.shape[1], -1) @ patch.V[0].T
                 for patch, part in zip(grid.patches, layout.slices, strict=True)
             ]
             return load_of_values(np.hstack([each.reshape(len(series), -1) for each in values]))
 
-        def field_of(series: Array) -> Field:
+        def field_of(series: Floats) -> Field:
             return Field(layout, series, self._field.shape)
 
         return Steps(length, weights[0].max(), step, load_of, load_of_values, field_of)
@@ -134,13 +134,13 @@ class _Pieces(Mesh):
         factors = BlockFactors({(i, j): (i == j) * identity - length * block for (i, j), block in blocks.items()})
 
         # The basis is orthonormal, so a load and a series are the same coordinates.
-        def by_piece(rows: Array) -> Array:
+        def by_piece(rows: Floats) -> Floats:
             return rows.T.reshape(len(is_kept), -1, len(rows))
 
-        def step(loads: Array) -> Array:
+        def step(loads: Floats) -> Floats:
             return factors.solve(by_piece(loads)).reshape(-1, len(loads)).T
 
-        def load_of_values(values: Array) -> Array:
+        def load_of_values(values: Floats) -> Floats:
             return (space.project(values) * is_kept[:, None, None]).reshape(-1, len(values)).T
 
         return Steps(

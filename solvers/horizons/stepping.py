@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.patches.field import Field
 
 FIRST_CHECK, BETWEEN_CHECKS, MAX_STEPS = 24, 8, 160
@@ -40,8 +40,8 @@ class Steps(NamedTuple):
 class Evolved(NamedTuple):
     """The last two axes of each array are the starts and the readings."""
 
-    at_times: Array
-    integral: Array
+    at_times: Floats
+    integral: Floats
     """Over all time. It has a meaning only if the solution decays."""
     change: float = np.inf
     """What the last steps altered, as the caller measures it."""
@@ -49,9 +49,9 @@ class Evolved(NamedTuple):
 
 def evolve(
     steps: Steps,
-    loads: Array,
+    loads: Floats,
     read: Callable[[Array], Array],
-    times: Array,
+    times: Floats,
     distance: Callable[[Evolved, Evolved], float],
     tolerance: float,
 ) -> Evolved:
@@ -80,7 +80,7 @@ def evolve(
     return min(reversed(results), key=lambda result: result.change)
 
 
-def _extend(basis: Array, column: Array, new: Array) -> None:
+def _extend(basis: Floats, column: Floats, new: Floats) -> None:
     """Arnoldi's step, in place: the last of `basis` becomes the part of `new` that the others lack."""
     known = basis[:, :-1]
     for _ in range(2):  # Once leaves too much rounding error.
@@ -93,7 +93,7 @@ def _extend(basis: Array, column: Array, new: Array) -> None:
     basis[:, -1] = np.where(is_complete[:, None], 0.0, new / length.clip(1e-300)[:, None])
 
 
-def _summed(steps: Steps, hessenberg: Array, readings: Array, times: Array) -> Evolved:
+def _summed(steps: Steps, hessenberg: Floats, readings: Floats, times: Floats) -> Evolved:
     """The readings at the times, and their integral, from the modes of each start's small matrix."""
     at_times, integrals = [], []
     for matrix, read in zip(hessenberg, readings.swapaxes(0, 1), strict=True):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Axis
 from solvers.patches.layout import Layout, Orientation
@@ -29,7 +29,7 @@ class Sketch(NamedTuple):
     def topology(self) -> tuple[tuple[int, ...], int | None, Orientation]:
         return self.bands, self.corner, self.orientation
 
-    def build(self, across: Axis, along: Axis) -> tuple[Layout, Array]:
+    def build(self, across: Axis, along: Axis) -> tuple[Layout, Floats]:
         """The layout and its shape. `across` is the first band's axis; the others are unstretched."""
         axes = [along, across] + [Axis(across.size)] * len(self.walls)
         walls = [wall(along.stretch(chebyshev.gauss(along.size))) for wall in self.walls]
@@ -47,7 +47,7 @@ class Sketch(NamedTuple):
         return layout, layout.fit_shape(walls, self.top, height)
 
 
-def sketch(labels: Array, x: Array, y: Array) -> Sketch | None:
+def sketch(labels: Integers, x: Floats, y: Floats) -> Sketch | None:
     """The layout that `labels` (len(x), len(y)) show, or None if they fit no layout."""
     for orientation in ORIENTATIONS:
         grid, p, q = (labels.T, y, x) if orientation.swap else (labels, x, y)
@@ -61,7 +61,7 @@ def sketch(labels: Array, x: Array, y: Array) -> Sketch | None:
     return None
 
 
-def _read(grid: Array, p: Array, q: Array, orientation: Orientation) -> Sketch | None:
+def _read(grid: Integers, p: Floats, q: Floats, orientation: Orientation) -> Sketch | None:
     rows = [tuple(label for label, _ in groupby(row)) for row in grid.T.tolist()]
     kinds = [kind for kind, _ in groupby(rows)]
     bands = kinds[0]
@@ -90,7 +90,7 @@ def _read(grid: Array, p: Array, q: Array, orientation: Orientation) -> Sketch |
     return Sketch(bands, kinds[1][-1], orientation, walls, top, arc)
 
 
-def _smooth(q: Array, p: Array) -> Callable[[Array], Array]:
+def _smooth(q: Floats, p: Floats) -> Callable[[Array], Array]:
     """A low-order fit that stays inside (0, 1), to average out the grid's steps."""
     series = Chebyshev.fit(q, np.log(p / (1 - p)), 3)
     return lambda points: 1 / (1 + np.exp(-series(points)))

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
@@ -27,7 +27,7 @@ def _along(field: Field, index: int) -> list[tuple[Axis, Array]]:
     return found
 
 
-def _spectrum(field: Field, index: int) -> Array:
+def _spectrum(field: Field, index: int) -> Floats:
     """The size of each degree's coefficients along one axis."""
     spectrum = np.full(field.layout.axes[index].size, 1e-16)
     for axis, rows in _along(field, index):

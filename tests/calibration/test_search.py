@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 from benchmark_calibration import FREE, START, TRUTH, targets_of
+from kargar_model.calibration.moments import Trial
 
 import kargar_model as km
-from kargar_model.calibration.moments import Trial
 from kargar_model.calibration.spec import Target
 
 

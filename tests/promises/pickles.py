@@ -74,10 +74,11 @@ def make_pickles() -> dict[str, bytes]:
 
 def _second_release(solution: Any) -> dict[str, bytes]:
     """The kinds that 0.2.0 added. A user's model is pickled by the names of its functions, here the gallery's."""
+    from kargar_model.custom.simulation import run_model_simulation
+
     import kargar_model as km
     from kargar_model import related
     from kargar_model.custom.gallery import default, disasters, habit, intermediaries
-    from kargar_model.custom.simulation import run_model_simulation
 
     own = disasters.model.solve(1e-3)
     pickles = {"model": _pickled(disasters.model), "model_solution": _pickled(own)}

@@ -13,7 +13,7 @@ from kargar_model.errors import SolveError
 from kargar_model.models.own.density import integrated
 from kargar_model.models.own.fitted import BLOCK, Fitted
 from solvers.adaptive.long_run import long_run
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Flags
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.moments import NO_VARIATION, UNSETTLED, LongRun, Spread, spread_of, values_of
@@ -32,7 +32,7 @@ SLIGHT = 1e-9
 """A smaller difference, relative to a quantity's size, may be rounding."""
 
 
-def corrected(solutions: list[Fitted], spreads: list[Spread], is_sharp: Array, jumps: Array) -> list[Spread]:
+def corrected(solutions: list[Fitted], spreads: list[Spread], is_sharp: Flags, jumps: Flags) -> list[Spread]:
     """For a solution, and then any with its cuts moved. The two masks follow the spreads' variables."""
     ours, dense = spreads[0], _integrated(solutions[0])
     if dense is None:
@@ -62,7 +62,7 @@ def corrected(solutions: list[Fitted], spreads: list[Spread], is_sharp: Array, j
     return [_replaced(spread, integral, is_taken) for spread, integral in zip(spreads, integrals, strict=True)]
 
 
-def is_missed(fitted: Fitted, is_sharp: Array) -> Array:
+def is_missed(fitted: Fitted, is_sharp: Flags) -> Flags:
     """Which of the sharp variables a mesh gets wrong by more than it knows, or hardly follows at all."""
     if is_sharp.any():
         with suppress(SolveError):
@@ -83,11 +83,11 @@ def _reference(fitted: Fitted) -> LongRun:
     return long_run(fitted.posed, fitted.field, fitted.posed.goal_for(REFERENCE_TOLERANCE))
 
 
-def _is_off(ours: Spread, dense: Spread) -> Array:
+def _is_off(ours: Spread, dense: Spread) -> Flags:
     return np.abs(dense.moments - ours.moments) > ours.changes + dense.changes + SLIGHT * dense.sizes
 
 
-def _is_precise(dense: Spread) -> Array:
+def _is_precise(dense: Spread) -> Flags:
     """A standard deviation that may be only rounding is left to the mesh's own rule."""
     mean, sd = np.abs(dense.moments)
     is_precise = dense.changes <= PRECISE * np.array([np.fmax(mean, np.where(np.isfinite(sd), sd, 0.0)), sd])
@@ -96,12 +96,12 @@ def _is_precise(dense: Spread) -> Array:
     return is_precise & np.isfinite(dense.moments)
 
 
-def _with_distance_counted(ours: Spread, dense: Spread, where: Array) -> Spread:
+def _with_distance_counted(ours: Spread, dense: Spread, where: Flags) -> Spread:
     distance = np.nan_to_num(np.abs(dense.moments - ours.moments))
     return ours._replace(changes=ours.changes + np.where(where, CAUTION * distance, 0.0))
 
 
-def _replaced(ours: Spread, dense: Spread, where: Array) -> Spread:
+def _replaced(ours: Spread, dense: Spread, where: Flags) -> Spread:
     moments, changes = np.where(where, dense.moments, ours.moments), np.where(where, dense.changes, ours.changes)
     return Spread(moments, changes, np.where(where.any(axis=0), np.fmax(ours.sizes, dense.sizes), ours.sizes))
 

@@ -5,7 +5,7 @@ import numpy as np
 from kargar_model.errors import InputError
 from kargar_model.models.own.posed import Posed
 from kargar_model.models.own.states import State
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Axis
 from solvers.equations.compiled import compiled_for, outputs_at, true_regimes
@@ -42,14 +42,14 @@ def guessed_field(posed: Posed) -> Field:
     return Field.interpolate(layout, np.zeros(0), posed.guess)
 
 
-def coefficients(posed: Posed, sample: Sample) -> Array:
+def coefficients(posed: Posed, sample: Sample) -> Floats:
     """Each equation's derivatives in each unknown's jet on the square: shape (unknowns, unknowns, 6, points)."""
     kernel, count = compiled_for(posed).kernel, len(posed.form.guesses)
     jets, regimes = sample.jets.swapaxes(0, 1), true_regimes(posed, sample)
     return kernel.coefficients(posed.parameters, sample.x, sample.y, jets, regimes)[:count, :count]
 
 
-def own_coefficient(posed: Posed, sample: Sample, entry: int) -> Array:
+def own_coefficient(posed: Posed, sample: Sample, entry: int) -> Floats:
     """Each unknown's equation's derivative in one entry of its own jet: shape (unknowns, points)."""
     return np.einsum("iin->in", coefficients(posed, sample)[:, :, entry])
 
@@ -59,7 +59,7 @@ def beside(field: Field, side: int) -> Sample:
     return field.at(across, along) if side < 2 else field.at(along, across)
 
 
-def outflow(posed: Posed, field: Field, side: int) -> Array:
+def outflow(posed: Posed, field: Field, side: int) -> Floats:
     """The coefficient of each unknown's slope out through a side: the drift as its equation has it."""
     return own_coefficient(posed, beside(field, side), 1 + side // 2) * (1 if side % 2 else -1)
 
@@ -94,7 +94,7 @@ def check_at_guess(posed: Posed) -> None:
                 raise InputError(problem)
 
 
-def edge_problem(posed: Posed, field: Field, side: int, sizes: Array, is_guess: bool) -> str | None:
+def edge_problem(posed: Posed, field: Field, side: int, sizes: Floats, is_guess: bool) -> str | None:
     """Why a plain end is no true edge. At a guess, a drift that depends on the unknowns is not judged."""
     if side in posed.form.artificial_sides:
         return None

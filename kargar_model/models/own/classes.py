@@ -13,7 +13,7 @@ import numpy as np
 from kargar_model.errors import SolveError
 from kargar_model.models.own.edges import NO_VARIANCE, dynamics_on, is_trap
 from kargar_model.models.own.fitted import Fitted
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 
 LINES = {1: 1022, 2: 32}
 """Along each state. Each is a prime plus one, so that no line falls on a round number, where a state may rest."""
@@ -29,23 +29,23 @@ CONSERVED = 1e-10
 
 
 class _Grid(NamedTuple):
-    axes: list[Array]
-    drifts: Array
+    axes: list[Floats]
+    drifts: Floats
     """Shape (2, x, y)."""
-    shocks: Array
+    shocks: Floats
     """Shape (shocks, 2, x, y)."""
 
     @classmethod
-    def on(cls, fitted: Fitted, axes: list[Array]) -> "_Grid":
+    def on(cls, fitted: Fitted, axes: list[Floats]) -> "_Grid":
         return cls(axes, *dynamics_on(fitted, *np.meshgrid(*axes, indexing="ij")))
 
-    def across(self, number: int) -> tuple[Array, Array]:
+    def across(self, number: int) -> tuple[Floats, Floats]:
         """A state's drift and variance, with that state as the first axis."""
         variance = np.square(self.shocks[:, number]).sum(axis=0)
         return self.drifts[number].swapaxes(0, number), variance.swapaxes(0, number)
 
 
-def grid_lines(fitted: Fitted) -> list[Array]:
+def grid_lines(fitted: Fitted) -> list[Floats]:
     """Values of x and of y on the square, from end to end. With one state, y has only its constant value."""
     axes = fitted.field.mesh_axes(LINES[len(fitted.intervals)])
     return axes if len(fitted.intervals) == 2 else [axes[0], np.array([0.5])]
@@ -90,7 +90,7 @@ def _what_is_apart(fitted: Fitted, grid: _Grid) -> str | None:
     return f"a path that starts {first} never meets one that starts {last}"
 
 
-def _walls(fitted: Fitted, grid: _Grid, number: int) -> Array:
+def _walls(fitted: Fitted, grid: _Grid, number: int) -> Floats:
     """The isolated values of a state at which its variance vanishes, whatever the other state is."""
     axis, variance = grid.axes[number], grid.across(number)[1].max(axis=1)
     before, here, after = variance[:-2], variance[1:-1], variance[2:]

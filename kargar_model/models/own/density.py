@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebint
 
 from kargar_model.models.own.fitted import Fitted
-from solvers.backends.backend import Array
+from solvers.backends.backend import Flags, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.accuracy import SMALLEST_SIZE
@@ -37,16 +37,16 @@ _INTEGRALS = chebyshev.values(_SHARES, NODES + 1) @ chebint(_TO_SERIES, lbnd=-1,
 
 
 class _Panels(NamedTuple):
-    starts: Array
-    ends: Array
-    slopes: Array
+    starts: Floats
+    ends: Floats
+    slopes: Floats
     """2μ/v: shape (panels, nodes)."""
-    variances: Array
-    values: Array
+    variances: Floats
+    values: Floats
     """Shape (panels, variables, nodes)."""
 
     @classmethod
-    def between(cls, fitted: Fitted, starts: Array, ends: Array) -> "_Panels":
+    def between(cls, fitted: Fitted, starts: Floats, ends: Floats) -> "_Panels":
         x = (starts[:, None] + np.outer(ends - starts, _SHARES)).ravel()
         sample = fitted.field.at(x, np.full(len(x), 0.5))
         outputs = outputs_at(fitted.posed, sample)
@@ -54,7 +54,7 @@ class _Panels(NamedTuple):
         values = values_of(fitted.posed, sample, outputs).reshape(-1, len(starts), NODES).swapaxes(0, 1)
         return cls(starts, ends, np.reshape(2 * drifts / variances, (-1, NODES)), variances.reshape(-1, NODES), values)
 
-    def split(self, fitted: Fitted, chosen: Array) -> "_Panels":
+    def split(self, fitted: Fitted, chosen: Integers) -> "_Panels":
         cuts = np.linspace(self.starts[chosen], self.ends[chosen], PARTS + 1)
         new = self.between(fitted, cuts[:-1].ravel(), cuts[1:].ravel())
         joined = [np.concatenate([np.delete(old, chosen, axis=0), more]) for old, more in zip(self, new, strict=True)]
@@ -65,15 +65,15 @@ class _Panels(NamedTuple):
 class _End(NamedTuple):
     """Masks of the panels in the last two halvings toward an end. Their integrals begin a geometric series."""
 
-    last: Array
-    before: Array
+    last: Flags
+    before: Flags
 
     @classmethod
     def of(cls, panels: _Panels, outer: float, middle: float, inner: float) -> "_End":
         pairs = (outer, middle), (middle, inner)
         return cls(*((min(pair) <= panels.starts) & (panels.starts < max(pair)) for pair in pairs))
 
-    def extension(self, masses: Array) -> Array:
+    def extension(self, masses: Floats) -> Floats:
         """The sum of the whole series, relative to the last halving."""
         last, before = masses[self.last].sum(axis=0), masses[self.before].sum(axis=0)
         return np.where(last == 0, 1.0, before / (before - last).clip(0))
@@ -106,13 +106,13 @@ def integrated(fitted: Fitted) -> Spread | None:
     return Spread(np.array([moments[0], sd]), np.array([errors[0], in_sd]), sizes)
 
 
-def _first_edges(fitted: Fitted) -> Array:
+def _first_edges(fitted: Fitted) -> Floats:
     inner = fitted.field.mesh_axes(PANELS + 1)[0].clip(4 * NEAREST, 1 - 4 * NEAREST)[1:-1]
     low, high = (gap / 2 ** np.arange(1, np.log2(gap / NEAREST) + 1) for gap in (inner[0], 1 - inner[-1]))
     return np.unique(np.concatenate([low, inner, 1 - high]))
 
 
-def _density(panels: _Panels, ends: list[_End]) -> Array:
+def _density(panels: _Panels, ends: list[_End]) -> Floats:
     """Times each panel's width, so that `_INTEGRALS[-1]` gives the panel's probability.
 
     The outermost panels also carry the probability of what lies beyond them.
@@ -130,14 +130,14 @@ def _density(panels: _Panels, ends: list[_End]) -> Array:
     return density / (density @ _INTEGRALS[-1]).sum()
 
 
-def _doubts_about(panels: _Panels, density: Array) -> Array:
+def _doubts_about(panels: _Panels, density: Floats) -> Floats:
     """How much probability each panel may misplace."""
     widths = panels.ends - panels.starts
     steps = widths * np.abs(panels.slopes).max(axis=1)
     return np.where(widths * _unresolved(panels.slopes) > ROUGH_STEP * steps.clip(1), 1.0, _unresolved(density))
 
 
-def _moments(panels: _Panels, density: Array, ends: list[_End]) -> tuple[Array, Array, Array]:
+def _moments(panels: _Panels, density: Floats, ends: list[_End]) -> tuple[Floats, Floats, Floats]:
     """Means and variances (2, variables), their errors, and each panel's largest relative error."""
     density = density[:, None]
     values = np.where(density > 0, panels.values, 0.0)
@@ -159,12 +159,12 @@ def _moments(panels: _Panels, density: Array, ends: list[_End]) -> tuple[Array, 
     return np.array([mean, totals[1]]), errors.sum(axis=1) + beyond, shares
 
 
-def _unresolved(values: Array) -> Array:
+def _unresolved(values: Floats) -> Floats:
     """A bound on the error of a panel's mean, from its last coefficients."""
     return 2 * np.abs(values @ _TO_SERIES[-2:].T).sum(axis=-1)
 
 
-def _error_beyond(end: _End, parts: Array, masses: Array) -> Array:
+def _error_beyond(end: _End, parts: Floats, masses: Floats) -> Floats:
     """A quantity is taken to be constant beyond the last halving. A pole's own series shows how wrong that is."""
     last, before = masses[end.last].sum(), masses[end.before].sum()
     extension = 1 + last / before if last else 1.0  # The masses have already been extended.

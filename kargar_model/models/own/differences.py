@@ -7,7 +7,7 @@ the user's own. Neither harms a solve, but both make its sensitivities wrong, an
 import numpy as np
 
 from kargar_model.models.own.fitted import Fitted, on_square, spread_over
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, Flags, Floats, quiet_numerics
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.derivatives import Linearised, tangent
 
@@ -20,7 +20,7 @@ SHARE = 0.2
 """Of the points, at which the two must differ. A kink spoils a difference at a few."""
 
 
-def mismatched(fitted: Fitted, linearised: Linearised) -> Array:
+def mismatched(fitted: Fitted, linearised: Linearised) -> Flags:
     """For each direction, whether the function changes along it otherwise than its derivatives say."""
     posed, directions = fitted.posed, linearised.directions
     states = spread_over(fitted.region, fitted.intervals, 21 if len(fitted.intervals) == 1 else 6)
@@ -35,7 +35,7 @@ def mismatched(fitted: Fitted, linearised: Linearised) -> Array:
         units = np.abs(directions @ posed.parameters)
         units = np.where(units > 0, units, 1.0)
 
-        def outputs(parameters: Array, change: Array) -> Array:
+        def outputs(parameters: Array, change: Array) -> Floats:
             moved = sample._replace(jets=sample.jets + change)
             found = outputs_at(posed.with_parameters(posed.parameters + parameters), moved, sample.label)
             return np.array([*found.rates, *found.quantities.values()], float)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.models.own.fitted import Fitted
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
 
@@ -24,8 +24,8 @@ NO_VARIANCE = 1e-30
 class Beside(NamedTuple):
     """What the states do on a line beside an edge."""
 
-    along: Array
-    weights: Array
+    along: Floats
+    weights: Floats
     """The long-run distribution over those places."""
     growth: float
     """Positive if the state leaves the edge."""
@@ -60,8 +60,8 @@ def beside_edge(fitted: Fitted, side: int, distance: float, wall: float | None =
 
 
 def dynamics_beside(
-    fitted: Fitted, side: int, distance: float, along: Array, wall: float | None = None
-) -> tuple[Array, Array]:
+    fitted: Fitted, side: int, distance: float, along: Floats, wall: float | None = None
+) -> tuple[Floats, Floats]:
     """The drift and the variance of each coordinate of the square, on a line beside an edge."""
     edge = side % 2 if wall is None else wall
     across = np.full(len(along), edge - distance if side % 2 else edge + distance)
@@ -69,13 +69,13 @@ def dynamics_beside(
     return drifts, np.square(shocks).sum(axis=0)
 
 
-def dynamics_on(fitted: Fitted, x: Array, y: Array) -> tuple[Array, Array]:
+def dynamics_on(fitted: Fitted, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The drifts (2, ...) and the diffusions (shocks, 2, ...) of the square's coordinates."""
     outputs = outputs_at(fitted.posed, fitted.field.at(x.ravel(), y.ravel()))
     return np.reshape(outputs.drift, (2, *x.shape)), np.reshape(outputs.diffusions, (-1, 2, *x.shape))
 
 
-def _stationary_weights(places: Array, drift: Array, variance: Array) -> Array:
+def _stationary_weights(places: Floats, drift: Floats, variance: Floats) -> Floats:
     """Of a diffusion on a line: its density is exp(∫2μ/v)/v. With no variance, all is on its point of rest."""
     if len(places) == 1:
         return np.ones(1)

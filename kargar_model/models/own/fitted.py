@@ -8,7 +8,7 @@ import numpy as np
 from kargar_model.models.own.limits import with_limits
 from kargar_model.models.own.posed import Posed, internal
 from kargar_model.models.own.states import Interval
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.accuracy import INSET, SMALLEST_SIZE
@@ -20,12 +20,12 @@ INSIDE = 1e-12
 Region = dict[str, tuple[float, float]]
 
 
-def on_square(intervals: list[Interval], states: list[Array], inset: float = 0.0) -> tuple[Array, Array]:
+def on_square(intervals: list[Interval], states: list[Floats], inset: float = 0.0) -> tuple[Floats, Floats]:
     units = [interval.to_unit(state).clip(inset, 1 - inset) for interval, state in zip(intervals, states, strict=True)]
     return units[0], units[1] if len(units) > 1 else np.full_like(units[0], 0.5)
 
 
-def spread_over(region: Region, intervals: list[Interval], count: int) -> list[Array]:
+def spread_over(region: Region, intervals: list[Interval], count: int) -> list[Floats]:
     """A grid of `count` points along each state, as flat arrays."""
     parts = (Interval(*ends, interval.log) for ends, interval in zip(region.values(), intervals, strict=True))
     return [grid.ravel() for grid in np.meshgrid(*(part.from_unit(chebyshev.lobatto(count)) for part in parts))]
@@ -68,7 +68,7 @@ class Fitted:
         }
 
     @property
-    def region_on_square(self) -> Array:
+    def region_on_square(self) -> Floats:
         """The same in the engine's coordinates: shape (states, 2)."""
         regions = zip(self.intervals, self.region.values(), strict=True)
         return np.array([interval.to_unit(np.array(ends)) for interval, ends in regions])
@@ -81,7 +81,7 @@ class Fitted:
             for name, row in zip(posed.names, rows, strict=True)
         }
 
-    def _on_square(self, x: Array, y: Array) -> Array:
+    def _on_square(self, x: Floats, y: Floats) -> Floats:
         rows = np.empty((len(self.posed.names), len(x)))
         with quiet_numerics():
             for block in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):
@@ -90,12 +90,12 @@ class Fitted:
                     row[block] = quantities[internal(name)]
         return rows
 
-    def place_near(self, *states: Array) -> tuple[Array, Array]:
+    def place_near(self, *states: Array) -> tuple[Floats, Floats]:
         """On the square, and inside it: by enough to keep half the digits, if some quantity is undefined there."""
         is_defined = np.isfinite(self._on_square(*on_square(self.intervals, list(states)))).all()
         return on_square(self.intervals, list(states), INSIDE if is_defined else INSET)
 
-    def unknowns_at(self, *states: Array) -> Array:
+    def unknowns_at(self, *states: Array) -> Floats:
         return self.field.values_at(*on_square(self.intervals, list(states)))[: len(self.posed.form.guesses)]
 
     def as_start_of(self, posed: Posed) -> Posed:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import Array, Floats
 
 NEAR = 1e-7
 """Nearer than this to an end at which a quantity is undefined, cancellation would cost it more than 1e-9."""
@@ -17,7 +17,7 @@ _WINDOW = 3
 """Each extrapolation is the parabola through this many neighbouring readings."""
 
 
-def with_limits(read: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
+def with_limits(read: Callable[[Array, Array], Array], x: Floats, y: Floats) -> Floats:
     """`read(x, y)`, which has points as its last axis, with its limit at any side of the square where it is undefined.
 
     Where it has a pole it is infinite, and where its limit cannot be found it is NaN.

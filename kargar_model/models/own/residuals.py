@@ -12,7 +12,7 @@ import numpy as np
 
 from kargar_model.models.own import checks
 from kargar_model.models.own.fitted import Fitted
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.bases.jets import ORDERS
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.accuracy import INSET, SMALLEST_SIZE
@@ -63,18 +63,18 @@ def scan(fitted: Fitted) -> Scan:
     return max(found)
 
 
-def _shares(states: int) -> Array:
+def _shares(states: int) -> Floats:
     """Places from 0 to 1, dense near the ends. With two states they are a lattice, and no two share a coordinate."""
     steps = np.arange(POINTS)
     even = [steps / (POINTS - 1), np.argsort(np.argsort(steps * _GOLDEN % 1)) / (POINTS - 1)][:states]
     return np.sin(np.pi / 2 * np.array(even)) ** 2
 
 
-def _at_most_one(errors: Array) -> Array:
+def _at_most_one(errors: Floats) -> Floats:
     return np.nan_to_num(np.abs(errors), nan=1.0).clip(None, 1.0)
 
 
-def _errors(fitted: Fitted, sample: Sample, shares: Array, widths: Array) -> tuple[Array, Array]:
+def _errors(fitted: Fitted, sample: Sample, shares: Floats, widths: Floats) -> tuple[Floats, Floats]:
     """By unknown: the error that the residual makes at each point, and the one that its mean makes everywhere."""
     posed, count = fitted.posed, len(fitted.posed.form.guesses)
     residuals = np.array(outputs_at(posed, sample).rates[:count])
@@ -100,7 +100,7 @@ def _errors(fitted: Fitted, sample: Sample, shares: Array, widths: Array) -> tup
     return _at_most_one(local), _at_most_one(CROWDING * lasting @ areas / areas.sum())
 
 
-def _per_derivative(lengths: Array) -> Array:
+def _per_derivative(lengths: Floats) -> Floats:
     """How much larger than a function each entry of its jet is, if it varies over these lengths: shape (6, points)."""
     across = lengths[1] if len(lengths) > 1 else np.inf
     return np.array([1 / (lengths[0] ** in_x * across**in_y) for in_x, in_y in ORDERS])

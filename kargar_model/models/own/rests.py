@@ -4,7 +4,7 @@ import numpy as np
 
 from kargar_model.models.own.classes import grid_lines
 from kargar_model.models.own.fitted import Fitted
-from solvers.backends.backend import Array
+from solvers.backends.backend import Floats
 from solvers.estimates.accuracy import INSET
 from solvers.estimates.steady import drift_and_slope, growth_rate, rest_drift, settle
 
@@ -15,7 +15,7 @@ SAME = 1e-5
 """Points of the square that are nearer than this are one."""
 
 
-def other_stable_points(fitted: Fitted, rest: Array) -> Array:
+def other_stable_points(fitted: Fitted, rest: Floats) -> Floats:
     """On the square: shape (points, 2). Newton's method starts in each cell of a grid where both drifts change sign."""
     posed, field = fitted.posed, fitted.field
     x, y = (np.resize(axis, max(len(axis), 2)).clip(INSET, 1 - INSET) for axis in grid_lines(fitted))

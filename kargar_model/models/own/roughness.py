@@ -14,7 +14,7 @@ from kargar_model.models.own.between_nodes import is_missed
 from kargar_model.models.own.edges import DISTANCES, beside_edge
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed, internal
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, Flags, Floats, Integers, quiet_numerics
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.moments import rows_of, variables_of
 from solvers.fields import Sample
@@ -39,10 +39,10 @@ LIKELY = 1e-6
 class Roughness(NamedTuple):
     """Each array follows the solution's names."""
 
-    jumps: Array
-    room: Array
+    jumps: Flags
+    room: Floats
     """For means and then variances: by how much the density's exponent exceeds the pole's. Infinite with no pole."""
-    is_sharp: Array
+    is_sharp: Flags
     """Whether it has no pole, but changes too quickly somewhere for a mesh to be trusted unchecked."""
 
 
@@ -54,11 +54,11 @@ def roughness_of(fitted: Fitted) -> Roughness:
     return rough._replace(jumps=rough.jumps | missed)
 
 
-def named_rows(posed: Posed) -> Array:
+def named_rows(posed: Posed) -> Integers:
     return rows_of(posed, tuple(map(internal, posed.names)))
 
 
-def by_variable(posed: Posed, mask: Array) -> Array:
+def by_variable(posed: Posed, mask: Flags) -> Flags:
     """A mask that follows the solution's names, as one that follows the engine's variables."""
     return np.isin(np.arange(len(variables_of(posed))), named_rows(posed)[mask])
 
@@ -76,23 +76,23 @@ def seen_on_lines(fitted: Fitted) -> Roughness:
     return Roughness(growth > 0.3, room, is_sharp & np.isposinf(room[0]))
 
 
-def _read(fitted: Fitted, places: Array) -> tuple[Array, Array]:
+def _read(fitted: Fitted, places: Floats) -> tuple[Floats, Integers]:
     """The quantities (names, ...) and the regimes at places (2, ...)."""
     outputs = outputs_at(fitted.posed, fitted.field.at(*places.reshape(2, -1)))
     values = np.array([outputs.quantities[internal(name)] for name in fitted.posed.names], float)
     return values.reshape(-1, *places.shape[1:]), outputs.regime.reshape(places.shape[1:])
 
 
-def _steps(values: Array, regimes: Array) -> Array:
+def _steps(values: Floats, regimes: Integers) -> Floats:
     """Between neighbours along the last axis. A declared boundary may have any jump."""
     return np.where(np.diff(regimes) == 0, np.nan_to_num(np.diff(values), nan=0.0, posinf=1e300, neginf=-1e300), 0.0)
 
 
 class _Lines(NamedTuple):
-    places: Array
+    places: Floats
     """Shape (2, lines, points)."""
-    values: Array
-    regimes: Array
+    values: Floats
+    regimes: Integers
 
     @classmethod
     def along(cls, fitted: Fitted, axis: int) -> "_Lines":
@@ -108,7 +108,7 @@ class _Lines(NamedTuple):
         return cls(places, *_read(fitted, places))
 
 
-def _is_sharp(lines: _Lines, stride: int) -> Array:
+def _is_sharp(lines: _Lines, stride: int) -> Flags:
     """Within one regime, and not at the lines' ends, where a square root is sharp and every mesh is dense."""
     inner = np.s_[..., lines.regimes.shape[1] // 24 : -lines.regimes.shape[1] // 24 : stride]
     values, regimes = lines.values[inner], lines.regimes[inner]
@@ -130,7 +130,7 @@ def _is_followed(fitted: Fitted, lines: list[_Lines]) -> Array:
     return np.abs(fits - values).max(axis=1) <= SHARP * np.abs(values).max(axis=1)
 
 
-def _growth_on_zooming(fitted: Fitted, lines: _Lines) -> Array:
+def _growth_on_zooming(fitted: Fitted, lines: _Lines) -> Floats:
     """For each quantity, the factor by which its sharpest step along these lines grows as it is narrowed."""
     places, values, regimes = lines
     steps = _steps(values, regimes)
@@ -153,7 +153,7 @@ def _growth_on_zooming(fitted: Fitted, lines: _Lines) -> Array:
     return growth
 
 
-def _room_at(fitted: Fitted, side: int) -> Array:
+def _room_at(fitted: Fitted, side: int) -> Floats:
     region = fitted.region_on_square[side // 2]
     distances = max(np.ptp(region), 1e-4) * np.array(DISTANCES)  # Beside a far cut, the region is small.
     edge = beside_edge(fitted, side, distances[0])

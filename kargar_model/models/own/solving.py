@@ -22,7 +22,7 @@ from kargar_model.models.own.states import Edge, Free
 from solvers.adaptive.fitted import solve_fitted
 from solvers.adaptive.outcome import Outcome
 from solvers.adaptive.problem import ROUGH, Problem
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Floats, quiet_numerics
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.equations.compiled import outputs_at
 from solvers.estimates.moments import moments_on
@@ -180,7 +180,7 @@ def _refined(start: Fitted, posed: Posed, tolerance: float, progress: Progress) 
     return Fitted(replace(posed, start=None, start_edge=None), outcome.field), outcome
 
 
-def _region(rough: Fitted) -> Array:
+def _region(rough: Fitted) -> Floats:
     """The error beside a cut is never small, so it is measured away from them, where the states spend their time."""
     posed, form = rough.posed, rough.posed.form
     region = posed.settings.region.copy()
@@ -205,7 +205,7 @@ def _stretches(posed: Posed) -> list[Stretch]:
     return [axis.stretch for axis in reversed(posed.layout.axes)]
 
 
-def _where_it_lives(rough: Fitted) -> Array:
+def _where_it_lives(rough: Fitted) -> Floats | None:
     """Each state's long-run mean and standard deviation in its first mesh's coordinate, if they can be had."""
     if not rough.posed.found.has_dynamics or rough.posed.form.free_sides or rough.field.has_fixed_curves:
         return None

@@ -14,7 +14,7 @@ from kargar_model.models.own.roughness import by_variable, seen_on_lines
 from kargar_model.models.own.roughness import named_rows as named_rows
 from kargar_model.models.own.solving import CUT_CAUTION, Answer
 from solvers.adaptive.long_run import MAX_ERROR, find_steady_state, long_run
-from solvers.backends.backend import Array, quiet_numerics
+from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.estimates.accuracy import INSET
 from solvers.estimates.moment_errors import measured_moments
 from solvers.estimates.moments import UNSETTLED_SD as UNSETTLED_SD
@@ -34,10 +34,10 @@ JUMP_CAUTION = 10.0
 class Statistics(NamedTuple):
     """Each array follows the solution's names."""
 
-    mean: Array
-    sd: Array
-    mean_error: Array
-    sd_error: Array
+    mean: Floats
+    sd: Floats
+    mean_error: Floats
+    sd_error: Floats
     error: float
     """The largest of the means', each relative to its quantity's largest size."""
     probability_error: float

@@ -23,7 +23,7 @@ class Table:
     indicators: list[str]
     intervals: list[Interval]
     field: Field
-    signs: Array
+    signs: Floats
     """Not zero where the square is stored, since a root such as that of a variance has no good series."""
     lost: tuple[str, ...] = ()
     """The quantities whose series are too poor to be read."""
@@ -71,7 +71,7 @@ class Table:
         return cls(described["names"], described["indicators"], intervals, field, stored["sign"].values)
 
 
-def _series(fitted: Fitted, signs: Array) -> Field:
+def _series(fitted: Fitted, signs: Floats) -> Field:
     """On a finer mesh than the unknowns need."""
     posed, field = fitted.posed, fitted.field
 
