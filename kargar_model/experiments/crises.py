@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
+from kargar_model.experiments.returns import giving_way
 from kargar_model.experiments.simulation import add_quantity
 from kargar_model.interface.glossary import CHANCES, names_by_shock
 from kargar_model.interface.problem import Problem
@@ -140,11 +141,11 @@ def _chances(solved: Solved, states: Floats, constraint: str, steps: int) -> Flo
     return np.array([_crossed(excess, variance), _crossed(-excess, variance)])[..., ::steps]
 
 
-def _responses(before: Mapping[str, Any], after: Mapping[str, Any], move: float | None) -> dict[str, Any]:
-    """`move` is the shock's effect on the log endowment, which lasts for ever."""
+def _responses(before: Mapping[str, Any], after: Mapping[str, Any], move: float | None, price: str) -> dict[str, Any]:
+    """`move` is the shock's effect on the log endowment, which lasts for ever. `price` names the relative response."""
     responses = {name: after[name] - before[name] for name in before}
     if move is not None:
-        responses["price"] = np.exp(move) * before["dividend_yield"] / after["dividend_yield"] - 1
+        responses[price] = np.exp(move) * before["dividend_yield"] / after["dividend_yield"] - 1
     return responses
 
 
@@ -161,7 +162,8 @@ def run_crisis(solution: Any, params: Any, shock: Shock) -> "Crisis":
     starts = before, _after_shock(solved, before, shocks)
 
     # The impact needs no table.
-    impact = _responses(solved.read(starts[0], names), solved.read(starts[1], names), move)
+    price = free_name("price", solved.glossary.names)
+    impact = _responses(solved.read(starts[0], names), solved.read(starts[1], names), move, price)
     shape = options.paths, options.quarters + 1
     responses = {name: np.zeros(shape, float if name in columns.responses else np.float32) for name in impact}
     sums, strays = np.zeros((2, len(SCENARIOS), len(constraints), len(CHANCES), options.quarters + 1)), 0
@@ -176,7 +178,7 @@ def run_crisis(solution: Any, params: Any, shock: Shock) -> "Crisis":
                 chances = _chances(solved, states, constraint, steps)
                 sums[:, scenario, number] += chances.sum(axis=1), (chances**2).sum(axis=1)
             strays += int(result.pulled_back.sum())
-        for name, response in _responses(quarterly[0], quarterly[1], move).items():
+        for name, response in _responses(quarterly[0], quarterly[1], move, price).items():
             responses[name][first : first + count] = response
 
     data, renamed = _dataset(solved, responses, impact, sums / options.paths)
@@ -201,7 +203,9 @@ def _dataset(
     errors = np.sqrt((chances[1] - chances[0] ** 2).clip(0) / paths)
 
     # Each kind of chance follows the responses that were stored with it, so that older columns keep their places.
-    later = (*(["price"] if solved.endowment else []), *columns.later_responses)
+    computed = ["price"] if solved.endowment else []
+    later = (*(free_name(name, glossary.names) for name in computed), *columns.later_responses)
+    messages += giving_way(computed, glossary)[1]
     for kind, (names, (stem, words)) in enumerate(zip((columns.responses, later), CHANCES.items(), strict=True)):
         for name in names:
             bands = np.quantile(responses[name], list(BANDS.values()), axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kargar_model.experiments.returns import during_each_quarter
+from kargar_model.experiments.returns import during_each_quarter, giving_way
 from kargar_model.experiments.shocks import follow_task
 from kargar_model.experiments.simulation import add_quantity, read_along
 from kargar_model.interface.problem import Problem
@@ -117,7 +117,9 @@ def _dataset(solved: Solved, states: Floats, shocks: Floats, first: str | None) 
     if first is not None:
         ours.coords["date"] = "quarter", pd.period_range(first, periods=quarters, freq="Q").astype(str).to_numpy(object)
 
-    data, messages = ours.copy(), []
+    keys, messages = giving_way(map(str, ours.data_vars), solved.glossary)
+    ours = ours.rename(keys)
+    data = ours.copy()
     for name, values in exact.items():
         messages += add_quantity(data, name, ("quarter", values, solved.glossary.attributes(name)), solved, "A path")
     return data[[*(name for name in data.data_vars if name not in ours), *ours.data_vars]], messages

@@ -1,12 +1,21 @@
 """What happens between the starts of two quarters: the shocks and, if the model has an endowment, the returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.glossary import Glossary, names_by_shock
 from kargar_model.interface.solved import Endowment
+from kargar_model.interface.states import free_name
 from solvers.backends.backend import Floats
+
+
+def giving_way(computed: Iterable[str], glossary: Glossary) -> tuple[dict[str, str], list[str]]:
+    """New names for what is computed under a name that the model has too, and a warning of each."""
+    keys = {name: free_name(name, glossary.names) for name in computed if name in glossary.names}
+    return keys, [
+        f"Your model has its own {name}, so the computed {name} is called {key}." for name, key in keys.items()
+    ]
 
 
 def during_each_quarter(

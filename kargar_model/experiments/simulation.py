@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.experiments.returns import during_each_quarter
+from kargar_model.experiments.returns import during_each_quarter, giving_way
 from kargar_model.interface.problem import Options, Problem
 from kargar_model.interface.solved import Solved
 from kargar_model.interface.states import free_name, uncovered
@@ -174,7 +174,9 @@ def _add_whole_paths(data: xr.Dataset, solved: Solved, trace: Floats) -> list[st
             messages.extend(add_quantity(data, name, variable, solved, "A simulation"))
 
     add(columns.kept)
-    for name, (values, label) in during_each_quarter(solved.endowment, exact, shocks[..., :-1]).items():
+    during = during_each_quarter(solved.endowment, exact, shocks[..., :-1])
+    messages += giving_way(during, glossary)[1]
+    for name, (values, label) in during.items():
         data[free_name(name, data.variables)] = dims, values, {"long_name": label, "units": "1"}
     add(columns.later_kept)
     return messages

@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 GRID_POINTS = 101
 VARIANT_CAUTION = 2.0
 """The difference from a variant counts this many times, since moving a cut removes only a part of its effect."""
-RETURNS = ("log_dividend", "dividend_growth", "total_return", "excess_return")
-"""What paths have besides the quantities, if the model has an `Endowment`."""
 
 
 class Discrete(NamedTuple):

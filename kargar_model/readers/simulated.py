@@ -1,5 +1,6 @@
 """The model's counterparts of the data series."""
 
+import json
 import re
 from typing import Any
 
@@ -11,9 +12,17 @@ from kargar_model.readers.series import whole_number
 
 FIRST_QUARTER = "2000Q1"
 """Simulated quarters need some date, so that they can be saved and read like data."""
-_DURING = ("dividend_growth", "total_return", "excess_return")
-_OF_BALANCE_SHEETS = {"x", "y", "leverage_A", "leverage_B", "dividend_yield", "log_dividend", *_DURING}
-"""A model that has these, under the built-in model's names, has dealers and banks."""
+_DURING = re.compile(r"(dividend_growth|total_return|excess_return|shock(_\d+)?)_*")
+"""What a simulation computes over each quarter. It has underscores after it if the model uses its name."""
+_OF_BALANCE_SHEETS = {"x", "y", "leverage_A", "leverage_B", "dividend_yield"}
+"""A model that has these under the built-in model's names, and an endowment, has dealers and banks."""
+
+
+def _quantities_of(simulation: Any) -> set[str]:
+    """The model's own names. A file with no glossary has a mean of each that could be mistaken for another."""
+    if "glossary" in simulation.attrs:
+        return set(json.loads(simulation.attrs["glossary"])["names"])
+    return {str(name).removesuffix("_mean") for name in simulation.data_vars if str(name).endswith("_mean")}
 
 
 def simulated_arrays(simulation: Any) -> dict[str, np.ndarray]:
@@ -24,17 +33,25 @@ def simulated_arrays(simulation: Any) -> dict[str, np.ndarray]:
     if not kept or simulation.sizes["quarter"] < 2:
         raise InputError("This simulation kept no whole paths. Run it with --keep-paths, and two quarters or more.")
 
+    quantities = _quantities_of(simulation)
+
     def dated(name: str) -> np.ndarray:
         values = np.array(simulation[name].to_numpy().T, float)
-        return values[:-1] if name in _DURING or re.fullmatch(r"shock(_\d+)?", name) else values[1:]
+        return values[:-1] if name not in quantities and _DURING.fullmatch(name) else values[1:]
 
     own = {name: dated(name) for name in kept}
-    series = _balance_sheets(own) if own.keys() >= _OF_BALANCE_SHEETS else {}
-    return series | {name: values for name, values in own.items() if name not in series}
+    computed = {name.rstrip("_"): name for name in kept if name not in quantities}
+    if not (own.keys() >= _OF_BALANCE_SHEETS and {"log_dividend", "total_return", "excess_return"} <= computed.keys()):
+        return own
+    series = {}
+    for name, values in _balance_sheets(own, np.exp(own[computed["log_dividend"]])).items():
+        series[f"{name}_" if name in own else name] = values
+    returns = {computed[name]: own[computed[name]] for name in ("total_return", "excess_return")}
+    return series | returns | own
 
 
-def _balance_sheets(own: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    x, y, dividend = own["x"], own["y"], np.exp(own["log_dividend"])
+def _balance_sheets(own: dict[str, np.ndarray], dividend: np.ndarray) -> dict[str, np.ndarray]:
+    x, y = own["x"], own["y"]
     price = dividend / own["dividend_yield"]
     series: dict[str, np.ndarray] = {}
     for sector, share, leverage in (
@@ -49,8 +66,7 @@ def _balance_sheets(own: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             "leverage": leverage,
         }
         series |= {f"{sector}_{line}": values for line, values in lines.items()}
-    series |= {"dealer_share": y, "intermediary_share": x, "gdp": dividend, "price_dividend": price / dividend}
-    return series | {name: own[name] for name in ("total_return", "excess_return")}
+    return series | {"dealer_share": y, "intermediary_share": x, "gdp": dividend, "price_dividend": price / dividend}
 
 
 def simulated_series(simulation: Any, path: int = 0) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kargar_model.errors import InputError, SolveError
 from kargar_model.interface.glossary import names_by_shock
-from kargar_model.interface.solved import RETURNS, Discrete, Endowment, MomentTable, Solved
+from kargar_model.interface.solved import Discrete, Endowment, MomentTable, Solved
 from kargar_model.interface.states import Region
 from kargar_model.models.own.fitted import Fitted, on_square, spread_over
 from kargar_model.models.own.limits import with_limits
@@ -151,7 +151,7 @@ class SolvedModel(Solved):
     def endowment(self) -> Endowment | None:
         names = ["growth_dividends", *names_by_shock("exposure_dividends", self.problem.shocks)]
         known = set(self.glossary.names)
-        if not {*names, "dividend_yield", "interest_rate"} <= known or known & {"price", *RETURNS}:
+        if not {*names, "dividend_yield", "interest_rate"} <= known:
             return None
         values = np.array(list(self.read(self.spread, names).values()))
         if not np.ptp(values, axis=1).max() <= 1e-9 * np.abs(values).max():
