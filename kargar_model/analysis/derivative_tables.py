@@ -1,5 +1,6 @@
 """A solution's derivatives as tables with errors: elasticities, a dataset, a file and a figure."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DIMS = ("statistic", "quantity", "parameter")
+AT_STATE = "at_state"
+"""The statistic of a model with neither a steady state nor a long run: its quantities at one fixed state."""
+EDGE = "free_edge_"
+"""The start of the names of the variables that are about a free edge."""
 NO_ERRORS = "This file is from a release that did not measure the derivatives' errors. Compute them again."
 UNSEEN_BY_A_FIT = 100
 """An allowance for the error of a better solution's own derivatives, as a multiple of its estimate."""
@@ -140,9 +145,11 @@ class DerivativeTables(Result, Solves):
         return slopes.part(np.s_[..., : len(self.wrt)])
 
     def _at(self, points: Floats, elasticities: bool, errors: bool) -> dict[str, Any]:
+        return dict(zip(self._names, self._of_points(points).chosen(elasticities, errors), strict=True))
+
+    def _of_points(self, points: Floats) -> Slopes:
         sizes = self._sizes.reshape(-1, *[1] * (points.ndim - 1))
-        slopes = self._at_states([source.at(points) for source in self._sources], sizes)
-        return dict(zip(self._names, slopes.chosen(elasticities, errors), strict=True))
+        return self._at_states([source.at(points) for source in self._sources], sizes)
 
     def _from_file(self, statistics: Sequence[str]) -> Slopes:
         if statistics[0] not in self._dataset["statistic"].values.tolist():
@@ -232,18 +239,22 @@ class DerivativeTables(Result, Solves):
 
     def free_edge(self, elasticities: bool = False, *, errors: bool = False) -> "pd.Series[float]":
         """Derivatives of the place of a `Free` edge."""
-        sources = self._sources
         if not self._solved.problem.has_free_edge:
             raise InputError("This model has no free edge.")
-        slopes = self._at_states([source.free_edge() for source in sources], self._sizes[0])
-        return pd.Series(slopes.chosen(elasticities, errors), list(self.wrt))
+        if self._stored is not None and f"{EDGE}derivative" in self._stored:
+            name = EDGE + ("elasticity" if elasticities else "derivative") + ("_error" if errors else "")
+            return pd.Series(self._stored[name].values, list(self.wrt), copy=True)
+        return pd.Series(self._of_free_edge().chosen(elasticities, errors), list(self.wrt))
+
+    def _of_free_edge(self) -> Slopes:
+        return self._at_states([source.free_edge() for source in self._sources], self._sizes[0])
 
     @cached_property
     def _dataset(self) -> xr.Dataset:
         if self._stored is not None:
             return self._stored
         tables: dict[str, Slopes] = {}
-        messages = list(self._solved.warnings)
+        messages, problem, attrs = list(self._solved.warnings), self._solved.problem, {}
         with catch_warnings(record=True) as doubts:
             simplefilter("always", AccuracyWarning)
             with suppress(SolveError):
@@ -252,30 +263,32 @@ class DerivativeTables(Result, Solves):
                 moments = self._of_moments()
                 tables |= {statistic: moments.part(np.s_[:, k]) for k, statistic in enumerate(MOMENT_COLUMNS)}
             except SolveError as error:
-                if not tables:
-                    raise
-                messages.append(str(error))
+                if problem.has_a_long_run:
+                    messages.append(str(error))
+            if not tables:
+                attrs["state"] = _middle_of(self._solved)
+                tables[AT_STATE] = self._of_points(attrs["state"])
         messages += dict.fromkeys(str(each.message) for each in doubts if each.category is AccuracyWarning)
 
         derivatives, elasticities = (
             Measured._make(map(np.array, zip(*each, strict=True))) for each in zip(*tables.values(), strict=True)
         )
-        variables = {
-            "derivative": (_DIMS, derivatives.values, {"long_name": "Derivative in the parameter"}),
-            "elasticity": (_DIMS, elasticities.values, {"long_name": "Elasticity in the parameter", "units": "1"}),
-            **_error_variables(Slopes(derivatives, elasticities)),
-        }
+        variables = _variables(Slopes(derivatives, elasticities), _DIMS)
+        if problem.has_free_edge:
+            variables |= {EDGE + name: each for name, each in _variables(self._of_free_edge(), ("parameter",)).items()}
         coords = {"statistic": list(tables), "quantity": list(self._names), "parameter": list(self.wrt)}
-        problem = self._solved.problem
         task = problem.task({"wrt": list(self.wrt)})
         return xr.Dataset(
-            variables, coords, problem.header(self.kind, self.error_estimate, messages + self._doubts, task)
+            variables, coords, problem.header(self.kind, self.error_estimate, messages + self._doubts, task) | attrs
         )
 
     def to_xarray(self) -> xr.Dataset:
         """`derivative` and `elasticity`, along `statistic` (steady_state, mean, sd), `quantity` and `parameter`.
 
         `derivative_error` and `elasticity_error` are absolute. Where either number is NaN, `reason` says why.
+
+        A model with none of those statistics has `at_state`, which is at the attribute `state`. A free edge has the
+        same five variables along `parameter`, such as `free_edge_elasticity`.
         """
         return self._dataset.copy(deep=True)
 
@@ -294,7 +307,12 @@ class DerivativeTables(Result, Solves):
         return cls.of(solved, wrt, with_unknown_errors(stored) if is_kept else None)
 
     def plot(self, quantity: str | None = None, statistic: str = "steady_state", *, ax: "Axes | None" = None) -> "Axes":
-        """Bars of a quantity's elasticities: at the "steady_state", or of its long-run "mean" or "sd"."""
+        """Bars of a quantity's elasticities: at the "steady_state", or of its long-run "mean" or "sd".
+
+        For a model that has none of these, they are at the state that its summary gives.
+        """
+        if statistic == "steady_state" and AT_STATE in self._dataset["statistic"].values.tolist():
+            statistic = AT_STATE
         names = self._dataset["quantity"].values.tolist()
         quantity = quantity or next(iter(self._solved.glossary.headline), names[-1])
         for name, choices in ((quantity, names), (statistic, self._dataset["statistic"].values.tolist())):
@@ -303,12 +321,29 @@ class DerivativeTables(Result, Solves):
         return above("plot_elasticities")(self._dataset, quantity, statistic, ax)
 
 
-def _error_variables(slopes: Slopes) -> dict[str, Any]:
+def _middle_of(solved: Solved) -> Floats:
+    """Of the region, in numbers that are round enough to be typed."""
+    point = []
+    for low, middle, high in solved.axes(3):
+        decimals = 1 - math.floor(math.log10(min(middle - low, high - middle)))
+        point.append(round(float(middle), decimals) + 0.0)
+    return np.array(point)
+
+
+def _variables(slopes: Slopes, dims: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "derivative": (dims, slopes.derivatives.values, {"long_name": "Derivative in the parameter"}),
+        "elasticity": (dims, slopes.elasticities.values, {"long_name": "Elasticity in the parameter", "units": "1"}),
+        **_error_variables(slopes, dims),
+    }
+
+
+def _error_variables(slopes: Slopes, dims: tuple[str, ...] = _DIMS) -> dict[str, Any]:
     derivatives, elasticities = slopes
     return {
-        "derivative_error": (_DIMS, derivatives.errors, {"long_name": "Derivative, estimated error"}),
-        "elasticity_error": (_DIMS, elasticities.errors, {"long_name": "Elasticity, estimated error", "units": "1"}),
-        "reason": (_DIMS, in_words(elasticities.reasons), {"long_name": "Why there is no number"}),
+        "derivative_error": (dims, derivatives.errors, {"long_name": "Derivative, estimated error"}),
+        "elasticity_error": (dims, elasticities.errors, {"long_name": "Elasticity, estimated error", "units": "1"}),
+        "reason": (dims, in_words(elasticities.reasons), {"long_name": "Why there is no number"}),
     }
 
 

@@ -60,8 +60,7 @@ class Sensitivities(DerivativeTables):
 class ModelSensitivities(DerivativeTables):
     """The same for a model of your own. The errors count the effect of any cuts.
 
-    One that was loaded from a file has its tables, but not `at`, `free_boundary` and `free_edge`, which need the
-    model's code.
+    One that was loaded from a file has its tables, but not `at` and `free_boundary`, which need the model's code.
     """
 
     kind = "model_sensitivities"
