@@ -46,8 +46,10 @@ State = Annotated[
 
 def _refuse_a_model(context: typer.Context, model: Path | None) -> None:
     if model is not None:
+        group = context.parent
+        command = f"{group.info_name} {context.info_name}" if group and group.parent else context.info_name
         raise InputError(
-            f"`{context.info_name}` is for Kargar's model alone, since it is about dealers and banks. To set a model "
+            f"`{command}` is for Kargar's model alone, since it is about dealers and banks. To set a model "
             "of your own beside another, solve both and give the files to `kargar report`."
         )
 

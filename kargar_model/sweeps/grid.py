@@ -260,7 +260,10 @@ def _at(problem: Problem, at: Any) -> dict[str, float]:
             raise InputError("This model has no long run to record. Give `at`, the states at which to read it.")
         return {}
     if not (isinstance(at, Mapping) and {as_spelt_in(states, name) for name in at} == set(states)):
-        raise InputError(f"`at` must give a number for each state, by name: {', '.join(states)}.")
+        raise InputError(
+            f"`at` must give a number for each state, by name: {', '.join(states)}. A sweep reads every economy at "
+            "the same point, so it takes none from the steady state, which moves with the parameters."
+        )
     return problem.with_options(start=at).start
 
 

@@ -80,4 +80,4 @@ def test_a_bad_state_is_named(kargar, flags, words):
 @pytest.mark.parametrize("command", ["compare", "deleverage", "replicate", "data compare"])
 def test_the_studies_say_that_they_are_kargars(kargar, two_shocks_file, command):
     result = kargar(*command.split(), "--model", two_shocks_file)
-    assert result.returncode == 2 and "for Kargar's model alone" in result.stderr
+    assert result.returncode == 2 and f"`{command}` is for Kargar's model alone" in result.stderr

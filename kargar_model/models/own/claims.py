@@ -18,7 +18,10 @@ def pricing_from(fitted: Fitted, point: Floats) -> Pricing:
         if not _has_exposure(posed, name)
     ]
     if posed.found.constraints and not any(name.startswith("price_of_risk") for name in posed.names):
-        unpriced = "There are no yields or prices, since there are no by-products interest_rate and price_of_risk."
+        if "interest_rate" in posed.names:
+            unpriced = "There are no yields or prices, since there is no by-product price_of_risk."
+        else:
+            unpriced = "There are no yields or prices, since there are no by-products interest_rate and price_of_risk."
         return Pricing(posed, (x[0], y[0]), None, [unpriced, *reasons])
     return Pricing(posed, (x[0], y[0]), _claims(posed), reasons)
 
