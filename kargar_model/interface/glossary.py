@@ -60,6 +60,8 @@ class Glossary:
     terms: Mapping[str, Term] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     """The meanings of those that have one."""
+    parameter_units: Mapping[str, str] = field(default_factory=dict)
+    """Each is shown as a `Term.shown_as` is."""
 
     def term(self, name: str) -> Term:
         return self.terms.get(name) or Term(own_name(name))
@@ -101,7 +103,8 @@ class Glossary:
         stored = json.loads(text)
         lists = {key: tuple(stored[key]) for key in ("states", "names", "constraints", "indicators", "headline")}
         terms = {name: Term(*term) for name, term in stored["terms"].items()}
-        return cls(stored["model"], **lists, terms=terms, parameters=stored["parameters"])
+        units = stored.get("parameter_units", {})
+        return cls(stored["model"], **lists, terms=terms, parameters=stored["parameters"], parameter_units=units)
 
     @classmethod
     def unlabelled(cls, model: str, states: Iterable[Any], names: Iterable[Any], indicators: Iterable[str]) -> Self:

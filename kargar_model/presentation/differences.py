@@ -2,12 +2,19 @@
 
 from typing import Any
 
-from kargar_model.interface.problem import Poses, problem_of
-from kargar_model.parameters.meanings import MEANINGS, short_name
-from kargar_model.presentation.economies import changes_of, model_values, name_of, task_of
+from kargar_model.parameters.meanings import MEANINGS, Meaning, short_name
+from kargar_model.presentation.economies import (
+    changes_of,
+    meaning_of,
+    model_values,
+    name_of,
+    parameter_label,
+)
 from kargar_model.presentation.narrators import narrator_of
+from kargar_model.presentation.tasks import equations_of, have_the_same_equations, task_of
 from kargar_model.presentation.words import listed, setting, settings, value_in_words
-from kargar_model.results.labels import lower_first
+from kargar_model.results.digits import exactly
+from kargar_model.results.labels import in_words, lower_first, upper_first
 from kargar_model.results.result import DatasetResult, Result
 
 Inputs = list[dict[str, Any]]
@@ -24,24 +31,46 @@ UNKNOWN_EQUATIONS = (
 WORDS = {"calibrate": "targets", "through": "parameter raised", "share": "cut in leverage"}
 
 
-def _digest_of_equations(result: Any) -> str | None:
-    """It is None for the package's own models."""
-    return (problem_of(result).task() if isinstance(result, Poses) else task_of(result)).get("equations")
-
-
 def are_of_one_model(results: list[Result]) -> bool:
     """If so they have the same parameters, though their equations may differ."""
-    return len({frozenset(model_values(each)) for each in results}) == 1
+    if len({frozenset(model_values(each)) for each in results}) > 1:
+        return False
+    if have_the_same_equations(results):
+        return True
+    # Models that merely use the same letters give them different meanings.
+    for name in model_values(results[0]):
+        if len({_stated_meaning(each, name) for each in results} - {None}) > 1:
+            return False
+    return True
+
+
+def _stated_meaning(result: Result, name: str) -> str | None:
+    """It is None if the parameter has no label."""
+    meaning = meaning_of(result, name)
+    return None if meaning == Meaning("", in_words(name)) else parameter_label(result, name).words.casefold()
+
+
+def _values(result: Result) -> dict[str, Any]:
+    """A fitted value counts to the digits that are shown, since those after them are the search's noise."""
+    values = model_values(result)
+    if result.kind != "calibration":
+        return values
+    return {name: float(exactly(value)) if isinstance(value, float) else value for name, value in values.items()}
 
 
 def _shared_values(results: list[Result]) -> Inputs:
-    values = [model_values(each) for each in results]
-    return [{key: value for key, value in each.items() if all(key in other for other in values)} for each in values]
+    """Different models share a parameter only if each says that it means the same."""
+    values = [_values(each) for each in results]
+    names = [name for name in values[0] if all(name in each for each in values)]
+    if not are_of_one_model(results):
+        meanings = {name: {_stated_meaning(each, name) for each in results} for name in names}
+        names = [name for name in names if len(meanings[name]) == 1 and None not in meanings[name]]
+    return [{name: each[name] for name in names} for each in values]
 
 
 def _by_model(results: list[Result]) -> list[str]:
     """Each model's name and, if it is there twice, what sets its economies apart."""
-    models = [narrator_of(each).glossary.model for each in results]
+    models = [upper_first(narrator_of(each).name) for each in results]
     names = list(models)
     for model in {each for each in models if models.count(each) > 1}:
         places = [k for k, each in enumerate(models) if each == model]
@@ -54,7 +83,7 @@ def _by_model(results: list[Result]) -> list[str]:
 
 def _sets_of_equations(results: list[Result]) -> list[str] | None:
     """For each result, such as "set 2". It is empty if all have the same equations, and None if that is not known."""
-    digests = [_digest_of_equations(each) for each in results]
+    digests = [equations_of(each) for each in results]
     distinct = list(dict.fromkeys(digests))
     if len(distinct) == 1:
         return []
@@ -89,7 +118,11 @@ def _differing(inputs: Inputs) -> Inputs:
         distinct = [value for k, value in enumerate(values) if value not in values[:k]]
         if len(distinct) == 1:
             continue
+        numbers = [value for value in distinct if isinstance(value, float)]
+        look_alike = len(set(map(exactly, numbers))) < len(numbers)
         for ours, value in zip(found, values, strict=True):
+            if look_alike and isinstance(value, float):
+                value = repr(float(value))
             if isinstance(value, list | dict):
                 value = f"set {distinct.index(value) + 1}"
             ours[key] = "default" if value is None else value
@@ -98,7 +131,7 @@ def _differing(inputs: Inputs) -> Inputs:
 
 def _economies(results: list[Result]) -> list[str] | None:
     """By their parameters alone. It is None if that would take too many words."""
-    values = _differing([model_values(each) for each in results])
+    values = _differing([_values(each) for each in results])
     names = [settings(each) for each in values]
     if len(values[0]) > 1 and all(changes_of(each) is not None for each in results):
         by_changes = [name_of(each).removeprefix("the ") for each in results]
@@ -143,7 +176,7 @@ def differences_in_words(results: list[Result]) -> str:
         clauses.insert(0, f"{len(parameters[0])} parameters, which the table of parameters gives")
     equations = _sets_of_equations(results) if is_one_model else []
     if not is_one_model:
-        clauses.insert(0, f"their models ({listed(narrator_of(each).glossary.model for each in results)})")
+        clauses.insert(0, f"their models ({listed(narrator_of(each).name for each in results)})")
     if equations:
         clauses.insert(0, f"their equations ({listed(equations)})")
     known = f"In this order, they differ in {'; and in '.join(clauses)}." if clauses else ""

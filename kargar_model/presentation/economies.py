@@ -1,18 +1,19 @@
 """The economy behind a result, in words: its model, what sets it apart, and its parameters."""
 
-import tomllib
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from kargar_model.parameters.meanings import Meaning
 from kargar_model.parameters.paramfile import load_params, presets
 from kargar_model.parameters.params import MODEL_KEYS
 from kargar_model.presentation.narrators import narrator_of
+from kargar_model.presentation.tasks import have_the_same_equations
+from kargar_model.presentation.tasks import task_of as task_of
 from kargar_model.presentation.views import view_of
 from kargar_model.presentation.words import listed, setting, settings
-from kargar_model.results.labels import Label
-from kargar_model.results.result import DatasetResult, Result, group_of
+from kargar_model.results.labels import Label, upper_first
+from kargar_model.results.result import Result
 from kargar_model.results.table import Table
 
 CHANGES_IN_A_NAME = 3
@@ -99,33 +100,62 @@ def source_of(result: Result) -> str:
     return getattr(view_of(result), "SOURCE", narrator_of(result).source)
 
 
-def task_of(result: Result) -> dict[str, Any]:
-    """What the experiment was asked, beyond its parameters."""
-    return tomllib.loads(group_of(result).attrs.get("task_toml", "")) if isinstance(result, DatasetResult) else {}
-
-
 def meaning_of(result: Result, name: str) -> Meaning:
     if table := getattr(view_of(result), "PARAMETERS", None):
         return Meaning(table[name].symbol, table[name].meaning)
     return narrator_of(result).meaning(name)
 
 
+def parameter_label(result: Result, name: str) -> Label:
+    """Its meaning and any unit."""
+    return narrator_of(result).with_unit(name, meaning_of(result, name).words)
+
+
+class Row(NamedTuple):
+    """Of the table of parameters."""
+
+    name: str
+    owner: Result
+    """The first result that has it, which gives it its words and its unit."""
+    values: dict[str, Any]
+
+
+def _parameter_rows(results: dict[str, Result]) -> list[Row]:
+    """Models share a row only if they give the name one meaning and one unit."""
+    rows: dict[tuple[str, str], Row] = {}
+    are_alike = have_the_same_equations(results.values())
+    for column, result in results.items():
+        for name, value in (model_values(result) | dict.fromkeys(swept(result), "varies")).items():
+            sense = "" if are_alike else parameter_label(result, name).words.casefold()
+            rows.setdefault((name, sense), Row(name, result, {})).values[column] = value
+    return list(rows.values())
+
+
 def parameter_table(results: dict[str, Result]) -> Table:
     """With a column of values for each of the results, which is blank where a model lacks the parameter."""
     import pandas as pd
 
-    columns = {name: model_values(each) | dict.fromkeys(swept(each), "varies") for name, each in results.items()}
-    frame = pd.DataFrame(columns, dtype=object).rename_axis("parameter")
-    owners = {name: next(each for key, each in results.items() if name in columns[key]) for name in frame.index}
-    meanings = {name: meaning_of(owner, name) for name, owner in owners.items()}
-    rows = {
-        name: Label(each.words, style="exact", group=narrator_of(owners[name]).group_of(name))
-        for name, each in meanings.items()
+    rows = _parameter_rows(results)
+    names = pd.Index([row.name for row in rows], name="parameter")
+    frame = pd.DataFrame([row.values for row in rows], names, list(results), dtype=object)
+    # A name may have several rows, so those that are shown go by their numbers.
+    part = frame.map(lambda value: value.replace("_", " ") if isinstance(value, str) else value).reset_index(drop=True)
+    labels = {
+        number: parameter_label(owner, name)._replace(style="exact", group=narrator_of(owner).group_of(name))
+        for number, (name, owner, _) in enumerate(rows)
     }
-    part = frame.map(lambda value: value.replace("_", " ") if isinstance(value, str) else value)
-    if any(each.symbol for each in meanings.values()):
-        frame.insert(0, "meaning", [each.words for each in meanings.values()], allow_duplicates=True)
-        part.insert(0, "Symbol", [each.symbol for each in meanings.values()], allow_duplicates=True)
+    if any(label.group for label in labels.values()):  # Another model's rows must not run on under the last heading.
+        for number, row in enumerate(rows):
+            labels[number] = labels[number]._replace(
+                group=labels[number].group or upper_first(narrator_of(row.owner).name)
+            )
+    meanings = [meaning_of(row.owner, row.name) for row in rows]
+    if any(each.symbol for each in meanings):
+        # A CSV file keeps decimals, which a unit in percent would misdescribe.
+        stored = [
+            each.words if label.scale else label.words for each, label in zip(meanings, labels.values(), strict=True)
+        ]
+        frame.insert(0, "meaning", stored, allow_duplicates=True)
+        part.insert(0, "Symbol", [each.symbol for each in meanings], allow_duplicates=True)
     note = " ".join(filter(None, dict.fromkeys(narrator_of(each).parameters_note for each in results.values())))
-    labels = {name: name for name in results if name != "value"}
-    return Table(frame, note, rows, labels, stub=[""], part=part)
+    return Table(frame, note, labels, {name: name for name in results if name != "value"}, stub=[""], part=part)

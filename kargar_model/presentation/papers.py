@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from kargar_model.errors import InputError
 from kargar_model.presentation.differences import differences_in_words
 from kargar_model.presentation.economies import about_model, parameter_table, parameters_in_words, source_of, title_of
 from kargar_model.presentation.views import figures_of, finding_of, summary_of, tables_for_report, warnings_for_report
@@ -50,23 +51,32 @@ def paper_on(result: Result) -> Paper:
 
 
 def paper_on_several(results: dict[str, Result]) -> Paper:
-    from kargar_model.presentation.figures.together import figures_together
-    from kargar_model.presentation.side_by_side import joined
+    from kargar_model.presentation.figures.together import curves_together, figures_together
+    from kargar_model.presentation.side_by_side import joined, shared_title
 
-    first, table = next(iter(results.values())), joined(results)
+    try:
+        table = joined(results)
+    except InputError:
+        # Solutions with no steady state and no long run have no numbers for a table, but they have curves.
+        tables, figures = {}, curves_together(results)
+        if not figures:
+            raise
+    else:
+        tables, figures = {"Side by side": table}, figures_together(results, table)
+    sources = {source_of(each) for each in results.values()}
     return Paper(
-        f"{summary_of(first).title}: {len(results)} economies side by side",
+        f"{shared_title(list(results.values()))}: {len(results)} economies side by side",
         [
             *dict.fromkeys(about_model(each) for each in results.values()),
             f"The economies are {listed(f'“{name}”' for name in results)}. "
             + differences_in_words(list(results.values())),
         ],
         {name: finding for name, each in results.items() if (finding := finding_of(each))},
-        {"Side by side": table} | _parameters(results),
-        figures_together(results, table),
+        tables | _parameters(results),
+        figures,
         {name: summary_of(each).facts for name, each in results.items()},
         {name: each.params.to_toml() for name, each in results.items()},
         tuple(f"{name}: {message}" for name, each in results.items() for message in warnings_for_report(each)),
-        source_of(first),
+        sources.pop() if len(sources) == 1 else "",
         "",
     )

@@ -42,7 +42,7 @@ def report(
     result
         A result or its file. A list of up to six, of one kind, is set side by side, with each labelled by what
         differs. For labels of your own, give a dictionary. Those of different models are compared on the
-        quantities that they share.
+        quantities that have the same name, label and unit in each.
     export
         A folder that also receives each figure as PDF and PNG, and each table as CSV and LaTeX, under names that
         begin with the page's. Existing files are replaced.

@@ -10,9 +10,11 @@ import pandas as pd
 
 from kargar_model.errors import InputError
 from kargar_model.presentation.differences import are_of_one_model, differences_in_words, names_of
-from kargar_model.presentation.economies import changes_of
+from kargar_model.presentation.economies import changes_of, model_values, parameter_label
+from kargar_model.presentation.narrators import narrator_of
+from kargar_model.presentation.tasks import have_the_same_equations
 from kargar_model.presentation.views import is_compared, summary_of, tables_for_report
-from kargar_model.presentation.words import subject_of
+from kargar_model.presentation.words import subject_of, unlike_in_words
 from kargar_model.results.files import as_result
 from kargar_model.results.labels import Label, lower_first
 from kargar_model.results.result import Result
@@ -40,6 +42,29 @@ def named(given: Any) -> dict[str, Result]:
     return dict(zip(names, results, strict=True))
 
 
+class Heading(NamedTuple):
+    """Of a number's row or column in its own table."""
+
+    words: str
+    """With the unit, and in lower case."""
+    scale: float | None
+    is_relative: bool
+    """Whether it is the endowment's price, which is shown as a proportional change."""
+    meaning: str
+    """Of a parameter, whose heading is only its symbol."""
+
+
+class Sense(NamedTuple):
+    """What a number is. Models share a row only if they agree in all of it."""
+
+    row: Heading | None = None
+    column: Heading | None = None
+
+
+Key = tuple[str, str, str]
+"""The table, the column and the row that a number comes from."""
+
+
 class Line(NamedTuple):
     label: Label
     stored: Any
@@ -47,9 +72,17 @@ class Line(NamedTuple):
     shown: Entry
     place: float
     """Of a row that is a number, such as a horizon. Economies need not have the same ones."""
+    sense: Sense = Sense()
 
 
-def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str], Line]:
+def _lines(result: Result, tables: dict[str, Table], every: bool = False) -> dict[Key, Line]:
+    """The cells that its view picks for a comparison, or else `every` one."""
+    price, parameters = narrator_of(result).price, model_values(result)
+
+    def described(name: Any, label: Label) -> Heading:
+        meaning = parameter_label(result, name).words if name in parameters else ""
+        return Heading(label.words.casefold(), label.scale, name == price, meaning.casefold())
+
     lines = {}
     for title, table in tables.items():
         contents = contents_of(table)
@@ -64,25 +97,57 @@ def _lines(result: Result, tables: dict[str, Table]) -> dict[tuple[str, str, str
             if not isinstance(contents.rows[0], str):
                 group += f", by {lower_first((table.stub or ['Quarter'])[0])}"
             for row, values, shown in zip(contents.rows, contents.values, entries, strict=True):
-                if not is_compared(result, title, row, column):
+                if not (every or is_compared(result, title, row, column)):
                     continue
                 label = label_of(row, table.rows)
                 words = label.words
                 if heading.scale and "%" in heading.words:
                     words = words.split(" (%")[0]
                 scale = heading.scale or label.scale or 1
+                sense = Sense(described(row, label), described(column, heading))
                 label = Label(words, scale, heading.style or label.style, group=group)
                 place = float(row) if isinstance(row, Real) else 0.0
-                lines[title, str(column), str(row)] = Line(label, values[j], shown[j], place)
+                lines[title, str(column), str(row)] = Line(label, values[j], shown[j], place, sense)
     return lines
 
 
-def _note(results: dict[str, Result], tables: list[dict[str, Table]], titles: set[str]) -> str:
+def _comparable(results: list[Result], lines: list[dict[Key, Line]]) -> tuple[list[dict[Key, Line]], str]:
+    """The lines that can share rows, and what must be said of the others."""
+    if have_the_same_equations(results):
+        return lines, ""
+    senses: dict[Key, list[Sense]] = {}
+    for each in lines:
+        for key, line in each.items():
+            senses.setdefault(key, []).append(line.sense)
+    unlike = {key: found for key, found in senses.items() if len(set(found)) > 1}
+    unshared = set() if are_of_one_model(results) else {key for key, found in senses.items() if len(found) < len(lines)}
+    sentences = ["What only some of the models show is left out."] if unshared - unlike.keys() else []
+    if unlike:
+        sentences.append(unlike_in_words(_name_of_unlike(key, found) for key, found in unlike.items()))
+    left_out = unshared | unlike.keys()
+    return [{key: line for key, line in each.items() if key not in left_out} for each in lines], " ".join(sentences)
+
+
+def _name_of_unlike(key: Key, senses: list[Sense]) -> str:
+    """The column's if the quantities are in columns, as along a path, and otherwise the row's."""
+    _, column, row = key
+    return column if len({each.column for each in senses}) > 1 else row
+
+
+def shared_title(results: list[Result]) -> str:
+    """It names the model only if they all have that one."""
+    titles = [summary_of(each).title for each in results]
+    if len(set(titles)) == 1:
+        return titles[0]
+    return titles[0].removesuffix(f" of {narrator_of(results[0]).glossary.model}")
+
+
+def _note(results: dict[str, Result], tables: list[dict[str, Table]], titles: set[str], left_out: str) -> str:
     """What those tables' notes say of every economy, then of each alone, and last of the digits."""
     notes = [" ".join(table.note for title, table in each.items() if title in titles) for each in tables]
     sentences = [list(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", note))) for note in notes]
     shared = [each for each in sentences[0] if all(each in others for others in sentences)]
-    parts = ["Each column is an economy.", differences_in_words(list(results.values()))]
+    parts = ["Each column is an economy.", differences_in_words(list(results.values())), left_out]
     parts += [each for each in shared if "digit" not in each.lower()]
     for name, ours in zip(results, sentences, strict=True):
         if own := " ".join(each for each in ours if each not in shared):
@@ -93,11 +158,16 @@ def _note(results: dict[str, Result], tables: list[dict[str, Table]], titles: se
 def joined(results: dict[str, Result]) -> Table:
     tables = [tables_for_report(each) for each in results.values()]
     lines = [_lines(*each) for each in zip(results.values(), tables, strict=True)]
-    if not are_of_one_model(list(results.values())):
-        lines = [{key: line for key, line in each.items() if all(key in other for other in lines)} for each in lines]
-        if not lines[0]:
-            raise InputError("These results are of different models, which share no quantity that they show.")
-    labels: dict[tuple[str, str, str], Label] = {}
+    lines, left_out = _comparable(list(results.values()), lines)
+    if left_out and not any(lines):  # They may share some of their lesser quantities.
+        lines = [_lines(*each, every=True) for each in zip(results.values(), tables, strict=True)]
+        lines, left_out = _comparable(list(results.values()), lines)
+    if left_out and not any(lines):
+        raise InputError(
+            "These results are of different models, which share no quantity that they show. To be shared, it needs "
+            f"the same name, label and unit in each. {left_out}"
+        )
+    labels: dict[Key, Label] = {}
     for each in lines:  # The first economy that has a row gives it its words, its unit and its group.
         labels |= {key: line.label for key, line in each.items() if key not in labels}
     groups = list(dict.fromkeys(label.group for label in labels.values()))
@@ -114,12 +184,12 @@ def joined(results: dict[str, Result]) -> Table:
     index = pd.MultiIndex.from_tuples(keys, names=["table", "statistic", "quantity"])
     return Table(
         pd.DataFrame(values, index, list(results)),
-        _note(results, tables, {title for title, _, _ in keys}),
+        _note(results, tables, {title for title, _, _ in keys}, left_out),
         labels,
         {name: name for name in results},
         errors,
         decimals=None if changes_of(first) is None else 3,
         digits=5,
-        caption=f"{summary_of(first).title}, in {NUMBERS[len(results) - 1]} economies",
+        caption=f"{shared_title(list(results.values()))}, in {NUMBERS[len(results) - 1]} economies",
         stub=[""],
     )

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.glossary import Glossary, names_by_shock
+from kargar_model.interface.states import free_name
 from kargar_model.parameters.meanings import short_name
 from kargar_model.results.digits import exactly
 from kargar_model.results.labels import PERCENT, Label, lower_first
@@ -35,6 +36,25 @@ def unit_of(attrs: Mapping[Any, Any]) -> str | None:
     return "%" if is_share else _IN_PERCENT.get(attrs.get("units", ""))
 
 
+def is_relative(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a variable is a proportional change, such as the computed price, and not a level in percent."""
+    return bool(attrs.get("units") == "relative")
+
+
+def sense_of(attrs: Mapping[Any, Any]) -> tuple[str, str | None, bool]:
+    """Variables of different models are the same thing, in the same unit, only if they agree in this."""
+    return str(attrs["long_name"]).casefold(), unit_of(attrs), is_relative(attrs)
+
+
+def unlike_in_words(names: Iterable[str]) -> str:
+    """For a note or a caption, on what several models have under one name but in different senses."""
+    unlike = list(dict.fromkeys(names))
+    if not unlike:
+        return ""
+    verb = "is" if len(unlike) == 1 else "are"
+    return f"The models differ in the label or the unit of {listed(unlike)}, which {verb} left out."
+
+
 def label_from(attrs: Mapping[Any, Any]) -> Label:
     unit = unit_of(attrs)
     if unit is None:
@@ -45,7 +65,8 @@ def label_from(attrs: Mapping[Any, Any]) -> Label:
 def shocks_in(path: Any) -> list[str]:
     """The variables that hold the given shocks."""
     count = np.shape(tomllib.loads(path.attrs["task_toml"])["shocks"][0])
-    return names_by_shock("shock", count[0] if count else 1)
+    taken = Glossary.from_json(path.attrs["glossary"]).names if "glossary" in path.attrs else ()
+    return [free_name(name, taken) for name in names_by_shock("shock", count[0] if count else 1)]
 
 
 def listed(items: Iterable[str]) -> str:

@@ -27,6 +27,7 @@ RESULT_CLASSES = {
 """By the `kind` that their files record."""
 _SERVICES = {
     "summary_of": "presentation.views:summary_of",
+    "view_of": "presentation.views:view_of",
     "tables_html": "presentation.pages:tables_html",
     "plot_solution": "presentation.figures.states:plot_solution",
     "plot_statistic": "presentation.figures.paths:plot_statistic",

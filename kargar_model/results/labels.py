@@ -58,7 +58,7 @@ def without_underscores(text: str) -> str:
 def lower_first(words: str) -> str:
     """For use inside a sentence. Names and acronyms keep their capitals."""
     first = words.split(" ")[0]
-    is_name = first in ("Sharpe", "CAPM", *GREEK) or not first[1:].islower() or "_" in first
+    is_name = first in ("Sharpe", "CAPM", "Kargar's", *GREEK) or not first[1:].islower() or "_" in first
     return words if is_name or _is_greek(first[0]) else words[:1].lower() + words[1:]
 
 

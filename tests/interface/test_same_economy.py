@@ -160,7 +160,7 @@ def test_a_report_sets_the_two_side_by_side(baseline, own, tmp_path, order):
 
     km.report([baseline, own][::order], tmp_path / "both.html", export=tmp_path)
     table = pd.read_csv(next(tmp_path.glob("both-side-by-side*.csv")), index_col=[0, 1, 2], comment="#")
-    assert sorted(table) == ["Kargar's model", "kargar"] and table.notna().all(axis=None)
-    assert table["kargar"].to_numpy() == pytest.approx(table["Kargar's model"], rel=1e-5)
+    assert sorted(table) == ["Kargar's built-in model", "The kargar model"] and table.notna().all(axis=None)
+    assert table["The kargar model"].to_numpy() == pytest.approx(table["Kargar's built-in model"], rel=1e-5)
     assert {"risk_premium", "binding_A"} <= set(table.index.get_level_values(2))
     assert (tmp_path / "both-boundaries.pdf").exists()

@@ -40,7 +40,7 @@ def glossary_of(form: TracedForm, labels: Labels, headline: Sequence[str]) -> Gl
     """A name that is both a quantity and a parameter labels the quantity."""
     outline = form.outline
     names = (*form.states, *form.guesses, *outline.products)
-    terms, parameters = {}, {}
+    terms, parameters, units = {}, {}, {}
     for word, (words, unit) in labels.items():
         name = as_spelt_in([*names, *form.parameters], word)
         if name.removeprefix("binding_") in outline.constraints and name in outline.indicators:
@@ -48,7 +48,9 @@ def glossary_of(form: TracedForm, labels: Labels, headline: Sequence[str]) -> Gl
         elif name in names:
             terms[name] = Term(words, "" if unit.startswith("%") else unit, unit)
         elif name in form.parameters:
-            parameters[name] = f"{words} ({unit})" if unit else words
+            parameters[name] = words
+            if unit:
+                units[name] = unit
         else:
             hint = suggestion(name, [*names, *form.parameters])
             raise InputError(f"labels: the model has no quantity or parameter {name!r}. {hint}")
@@ -57,4 +59,6 @@ def glossary_of(form: TracedForm, labels: Labels, headline: Sequence[str]) -> Gl
         if name not in names:
             raise InputError(f"headline: the model has no quantity {name!r}. {suggestion(name, names)}")
     states = tuple(form.states)
-    return Glossary(form.name, states, names, outline.constraints, outline.indicators, leading, terms, parameters)
+    return Glossary(
+        form.name, states, names, outline.constraints, outline.indicators, leading, terms, parameters, units
+    )

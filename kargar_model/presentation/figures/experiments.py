@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kargar_model.analysis.derivative_tables import AT_STATE
 from kargar_model.presentation.figures.looks import colour, current, dashes
 from kargar_model.presentation.figures.style import (
     axes_for,
@@ -22,12 +23,14 @@ from kargar_model.presentation.figures.style import (
 from kargar_model.presentation.margins import chances_in_words, moving_chances
 from kargar_model.presentation.narrators import KARGAR, narrator_of
 from kargar_model.presentation.notation import in_figure
+from kargar_model.presentation.words import is_relative
 from kargar_model.results.result import Figures
 
 
 def plot_response(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Axes:
     narrator = narrator_of(data)
-    quantity, chances = quantity or (*narrator.drawn, *narrator.glossary.states)[0], chances_in_words(narrator.glossary)
+    quantity = quantity or narrator.keys_in(data, (*narrator.drawn, *narrator.glossary.states))[0]
+    chances = chances_in_words(narrator.glossary)
     check_choice(
         quantity, [name for name, each in data.data_vars.items() if "statistic" in each.dims or name in chances]
     )
@@ -39,6 +42,8 @@ def plot_response(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Ax
             ax.fill_between(quarters, rows[low], rows[high], color=colour(0), alpha=alpha, lw=0, label=name)
         ax.plot(quarters, rows["mean"], color=colour(0), label="Mean")
         ax.axhline(0, color="0.4", lw=0.7)
+        if not is_relative(data[quantity].attrs):
+            label = label.replace("(%)", "(% points)")
         ax.set_ylabel(f"Change: {label[0].lower()}{label[1:]}")
     else:
         for k, scenario in enumerate(data["scenario"].values):
@@ -52,14 +57,15 @@ def plot_response(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Ax
 
 def unit_of_change(attrs: Mapping[Any, Any]) -> str:
     scale, unit = display(attrs, short=True)
-    if scale == 1 or unit == "%":
+    if scale == 1 or is_relative(attrs):
         return f"Change, {unit}" if unit else "Change"
     return "Change, % points"
 
 
 def crisis_figures(data: xr.Dataset) -> Figures:
     def responses() -> Figure:
-        names = [name for name in narrator_of(data).responding if name in data.data_vars]
+        narrator = narrator_of(data)
+        names = narrator.keys_in(data, narrator.responding)
         figure, axes = panels(len(names), 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
             titled(plot_response(data, name, ax), data[name].attrs)
@@ -121,12 +127,14 @@ def plot_elasticities(data: xr.Dataset, quantity: str, statistic: str, ax: Axes 
         ax.set_xlim(-1, 1)
     ax.yaxis.set_inverted(True)
     name = in_figure(narrator.glossary.term(quantity).words)
+    if statistic == AT_STATE:
+        name += in_figure(f", at {narrator.state_in_words(data.attrs['state'], '.6g')}")
     ax.set(xlabel="Elasticity", title=name + {"mean": ", mean", "sd": ", s.d."}.get(statistic, ""))
     return ax
 
 
 def elasticity_figures(data: xr.Dataset, quantities: list[str]) -> Figures:
-    statistic = "steady_state" if "steady_state" in data["statistic"].values.tolist() else "mean"
+    statistic = data["statistic"].values.tolist()[0]
     sizes = abs(data["elasticity"].sel(statistic=statistic, quantity=quantities)).max("quantity")
     shown = data.isel(parameter=sizes.values > 1e-6) if (sizes > 1e-6).any() else data
 
@@ -136,7 +144,7 @@ def elasticity_figures(data: xr.Dataset, quantities: list[str]) -> Figures:
             plot_elasticities(shown, name, statistic, ax)
         return figure
 
-    where = "at the steady state" if statistic == "steady_state" else "in the long-run mean"
+    where = {"steady_state": "at the steady state", "mean": "in the long-run mean", AT_STATE: "at one state"}[statistic]
     caption = (
         f"The percentage change {where} when a parameter rises by 1%. Those with no effect are left out, and the "
         "table of parameters explains the symbols."

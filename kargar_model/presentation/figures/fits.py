@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kargar_model.presentation.figures.looks import colour, current
-from kargar_model.presentation.figures.style import axes_for, panels, shared_legend, symbol, wrapped
+from kargar_model.presentation.figures.style import axes_for, panels, shared_legend, wrapped
 from kargar_model.presentation.labelling import target_labels
+from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.notation import in_figure
 from kargar_model.results.labels import PERCENT
 from kargar_model.results.result import Figures
@@ -40,7 +41,7 @@ def _plot_parameters(data: xr.Dataset, ax: Axes) -> None:
     ax.hlines(rows, 0, PERCENT, color="0.8", lw=1, zorder=0)
     ax.plot(start, rows, "s", color=colour(1), mfc="none", ms=7, label="Starting value")
     ax.plot(fitted, rows, "o", color=colour(0), ms=5, label="Fitted value")
-    _name_rows(ax, [symbol(name) for name in data["parameter"].values])
+    _name_rows(ax, [in_figure(narrator_of(data).short_name(name)) for name in data["parameter"].values])
     ax.set_xlabel("Place between the bounds (%)")
 
 

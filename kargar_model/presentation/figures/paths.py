@@ -75,11 +75,13 @@ def simulation_figures(data: xr.Dataset) -> Figures:
         return figure
 
     def first_path() -> Figure:
-        names = [name for name in narrator.along_a_path if "kept_path" in data[name].dims and name in data.data_vars]
+        names = [name for name in narrator.keys_in(data, narrator.along_a_path) if "kept_path" in data[name].dims]
+        paths = _by_model(data.isel(kept_path=0, quarter=slice(4000)))
+        whose, shaded = next(iter(paths.items()))
         figure, axes = panels(len(names), 2)
         for ax, name in zip(axes, names, strict=True):
             scale = display(data[name].attrs)[0]
-            for k, (model, values) in enumerate(_by_model(data.isel(kept_path=0, quarter=slice(4000))).items()):
+            for k, (model, values) in enumerate(paths.items()):
                 axes_for(ax).plot(
                     values["quarter"] / 4,
                     scale * values[name],
@@ -88,6 +90,8 @@ def simulation_figures(data: xr.Dataset) -> Figures:
                     lw=0.7,
                     label=model or None,
                 )
+            if all(each in shaded for each in narrator.binding):
+                shade_binding(ax, shaded["quarter"] / 4, shaded, f" ({whose.lower()})" if whose else "", glossary)
             ax.set(xlabel="Years", xmargin=0)
             titled(ax, data[name].attrs)
         shared_legend(figure, axes[0])
@@ -107,7 +111,7 @@ def simulation_figures(data: xr.Dataset) -> Figures:
 
 def plot_path(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Axes:
     narrator = narrator_of(data)
-    quantity = quantity or narrator.main
+    quantity = quantity or narrator.key_in(data, narrator.main)
     check_choice(quantity, data.data_vars)
     ax, time = axes_for(ax), data["quarter"].values
     if "date" in data.coords:
@@ -133,13 +137,13 @@ def plot_path(data: xr.Dataset, quantity: str | None, ax: Axes | None) -> Axes:
 def path_figures(data: xr.Dataset) -> Figures:
     def draw() -> Figure:
         narrator, shocks = narrator_of(data), shocks_in(data)
-        followed = [name for name in narrator.followed if name in data.data_vars and name not in narrator.binding]
+        followed = [name for name in narrator.keys_in(data, narrator.followed) if name not in narrator.binding]
         states = [name for name in followed if name in narrator.glossary.states]
         names = list(dict.fromkeys([*shocks, *(name for name in followed if name not in states), *states]))
         names = names[: max(PANELS, len(shocks) + 2)]
         figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.1)
         for ax, name in zip(axes, names, strict=True):
-            of_a_shock = {"long_name": f"{upper_first(name.replace('_', ' '))} (s.d.)"}
+            of_a_shock = {"long_name": f"{upper_first(name.replace('_', ' ').strip())} (s.d.)"}
             titled(plot_path(data, name, ax), of_a_shock if name in shocks else data[name].attrs)
         shared_legend(figure, axes[0])
         return figure

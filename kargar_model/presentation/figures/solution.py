@@ -20,6 +20,8 @@ from kargar_model.presentation.figures.states import (
     on_a_map,
     overlay,
     rest_of,
+    scale_of,
+    shown_states,
     slice_caption,
     slices,
 )
@@ -52,10 +54,13 @@ def _maps(solved: Solved, names: Sequence[str], density: Any) -> Figure:
 
 
 def _draw_density(solved: Solved, values: Any, ax: Axes) -> None:
-    axes = [values[name].values for name in values.dims]
+    points = [values[name].values for name in values.dims]
+    axes = shown_states(solved, points)
+    for state in solved.glossary.states:  # It must integrate to one over the axes as they are shown.
+        values = values / scale_of(solved, state)
     if len(axes) == 1:
         ax.plot(*axes, values, color=looks.colour(0))
-        shade_binding(axes_for(ax), axes[0], solved.read(np.array(axes)), glossary=solved.glossary)
+        shade_binding(axes_for(ax), axes[0], solved.read(np.array(points)), glossary=solved.glossary)
         label_states(ax, solved)
         ax.set(xscale="linear", xlim=tuple(axes[0][[0, -1]]), ylabel="Stationary density", ylim=(0, None))
         return

@@ -1,6 +1,6 @@
 """Figures of a solution: maps over two states, and slices along one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -30,8 +30,7 @@ from kargar_model.presentation.figures.style import (
 from kargar_model.presentation.margins import binding_side, boundary_in_words, curves_of
 from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import listed
-from kargar_model.results.labels import lower_first
+from kargar_model.presentation.words import listed, unit_of
 from solvers.backends.backend import Floats
 
 MAP_POINTS, SLICE_POINTS = 151, 401
@@ -42,9 +41,27 @@ Held = Mapping[str, float]
 """The states that do not vary in a figure."""
 
 
+def scale_of(solved: Solved, state: str) -> float:
+    """The factor that puts a state in the unit of its axis."""
+    return display(solved.glossary.attributes(state))[0]
+
+
+def shown_states(solved: Solved, values: Iterable[Any]) -> list[Any]:
+    """From a number or an array for each state, in order."""
+    return [scale_of(solved, state) * each for state, each in zip(solved.glossary.states, values, strict=True)]
+
+
+def _held_in_words(solved: Solved, state: str, value: float) -> str:
+    unit = unit_of(solved.glossary.attributes(state)) or ""
+    return in_figure(
+        f"{state} = {scale_of(solved, state) * value:.3g}{'' if unit.startswith('%') else ' '}{unit}"
+    ).rstrip()
+
+
 def _set_axis(ax: Axes, which: str, solved: Solved, state: str, short: bool = False) -> None:
-    low, high = solved.region[state]
-    label = in_figure(state) if short else display(solved.glossary.attributes(state) | {"shown_as": ""})[1]
+    attrs = solved.glossary.attributes(state)
+    scale, label = display(attrs | {"long_name": state} if short else attrs)
+    low, high = (scale * end for end in solved.region[state])
     if state in solved.logarithmic and high > 30 * low:
         ax.set(**{f"{which}scale": "log"})
     ax.set(**{f"{which}label": label, f"{which}lim": (low, high)})
@@ -75,18 +92,30 @@ def overlay(ax: Axes, solution: Any, density: Any = None, colour: str = "white")
         label = in_figure(boundary_in_words(name, binding_side(solved, name), solved.glossary))
         for number, curve in enumerate(curves):
             pattern = PATTERNS[k % len(PATTERNS)]
-            ax.plot(*curve, pattern, color=colour, lw=1.1, path_effects=edge, label=None if number else label)
+            ax.plot(
+                *shown_states(solved, curve),
+                pattern,
+                color=colour,
+                lw=1.1,
+                path_effects=edge,
+                label=None if number else label,
+            )
     if density is not None:
         accent = "black" if looks.current().grey else looks.colour(int(colour == "white"))
         smooth = gaussian_filter(density.values, 1.0)
         ranked = np.sort(smooth.ravel())
         level = ranked[np.searchsorted(ranked.cumsum(), 0.1 * ranked.sum())]
-        halo, axes = [withStroke(linewidth=2, foreground="white")], [density[name] for name in density.dims]
+        halo, axes = (
+            [withStroke(linewidth=2, foreground="white")],
+            shown_states(solved, (density[name] for name in density.dims)),
+        )
         ring = ax.contour(*axes, smooth.T, [level], colors=accent, linewidths=1.1, linestyles=":")
         ring.set(path_effects=halo)
         ax.plot([], [], color=accent, lw=1.1, ls=":", label="90% of the stationary density")
     if rest := rest_of(solved):
-        ax.plot(*rest.values(), "o", color="white", mec="black", ms=4, label="Steady state", zorder=5)
+        ax.plot(
+            *shown_states(solved, rest.values()), "o", color="white", mec="black", ms=4, label="Steady state", zorder=5
+        )
 
 
 def draw_map(
@@ -113,8 +142,9 @@ def draw_map(
 
 
 def on_a_map(solved: Solved, names: Sequence[str]) -> tuple[list[Floats], dict[str, Any]]:
+    """The axes, in the units that are shown, and the quantities over them."""
     axes = solved.axes(MAP_POINTS)
-    return axes, solved.read(np.array(np.meshgrid(*axes, indexing="ij")), names)
+    return shown_states(solved, axes), solved.read(np.array(np.meshgrid(*axes, indexing="ij")), names)
 
 
 def _along(solved: Solved, held: Held) -> tuple[str, Floats, dict[str, Any]]:
@@ -127,6 +157,7 @@ def _along(solved: Solved, held: Held) -> tuple[str, Floats, dict[str, Any]]:
 
 def draw_along(ax: Axes, solved: Solved, quantity: str, held: Held, shade: bool = True, **line: Any) -> None:
     state, axis, values = _along(solved, held)
+    axis = scale_of(solved, state) * axis
     scale, label = display(solved.glossary.attributes(quantity))
     ax.plot(axis, scale * values[quantity], **line)
     if shade:
@@ -164,7 +195,7 @@ def plot_solution(
         label_states(ax, solved)
         return ax
 
-    drawn, label = len(ax.lines), ", ".join(f"{in_figure(name)} = {value:.3g}" for name, value in held.items())
+    drawn, label = len(ax.lines), ", ".join(_held_in_words(solved, *each) for each in held.items())
     line = {"color": looks.colour(drawn), "linestyle": looks.dashes(drawn), "label": label or None}
     for shading in [each for each in ax.collections if each.get_gid() == "binding"]:
         shading.remove()  # It would be true of the first slice only.
@@ -185,24 +216,30 @@ def slices(economies: Mapping[str, Any], along: str, names: Sequence[str] | None
     first, leading = next(iter(solutions.items()))
     names, whose = (
         names or narrator_of(leading).drawn,
-        f", {in_figure(lower_first(first))}" if len(solutions) > 1 else "",
+        f" ({in_figure(first)})" if len(solutions) > 1 else "",
     )
     held = {name: value for name, value in usual_point(leading).items() if name != along}
     readings = {name: _along(solved, held) for name, solved in solutions.items()}
+    across = scale_of(leading, along)
     figure, axes = panels(len(names), 2 if len(names) in (2, 4) else 3, 2.1)
     for ax, quantity in zip(axes, names, strict=True):
         attrs = leading.glossary.attributes(quantity)
         for k, (name, (_, axis, values)) in enumerate(readings.items()):
             label = in_figure(name) if len(solutions) > 1 else None
-            ax.plot(axis, display(attrs)[0] * values[quantity], color=looks.colour(k), ls=looks.dashes(k), label=label)
-        shade_binding(ax, *readings[first][1:], whose, leading.glossary)
+            ax.plot(
+                across * axis,
+                display(attrs)[0] * values[quantity],
+                color=looks.colour(k),
+                ls=looks.dashes(k),
+                label=label,
+            )
+        _, axis, values = readings[first]
+        shade_binding(ax, across * axis, values, whose, leading.glossary)
         if rest := rest_of(leading):
-            ax.axvline(rest[along], color="0.4", lw=0.7, ls=":", label=f"Steady state{whose}")
+            ax.axvline(across * rest[along], color="0.4", lw=0.7, ls=":", label=f"Steady state{whose}")
         titled(ax, attrs)
         _set_axis(ax, "x", leading, along, short=bool(held))
-        ax.set_xlabel(
-            ax.get_xlabel() + "".join(f", at {in_figure(name)} = {value:.3g}" for name, value in held.items())
-        )
+        ax.set_xlabel(ax.get_xlabel() + "".join(f", at {_held_in_words(leading, *each)}" for each in held.items()))
     shared_legend(figure, axes[0])
     return figure
 

@@ -86,10 +86,10 @@ def single(draw: Callable[[Axes], object]) -> Figure:
     return figure
 
 
-def without_noise(low: float, high: float) -> tuple[float, float]:
+def without_noise(low: float, high: float, flat: float = FLAT) -> tuple[float, float]:
     """Limits for an axis. A constant's rounding errors must not fill it."""
     size = max(abs(low), abs(high))
-    return (low - 0.05 * size, high + 0.05 * size) if abs(high - low) < FLAT * size else (low, high)
+    return (low - 0.05 * size, high + 0.05 * size) if abs(high - low) < flat * size else (low, high)
 
 
 def colour_bar(ax: Axes, drawn: Any, label: str) -> None:

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kargar_model.errors import InputError
-from kargar_model.parameters.meanings import short_name
 from kargar_model.presentation.figures.looks import colour, colour_map, dashes
 from kargar_model.presentation.figures.style import (
     axes_for,
@@ -17,13 +16,13 @@ from kargar_model.presentation.figures.style import (
     colour_bar,
     panels,
     shared_legend,
-    symbol,
     wrapped,
 )
 from kargar_model.presentation.labelling import sweep_label
-from kargar_model.presentation.narrators import narrator_of
+from kargar_model.presentation.narrators import Narrator, narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import listed, setting, settings
+from kargar_model.presentation.words import listed
+from kargar_model.results.labels import Label
 from kargar_model.results.result import Figures
 from kargar_model.sweeps.selection import matching
 
@@ -31,8 +30,14 @@ MAX_LINES = 6
 MAX_TICKS = 7
 
 
-def _positions(values: xr.DataArray) -> Any:
-    """Numbers where they can be placed on an axis; words and infinities as categories."""
+def _heading(narrator: Narrator, parameter: str) -> Label:
+    return narrator.with_unit(parameter, narrator.short_name(parameter))
+
+
+def _positions(values: xr.DataArray, narrator: Narrator) -> Any:
+    """Numbers where they can be placed on an axis, in the unit shown; words and infinities as categories."""
+    if scale := _heading(narrator, str(values.name)).scale:
+        return scale * values.values
     placeable = values.dtype.kind in "fi" and np.isfinite(values).all()
     return values.values if placeable else [str(value) for value in values.values]
 
@@ -73,22 +78,27 @@ def plot_sweep(
     if kind not in ("lines", "heatmap")[: len(dims)]:
         raise InputError(f"kind = {kind!r}: it must be 'lines' or, with two free axes, 'heatmap'.")
 
-    ax, across = axes_for(ax), _positions(values[dims[0]])
-    ax.set_xlabel(symbol(dims[0]))
+    ax, across = axes_for(ax), _positions(values[dims[0]], narrator)
+    ax.set_xlabel(in_figure(_heading(narrator, dims[0]).words))
     if kind == "heatmap":
         mesh = ax.pcolormesh(
-            across, _positions(values[dims[1]]), values.T, cmap=colour_map(), shading="nearest", rasterized=True
+            across,
+            _positions(values[dims[1]], narrator),
+            values.T,
+            cmap=colour_map(),
+            shading="nearest",
+            rasterized=True,
         )
         colour_bar(ax, mesh, label)
-        ax.set_ylabel(symbol(dims[1]))
+        ax.set_ylabel(in_figure(_heading(narrator, dims[1]).words))
         for axis, name in zip((ax.xaxis, ax.yaxis), dims, strict=True):
-            if values.sizes[name] <= MAX_TICKS and isinstance(ticks := _positions(values[name]), np.ndarray):
+            if values.sizes[name] <= MAX_TICKS and isinstance(ticks := _positions(values[name], narrator), np.ndarray):
                 axis.set_ticks(ticks, [f"{tick:.4g}" for tick in ticks])
         return ax
     rows = values.values.reshape(len(across), -1).T
     shown = np.unique(np.linspace(0, len(rows) - 1, MAX_LINES).round().astype(int))
     for k, row in enumerate(shown):
-        entry = in_figure(setting(dims[1], values[dims[1]].values[row])) if len(dims) == 2 else None
+        entry = in_figure(narrator.setting(dims[1], values[dims[1]].values[row])) if len(dims) == 2 else None
         ax.plot(
             across,
             rows[row],
@@ -120,8 +130,10 @@ def sweep_figures(data: xr.Dataset) -> Figures:
         name: data[name].values[sizes[name] // 2].item() if name != "entry" else data[name].values[0]
         for name in dims[2:]
     }
-    held = f", with {settings(fixed)} held fixed" if fixed else ""
-    names = narrator_of(data).swept_drawn(data.data_vars)
+    narrator = narrator_of(data)
+    settings = ", ".join(narrator.setting(name, value) for name, value in fixed.items())
+    held = f", with {settings} held fixed" if fixed else ""
+    names = narrator.swept_drawn(data.data_vars)
 
     def grid(kind: str) -> Figure:
         figure, axes = panels(len(names), 2)
@@ -131,16 +143,15 @@ def sweep_figures(data: xr.Dataset) -> Figures:
             ax.set_title(in_figure(title))
             (ax if kind == "lines" else figure.axes[-1]).set_ylabel(unit and f"%{unit[:-1]}")
         if fixed:
-            figure.suptitle(
-                wrapped(in_figure(f"With {settings(fixed)} held fixed"), figure.get_figwidth()), size="medium"
-            )
+            figure.suptitle(wrapped(in_figure(f"With {settings} held fixed"), figure.get_figwidth()), size="medium")
         shared_legend(figure, axes[0])
         return figure
 
     figures: Figures = {"lines": (f"Long-run statistics across the sweep{held}.", partial(grid, "lines"))}
     if len(dims) > 1 and sizes[dims[1]] > 1:
+        over = listed(map(narrator.short_name, dims[:2]))
         figures["heat-maps"] = (
-            f"Long-run statistics over {listed(map(short_name, dims[:2]))}{held}. Any blank cell has no solution.",
+            f"Long-run statistics over {over}{held}. Any blank cell has no solution.",
             partial(grid, "heatmap"),
         )
     return figures

@@ -12,18 +12,29 @@ from kargar_model.interface.solved import Solved
 from kargar_model.models.given import as_solved
 from kargar_model.presentation.figures.experiments import unit_of_change
 from kargar_model.presentation.figures.looks import colour, dashes
-from kargar_model.presentation.figures.states import label_states, rest_of, slice_caption, slices
-from kargar_model.presentation.figures.style import display, panels, shared_legend, single, titled, wrapped
+from kargar_model.presentation.figures.states import label_states, rest_of, shown_states, slice_caption, slices
+from kargar_model.presentation.figures.style import (
+    display,
+    panels,
+    shared_legend,
+    single,
+    titled,
+    without_noise,
+    wrapped,
+)
 from kargar_model.presentation.margins import binding_side, boundary_in_words, curves_of
 from kargar_model.presentation.narrators import narrator_of
 from kargar_model.presentation.notation import in_figure
-from kargar_model.presentation.words import subject_of
+from kargar_model.presentation.tasks import have_the_same_equations
+from kargar_model.presentation.words import is_relative, sense_of, subject_of, unlike_in_words
 from kargar_model.results.result import Figures, dataset_of
 from kargar_model.results.table import Table, contents_of, entries_of, label_of
 
 PANELS = 6
 WIDTHS = (1.6, 0.7)
 """Of the boundaries of the first constraint, and of the others."""
+FLAT_IN_A_TABLE = 1e-4
+"""The table has five digits, and differences beyond them must not fill an axis."""
 
 
 class Curve(NamedTuple):
@@ -36,9 +47,8 @@ class Curve(NamedTuple):
 
 
 def _along(data: Any, names: Any, dim: str, across: str) -> dict[str, Curve]:
-    return {
-        name: Curve(data[name].attrs, across, data[dim].values, data[name].values) for name in names if name in data
-    }
+    keys = narrator_of(data).keys_in(data, names)
+    return {key: Curve(data[key].attrs, across, data[dim].values, data[key].values) for key in keys}
 
 
 def _prices(result: Any) -> list[str]:
@@ -100,7 +110,7 @@ def _policy_responses(result: Any) -> dict[str, Curve]:
 
 
 _CURVES: dict[str, tuple[str, Callable[[Any], dict[str, Curve]]]] = {
-    "crisis": ("The mean response to the shock. The price's is relative, and the others are differences.", _responses),
+    "crisis": ("The mean response to the shock.", _responses),
     "path": ("The economies at the start of each quarter.", _path),
     "horizons": ("Each economy by horizon, from its own starting state.", _horizons),
     "simulation": ("The distribution over paths of each statistic along a path.", _distributions),
@@ -110,12 +120,10 @@ _CURVES: dict[str, tuple[str, Callable[[Any], dict[str, Curve]]]] = {
 }
 
 
-def _lines(curves: dict[str, dict[str, Curve]]) -> Figure:
-    every = list(dict.fromkeys(name for each in curves.values() for name in each))
-    names = ([name for name in every if all(name in each for each in curves.values())] or every)[:PANELS]
+def _lines(curves: dict[str, dict[str, Curve]], names: list[str]) -> Figure:
     figure, axes = panels(max(len(names), 1), 2)
     for ax, name in zip(axes, names, strict=False):
-        attrs = next(each[name].attrs for each in curves.values() if name in each)  # All are in the first one's unit.
+        attrs = next(each[name].attrs for each in curves.values() if name in each)
         for k, (economy, each) in enumerate(curves.items()):
             if curve := each.get(name):
                 values = display(attrs)[0] * np.asarray(curve.y)
@@ -128,6 +136,28 @@ def _lines(curves: dict[str, dict[str, Curve]]) -> Figure:
     return figure
 
 
+def _of_curves(results: dict[str, Any], kind: str) -> Figures:
+    caption, curves_in = _CURVES[kind]
+    curves = {name: curves_in(each) for name, each in results.items()}
+    by_name: dict[str, list[Curve]] = {}
+    for each in curves.values():
+        for name, curve in each.items():
+            by_name.setdefault(name, []).append(curve)
+    unlike = []
+    if not have_the_same_equations(results.values()):
+        unlike = [name for name, found in by_name.items() if len({sense_of(each.attrs) for each in found}) > 1]
+    alike = [name for name in by_name if name not in unlike]
+    names = ([name for name in alike if len(by_name[name]) == len(results)] or alike)[:PANELS]
+    if not names:
+        return {}
+    if kind == "crisis":
+        has_a_price = any(is_relative(by_name[name][0].attrs) for name in names)
+        caption += (
+            " The price's is relative, and the others are differences." if has_a_price else " Each is a difference."
+        )
+    return {"side-by-side": (f"{caption} {unlike_in_words(unlike)}".strip(), partial(_lines, curves, names))}
+
+
 def _boundaries(solutions: dict[str, Solved], ax: Any) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     first, owners = next(iter(solutions.values())), dict[str, list[Solved]]()
@@ -138,10 +168,10 @@ def _boundaries(solutions: dict[str, Solved], ax: Any) -> None:
     for k, (name, solved) in enumerate(solutions.items()):
         ax.plot([], [], color=colour(k), ls=dashes(k), marker="osD^vP"[k], ms=4, label=in_figure(name))
         if rest := rest_of(solved):
-            ax.plot(*rest.values(), color=colour(k), marker="osD^vP"[k], ms=5, clip_on=False)
+            ax.plot(*shown_states(first, rest.values()), color=colour(k), marker="osD^vP"[k], ms=5, clip_on=False)
         for constraint, curves in curves_of(solved).items():
             for curve in curves:
-                ax.plot(*curve, color=colour(k), ls=dashes(k), lw=widths[constraint])
+                ax.plot(*shown_states(first, curve), color=colour(k), ls=dashes(k), lw=widths[constraint])
     for constraint, with_curves in owners.items():
         if sides := {binding_side(each, constraint) for each in with_curves}:
             words = boundary_in_words(constraint, sides.pop() if len(sides) == 1 else None, with_curves[0].glossary)
@@ -150,16 +180,27 @@ def _boundaries(solutions: dict[str, Solved], ax: Any) -> None:
     label_states(ax, first)
 
 
-def _of_solutions(solutions: dict[str, Solved]) -> Figures:
-    """There are none unless they have the same states, and share a quantity."""
+def curves_together(results: dict[str, Any]) -> Figures:
+    """Against the states. There are none unless these are solutions with the same states, which share a quantity."""
+    if subject_of(next(iter(results.values()))) != "solution":
+        return {}
+    solutions = {name: as_solved(each) for name, each in results.items()}
     first = next(iter(solutions.values()))
     states, drawn = first.glossary.states, [name for each in solutions.values() for name in narrator_of(each).drawn]
     names = [name for name in dict.fromkeys(drawn) if all(name in each.glossary.names for each in solutions.values())]
-    if not names or any(each.glossary.states != states for each in solutions.values()):
+    if any(each.glossary.states != states for each in solutions.values()):
+        return {}
+    unlike = []
+    if not have_the_same_equations(results.values()):
+        for name in dict.fromkeys((*states, *names)):
+            if len({sense_of(each.glossary.attributes(name)) for each in solutions.values()}) > 1:
+                unlike.append(name)
+    names = [name for name in names if name not in unlike]
+    if not names or any(state in unlike for state in states):
         return {}
     figures: Figures = {
         f"against-{state}": (
-            slice_caption(first, state, "the first economy's"),
+            " ".join([slice_caption(first, state, "the first economy's"), unlike_in_words(unlike)]).strip(),
             partial(slices, solutions, state, names[:PANELS]),
         )
         for state in states
@@ -182,6 +223,8 @@ def _dots(table: Table) -> Figure:
         ax.plot(values, rows, "osD^vP"[k], color=colour(k), mfc="none", label=in_figure(name))
     ax.set_yticks(rows, [wrapped(in_figure(labels[row].words), 0.42 * figure.get_figwidth()) for row in rows])
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=in_figure(labels[0].group))
+    ax.set_xlim(without_noise(*ax.get_xlim(), FLAT_IN_A_TABLE))
+    ax.ticklabel_format(axis="x", useOffset=False)
     ax.grid(axis="y", color="0.9")
     shared_legend(figure, ax)
     return figure
@@ -189,9 +232,5 @@ def _dots(table: Table) -> Figure:
 
 def figures_together(results: dict[str, Any], table: Table) -> Figures:
     kind = subject_of(next(iter(results.values())))
-    if kind == "solution" and (figures := _of_solutions({name: as_solved(each) for name, each in results.items()})):
-        return figures
-    if kind not in _CURVES:
-        return {"side-by-side": ("The first part of the table.", partial(_dots, table))}
-    caption, curves = _CURVES[kind]
-    return {"side-by-side": (caption, lambda: _lines({name: curves(each) for name, each in results.items()}))}
+    figures = _of_curves(results, kind) if kind in _CURVES else curves_together(results)
+    return figures or {"side-by-side": ("The first part of the table.", partial(_dots, table))}

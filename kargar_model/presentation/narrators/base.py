@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from kargar_model.interface.glossary import Glossary
+from kargar_model.interface.states import free_name
 from kargar_model.parameters.meanings import Meaning
 from kargar_model.presentation.facts import accuracy_fact
 from kargar_model.presentation.words import STATISTICS, label_from, listed, unit_of, value_in_words
 from kargar_model.results.digits import supported
-from kargar_model.results.labels import PERCENT, Label, in_words, lower_first
+from kargar_model.results.labels import PERCENT, Label, in_words, lower_first, without_underscores
 from kargar_model.results.summary import Summary
 
 PANELS = 6
@@ -21,7 +22,6 @@ class Narrator:
     decimals: int | None = None
     """The most that tables show. If it is None, they show so many significant `digits`."""
     digits = 5
-    about = "This is a model of the user's own."
     source = ""
     baseline: Mapping[str, Any] | None = None
     """The parameters that a result's are described against. A user's own model has none that a result records."""
@@ -40,6 +40,22 @@ class Narrator:
     # Words.
 
     @property
+    def name(self) -> str:
+        """Of the model, inside a sentence. A user's is named after its function."""
+        function = self.glossary.model
+        return (
+            "the unnamed model" if function in ("model", "<lambda>") else f"the {without_underscores(function)} model"
+        )
+
+    @property
+    def about(self) -> str:
+        states = [self.the(name) for name in self.glossary.states]
+        start = f"This is the model “{self.glossary.model}”"
+        if not states:
+            return f"{start}."
+        return f"{start}, whose {'state is' if len(states) == 1 else 'states are'} {listed(states)}."
+
+    @property
     def quantities_note(self) -> str:
         has_units = any(term.shown_as for term in self.glossary.terms.values())
         return f"Quantities {'with no unit ' * has_units}are in the model's own units."
@@ -56,6 +72,21 @@ class Narrator:
         if self._is_binding(name) and statistic in ("", "mean"):
             return Label(f"{self.glossary.term(name).words} (% of time)", PERCENT)
         return label_from(self.attributes(name, statistic))
+
+    def key_in(self, data: Any, name: str) -> str:
+        """Of a quantity in a dataset. It has underscores after it if its name is that of an axis or a statistic."""
+        if name not in self.glossary.names:
+            return name
+        words = self.glossary.term(name).words
+        for key in (name, free_name(f"{name}_", self.glossary.names)):
+            if key in data.data_vars and data[key].attrs.get("long_name") == words:
+                return key
+        return name
+
+    def keys_in(self, data: Any, names: Iterable[str]) -> list[str]:
+        """Of those that it has."""
+        keys = (self.key_in(data, name) for name in names)
+        return [key for key in keys if key in data.data_vars]
 
     def _is_binding(self, name: str) -> bool:
         return name in self.binding
@@ -106,11 +137,18 @@ class Narrator:
     def symbol(self, parameter: str) -> str:
         return parameter
 
+    def with_unit(self, parameter: str, words: str) -> Label:
+        """The heading for a parameter's values, which are shown times its scale."""
+        return label_from({"long_name": words, "shown_as": self.glossary.parameter_units.get(parameter, "")})
+
     def group_of(self, parameter: str) -> str:
         return ""
 
     def setting(self, name: str, value: Any) -> str:
-        return f"{lower_first(self.short_name(name))} = {value_in_words(value)}"
+        start, unit = f"{lower_first(self.short_name(name))} = ", self.glossary.parameter_units.get(name, "")
+        if unit.startswith("%"):
+            return f"{start}{value_in_words(PERCENT * value)}{unit}"
+        return f"{start}{value_in_words(value)} {unit}".rstrip()
 
     def solver_settings(self, params: Any) -> str:
         """Those besides the tolerance."""
@@ -127,6 +165,11 @@ class Narrator:
     def main(self) -> str:
         """The quantity that a finding is about, and that is plotted by default."""
         return (*self.glossary.leading, *self.glossary.names)[0]
+
+    @property
+    def price(self) -> str:
+        """The name of the endowment's price, whose changes are relative. A model's own `price` is a level."""
+        return free_name("price", self.glossary.names)
 
     @property
     def binding(self) -> tuple[str, ...]:
@@ -183,21 +226,21 @@ class Narrator:
     @property
     def followed(self) -> tuple[str, ...]:
         """The columns of a path under given shocks. A model may have no `price`."""
-        return tuple(dict.fromkeys((*self.glossary.states, "price", *self.drawn[:4], *self.binding[:2])))
+        return tuple(dict.fromkeys((*self.glossary.states, self.price, *self.drawn[:4], *self.binding[:2])))
 
     @property
     def responses(self) -> tuple[str, ...]:
         """The rows of a crisis experiment."""
-        return *self._around_the_headline(), "price"
+        return *self._around_the_headline(), self.price
 
     @property
     def responding(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(("price", *self.drawn, *self.glossary.states)))
+        return tuple(dict.fromkeys((self.price, *self.drawn, *self.glossary.states)))
 
     @property
     def compared(self) -> tuple[str, ...]:
         """In experiments that are set side by side."""
-        return tuple(dict.fromkeys(("price", *self.drawn)))
+        return tuple(dict.fromkeys((self.price, *self.drawn)))
 
     def ranged(self, variables: Iterable[Any]) -> list[str]:
         """Among a sweep's."""

@@ -42,6 +42,7 @@ RANGED = (
 
 class KargarNarrator(Narrator):
     decimals = digits = 3
+    name = "Kargar's built-in model"
     about = f"{ABOUT} {RECONSTRUCTED}"
     source = SOURCE
     steady_state_note = STEADY_STATE

@@ -49,6 +49,7 @@ def _targets(result: Calibration) -> Table:
 
 def summarise(result: Calibration) -> Summary:
     dataset = dataset_of(result)
+    narrator = narrator_of(result)
     attrs, parameters = dataset.attrs, dataset.drop_dims("target").to_dataframe()
     facts = {
         "Weighted squared miss": f"{attrs['cost']:.3e}",
@@ -58,7 +59,7 @@ def summarise(result: Calibration) -> Summary:
     fitted = Table(
         parameters,
         "A parameter is not identified if other values of it fit the targets equally well.",
-        {name: narrator_of(result).short_name(name) for name in parameters.index},
+        {name: narrator.with_unit(name, narrator.short_name(name)) for name in parameters.index},
         COLUMNS,
         relative_error=result.error_estimate,
         digits=4,

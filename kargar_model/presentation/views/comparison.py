@@ -107,7 +107,8 @@ def summarise(result: Comparison) -> Summary:
 
 def finding(result: Comparison) -> str:
     def share(table: pd.DataFrame) -> str:
-        return percent(table.loc["variance", "share"], result.error_estimate, table.loc["variance", "standard_error"])
+        error = error_for_sampling(table.loc["variance", "standard_error"])
+        return percent(table.loc["variance", "share"], result.error_estimate, error)
 
     if np.isnan(result.shares.loc["variance", "share"]):
         return "The risk premium does not vary in this economy, so no share of its variance is due to heterogeneity."

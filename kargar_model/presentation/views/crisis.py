@@ -50,9 +50,9 @@ def _conditions(result: Crisis) -> str:
 def _responses(result: Crisis, quarters: list[int]) -> Table:
     narrator, paths = narrator_of(result), options_of(result)["paths"]
     means, low, high = (result.to_pandas().xs(statistic).loc[quarters].T for statistic in ("mean", "p16", "p84"))
-    shown = [name for name in means.index if name in narrator.responses]
-    has_a_price = "price" in shown and "price" not in narrator.glossary.names
-    units = "The price's response is relative, and the others" if has_a_price else "They"
+    wanted = narrator.keys_in(dataset_of(result), narrator.responses)
+    shown = [name for name in means.index if name in wanted]
+    units = "The price's response is relative, and the others" if narrator.price in shown else "They"
     note = (
         f"A response is the economy after a shock, less the same economy without it. {_conditions(result)} Responses "
         f"are averaged over {paths:,} paths of later shocks. {units} are differences. {SAMPLED}"
@@ -131,11 +131,13 @@ def summarise(result: Crisis) -> Summary:
 def finding(result: Crisis) -> str:
     impact, error = dataset_of(result).sel(statistic="mean", quarter=0), OF_A_DIFFERENCE * result.error_estimate
     narrator = narrator_of(result)
-    main = next(name for name in (*narrator.drawn, *narrator.glossary.states) if name in impact)
-    change = narrator.amount(main, float(impact[main]), error).replace("%", " percentage points", 1)
+    main = next(name for name in (*narrator.drawn, *narrator.glossary.states) if narrator.keys_in(impact, [name]))
+    change = narrator.amount(main, float(impact[narrator.key_in(impact, main)]), error).replace(
+        "%", " percentage points", 1
+    )
     text = f"On impact, {_experiment(result)}, changes {narrator.the(main)} by {change}"
-    if "price" in impact and "price" not in narrator.glossary.names:
-        text += f", and the price by {percent(float(impact['price']), error)}"
+    if narrator.price in impact:
+        text += f", and the price by {percent(float(impact[narrator.price]), error)}"
     return f"{text}."
 
 

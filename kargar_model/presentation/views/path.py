@@ -27,18 +27,18 @@ def _error(result: Path) -> float:
 
 def _has_a_price(result: Path) -> bool:
     """Of the endowment, and not a quantity of the model's own."""
-    return "price" in dataset_of(result) and "price" not in narrator_of(result).glossary.names
+    return narrator_of(result).price in dataset_of(result)
 
 
 def _table(result: Path, frame: Any) -> Table:
     dataset, narrator = dataset_of(result), narrator_of(result)
     shocks, states = shocks_in(dataset), narrator.glossary.states
-    shown = [*shocks, *(name for name in narrator.followed if name in dataset.data_vars and name not in shocks)]
+    shown = [*shocks, *narrator.keys_in(dataset, narrator.followed)]
     columns = {name: label_from(dataset[name].attrs) for name in shown}
-    columns |= {name: Label(f"{upper_first(name.replace('_', ' '))} (s.d.)") for name in shocks}
+    columns |= {name: Label(f"{upper_first(name.replace('_', ' ').strip())} (s.d.)") for name in shocks}
     notes = ["The shock is that of the quarter that follows, in quarterly standard deviations."]
     if _has_a_price(result):
-        columns["price"] = Label("Price (%)", PERCENT, decimals=1)
+        columns[narrator.price] = Label("Price (%)", PERCENT, decimals=1)
         notes.append("The price is measured against its start, and includes trend growth.")
     note = " ".join(filter(None, [*notes, narrator.states_note, SUPPORTED]))
     if narrator.decimals is None:
@@ -65,18 +65,18 @@ def summarise(result: Path) -> Summary:
 
 def finding(result: Path) -> str:
     dataset, error, narrator = dataset_of(result), _error(result), narrator_of(result)
-    main, values = narrator.main, 1.0 * dataset[narrator.main].values
+    main, values = narrator.main, 1.0 * dataset[narrator.key_in(dataset, narrator.main)].values
     low, high = (narrator.amount(main, end(values), error, unit=False) for end in (np.nanmin, np.nanmax))
     start = narrator.amount(main, values[0], error)
     text = f"{upper_first(narrator.the(main))} starts at {start}, and ranges from {low} to {high}."
     if _has_a_price(result):
-        low, high = (percent(end(dataset["price"].values), error) for end in (np.nanmin, np.nanmax))
+        low, high = (percent(end(dataset[narrator.price].values), error) for end in (np.nanmin, np.nanmax))
         text += f" Against its start, the price ranges from {low} to {high}."
     return text
 
 
 def is_compared(table: str, row: Any, column: Any, narrator: Narrator = KARGAR) -> bool:
-    return column in ("price", narrator.main)
+    return column in ("price", narrator.price, narrator.main)
 
 
 def figures(result: Path) -> Figures:

@@ -9,15 +9,31 @@ from kargar_model.presentation.facts import (
     PATH_STATISTICS,
     options_of,
     path_statistics,
+    percent,
     run_facts,
     sample_in_words,
 )
 from kargar_model.presentation.narrators import narrator_of
-from kargar_model.results.labels import upper_first
+from kargar_model.results.digits import error_for_sampling, supported
+from kargar_model.results.labels import PERCENT, upper_first
 from kargar_model.results.result import DatasetResult, Figures, dataset_of
 from kargar_model.results.summary import Summary
 
 STRAYS = {"pulled_back": "Steps pulled back", "reflected_at_cuts": "Steps reflected at cuts"}
+STOPPING = "A path stops when it reaches the free edge, so its statistics cover only the quarters before that."
+
+
+def _stopped(result: DatasetResult) -> tuple[float, float] | None:
+    """The share of paths that reached a free edge, and its standard error. It is None if the model has none."""
+    stopped = dataset_of(result).get("stopped")
+    if stopped is None or stopped.dims != ("path",):
+        return None
+    return float(stopped.mean()), standard_error(stopped.values)
+
+
+def _share_in_words(share: float, error: float) -> str:
+    words = f"{percent(share, error=error_for_sampling(error))} of paths"
+    return f"{words} (standard error {supported(PERCENT * error, 0.0, 2)} points)" if error > 0 else words
 
 
 def summarise(result: DatasetResult) -> Summary:
@@ -38,15 +54,17 @@ def summarise(result: DatasetResult) -> Summary:
         if name in dataset and dataset[name].dims == ("path",):
             data[name] = int(dataset[name].sum())
             facts[words] = f"{data[name]:,}"
-    if "stopped" in dataset and dataset["stopped"].dims == ("path",):
-        data["stopped"] = float(dataset["stopped"].mean())
-        facts["Reached the free edge"] = f"{data['stopped']:.2%} of paths"
+    if stopped := _stopped(result):
+        data["stopped"], data["stopped_se"] = stopped
+        facts["Reached the free edge"] = _share_in_words(*stopped)
 
     frame, sample = pd.DataFrame.from_dict(rows, orient="index"), sample_in_words(options["paths"], options["quarters"])
     shown = frame.loc[[name for name in rows if name in narrator.simulated]]
     table = replace(
         path_statistics(shown, narrator.labels(rows), sample, result.error_estimate), values=frame, part=shown
     )
+    if stopped:
+        table = replace(table, note=f"{table.note} {STOPPING}")
     if narrator.decimals is None:
         table = replace(table, decimals=None, digits=narrator.digits, by_column=True)
     return Summary(narrator.title("Simulation"), facts, {PATH_STATISTICS: table}, data)
@@ -57,7 +75,7 @@ def finding(result: DatasetResult) -> str:
 
     def average(name: str, kind: str) -> str:
         column = dataset_of(result)[f"{name}_{kind}"].dropna("path")
-        error = standard_error(column.values)
+        error = error_for_sampling(standard_error(column.values))
         return narrator.amount(name, float(column.mean()), result.error_estimate, error, unit=kind == "mean")
 
     main = narrator.main
@@ -65,6 +83,8 @@ def finding(result: DatasetResult) -> str:
     text += f"with a standard deviation of {average(main, 'sd')}."
     for name in narrator.glossary.constraints[:1]:
         text += f" {upper_first(narrator.the_constraint(name))} binds {average(f'binding_{name}', 'mean')} of the time."
+    if stopped := _stopped(result):
+        text += f" {STOPPING} That happens on {_share_in_words(*stopped)}."
     return text
 
 
