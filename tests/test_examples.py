@@ -4,8 +4,11 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import warnings
 from pathlib import Path
+from types import ModuleType
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -17,6 +20,7 @@ from nbclient import NotebookClient
 
 import kargar_model as km
 from kargar_model.parameters.paramfile import parse
+from kargar_model.results.door import RESULT_CLASSES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,19 +40,20 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
-def test_the_examples_run(page, kargar):
-    run_examples(page, kargar)
+def test_the_examples_run(page, kargar, monkeypatch):
+    run_examples(page, kargar, monkeypatch)
 
 
 @needs_latex
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ARTICLES, ids=lambda page: page.stem)
-def test_the_articles_compile(page, kargar):
-    run_examples(page, kargar)
+def test_the_articles_compile(page, kargar, monkeypatch):
+    run_examples(page, kargar, monkeypatch)
     assert_compiles("article")
 
 
-def run_examples(page, kargar):
+@mock.patch.dict(RESULT_CLASSES)
+def run_examples(page, kargar, monkeypatch):
     namespace, printed = {}, ""
     for language, code in blocks(page):
         if language == "toml":
@@ -61,6 +66,10 @@ def run_examples(page, kargar):
                 result = kargar(*shlex.split(line.removeprefix("kargar "), comments=True))
                 assert result.returncode == 0, (line, result.stderr)
                 printed = result.stdout
+        elif language == "python" and (path := re.match(r"# (kargar_model/[\w/]+)\.py\n", code)):
+            module = ModuleType(path[1].replace("/", "."))
+            monkeypatch.setitem(sys.modules, module.__name__, module)
+            exec(code, vars(module))
         elif language == "python":
             exec(code, namespace)
         elif language == "text" and printed:
