@@ -10,6 +10,9 @@ from solvers.estimates.significance import Measured, Reason, is_swamped, ratio
 
 CAUTION = 2.0
 """A derivative converges more slowly than its level, so what is left of its error can exceed the last change."""
+CAUTION_AT_CORNERS = 5.5
+"""A density is singular at a corner of a boundary, so a moment's derivative may converge only as one over the degree.
+What is left at degree 13 is then this many times the change from degree 11."""
 ROUNDING = 1e-9
 """The derivatives' linear equations are solved to this share of their size."""
 
@@ -46,6 +49,8 @@ class Accuracy(NamedTuple):
     """The relative error that a comparison with the other solutions may not show."""
     is_direct: bool = False
     """Whether the other solution is far the better, so that the difference from it is the error itself."""
+    caution: float = CAUTION
+    """What a derivative's change from the other solution is multiplied by."""
 
 
 def measured_levels(readings: Sequence[Reading], sizes: Floats, accuracy: Accuracy) -> Measured:
@@ -72,7 +77,7 @@ def measured_slopes(
     is_counted = np.isfinite(changes) & (changes > 0)
     squares = np.where(is_counted, changes * units, 0.0) ** 2
     typical = np.sqrt(squares.sum(axis=-1, keepdims=True) / is_counted.sum(axis=-1, keepdims=True).clip(1)) / units
-    seen = changes if accuracy.is_direct else CAUTION * changes + typical
+    seen = changes if accuracy.is_direct else accuracy.caution * changes + typical
     has_no_effect = (ours == 0) & (changes == 0)
     errors = np.where(has_no_effect, 0.0, seen + accuracy.unseen * (np.abs(ours) + scales))
 

@@ -13,7 +13,15 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 
 from kargar_model.analysis.boundary import boundary_frame
-from kargar_model.analysis.derivative_errors import CAUTION, Accuracy, Reading, Slopes, measured_levels, measured_slopes
+from kargar_model.analysis.derivative_errors import (
+    CAUTION,
+    CAUTION_AT_CORNERS,
+    Accuracy,
+    Reading,
+    Slopes,
+    measured_levels,
+    measured_slopes,
+)
 from kargar_model.analysis.derivative_sources import Source, directions_in, on_a_coarser_mesh, sources_of
 from kargar_model.errors import AccuracyWarning, InputError, SolveError, warn
 from kargar_model.interface.derivatives import Linearisation
@@ -194,7 +202,10 @@ class DerivativeTables(Result, Solves):
             is_another = (np.abs(ours.levels - levels.values) > levels.errors + from_meshes)[..., None]
             sizes = np.column_stack([self._sizes, np.where(sd == 0, self._sizes, sd)])
             values = self._values_of(parameters)
-            slopes = measured_slopes(readings, levels, np.fmax(sd, 0)[:, None], sizes, values, self._accuracy)
+            accuracy = self._accuracy
+            if self._solved.long_run.moments.layout.has_corners:
+                accuracy = accuracy._replace(caution=CAUTION_AT_CORNERS)
+            slopes = measured_slopes(readings, levels, np.fmax(sd, 0)[:, None], sizes, values, accuracy)
         slopes = Slopes._make(each.without(is_another, Reason.SWAMPED) for each in slopes)
         return slopes.part(np.s_[..., : len(self.wrt)])
 

@@ -97,11 +97,16 @@ def crisis(
     debug: o.Debug = False,
     model: o.ModelFile = None,
     state: o.State = None,
+    steps_per_quarter: Annotated[
+        int | None, typer.Option(help="Euler steps; by default 4, or 16 with --model.")
+    ] = None,
 ) -> None:
     """Trace the response to a shock, and the chance that a constraint binds."""
     case = read_case(params, model, settings, start_from(state, x, y), simulates=True, seed=seed)
     sizes = listed_in(str(shock))
-    work.crisis(case, Output(out, json, force), sizes[0] if len(sizes) == 1 else sizes, quarters, paths)
+    work.crisis(
+        case, Output(out, json, force), sizes[0] if len(sizes) == 1 else sizes, quarters, paths, steps_per_quarter
+    )
 
 
 def deleverage(

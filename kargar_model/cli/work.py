@@ -42,8 +42,10 @@ def simulate(case: Case, output: Output, threads: int | None) -> None:
     job.finish(result, output.json)
 
 
-def crisis(case: Case, output: Output, shock: Any, quarters: int | None, paths: int | None) -> None:
-    case.refuse_options(("burn_in", "keep_paths", "steps_per_quarter"), "a crisis experiment fixes it")
+def crisis(
+    case: Case, output: Output, shock: Any, quarters: int | None, paths: int | None, steps: int | None = None
+) -> None:
+    case.refuse_options(("burn_in", "keep_paths"), "a crisis experiment fixes it")
     from kargar_model.experiments import crises
 
     # The file's own sizes are meant for long simulations.
@@ -51,7 +53,9 @@ def crisis(case: Case, output: Output, shock: Any, quarters: int | None, paths: 
         quarters = case.problem.options.quarters if "quarters" in case.set_options else crises.QUARTERS
     if paths is None:
         paths = case.problem.options.paths if "paths" in case.set_options else crises.PATHS
-    problem = crises.crisis_problem(case.problem, quarters=quarters, paths=paths)
+    if steps is None and "steps_per_quarter" in case.set_options:
+        steps = case.problem.options.steps_per_quarter
+    problem = crises.crisis_problem(case.problem, steps, quarters=quarters, paths=paths)
     case, shock = case.with_problem(problem), crises.checked_shock(problem, shock)
     job = output.job(case, "crisis", "crisis", problem.task(crises.crisis_task(shock), crises.USES))
     with progress() as bar:

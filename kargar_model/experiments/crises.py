@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError, SolveError
+from kargar_model.experiments import time_step
 from kargar_model.experiments.returns import giving_way
 from kargar_model.experiments.simulation import add_quantity
-from kargar_model.interface.glossary import CHANCES, names_by_shock
+from kargar_model.interface.glossary import CHANCES
 from kargar_model.interface.problem import Problem
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.solved import Solved
 from kargar_model.interface.states import free_name, uncovered
 from kargar_model.interface.stepping import Plan
@@ -29,12 +31,12 @@ MAX_PATH_QUARTERS = 5_000_000
 """With up to `USUAL_RESPONSES` quantities. With more it is smaller in proportion."""
 USUAL_RESPONSES = 16
 QUARTERS, PATHS = 40, 10_000
-MAX_HORIZON = 1000
+MAX_HORIZON, MAX_STEPS = 1000, 16_000
 LARGEST_SHOCK = 50
 BANDS = {"p05": 0.05, "p16": 0.16, "median": 0.5, "p84": 0.84, "p95": 0.95}
 SCENARIOS = ["no shock", "shock"]
 PRICE = {"long_name": "Price", "units": "relative"}
-USES = ("paths", "quarters", "seed", "start")
+USES = ("paths", "quarters", "seed", "steps_per_quarter", "start")
 Shock = float | list[float]
 
 
@@ -46,6 +48,7 @@ def crisis(
     quarters: int = QUARTERS,
     paths: int = PATHS,
     seed: int | None = None,
+    steps_per_quarter: int | None = None,
 ) -> "Crisis":
     """Follow the economy from a state, with and without a shock at time 0, on the same later shocks.
 
@@ -57,24 +60,29 @@ def crisis(
         The move in the Brownian motion, in annual standard deviations; or a list, for a model with several. In
         Kargar's model the log endowment changes by `shock` × `sigma_D`. It is applied at once, along the states' own
         diffusion.
+    steps_per_quarter
+        Euler steps. By default there are 4 in Kargar's model, and 16 in one of your own.
     """
     solved = as_solved(solution)
-    problem = crisis_problem(solved.problem, start=state, quarters=quarters, paths=paths, seed=seed)
+    problem = crisis_problem(solved.problem, steps_per_quarter, start=state, quarters=quarters, paths=paths, seed=seed)
     return warned(run_crisis(solved, problem, checked_shock(problem, shock)))
 
 
-def crisis_problem(problem: Problem, **options: Any) -> Problem:
+def crisis_problem(problem: Problem, steps: int | None = None, **options: Any) -> Problem:
     """With the checked settings of an experiment."""
     problem.check_dynamics("A crisis experiment")
     if problem.has_free_edge:
         raise InputError("Paths end at the free edge, so they have no responses to compare. Use simulate or follow.")
-    problem = problem.with_options(steps_per_quarter=problem.crisis_steps, burn_in=0, keep_paths=0, **options)
+    steps = problem.crisis_steps if steps is None else steps
+    problem = problem.with_options(steps_per_quarter=steps, burn_in=0, keep_paths=0, **options)
     count = len(problem.columns.responses + problem.columns.later_responses)
     most, (paths, quarters, *_) = MAX_PATH_QUARTERS * USUAL_RESPONSES // max(count, USUAL_RESPONSES), problem.options
     if quarters > MAX_HORIZON or paths * quarters > most:
         raise InputError(
             f"A crisis experiment is limited to {MAX_HORIZON:,} quarters, and to {most:,} paths × quarters."
         )
+    if quarters * problem.options.steps_per_quarter > MAX_STEPS:
+        raise InputError(f"A crisis experiment is limited to {MAX_STEPS:,} quarters × steps_per_quarter.")
     return problem
 
 
@@ -156,7 +164,7 @@ def run_crisis(solution: Any, params: Any, shock: Shock) -> "Crisis":
 
     solved, problem, shocks = as_solved(solution), as_problem(params), np.atleast_1d(shock)
     options, columns, constraints = problem.options, problem.columns, solved.glossary.constraints
-    stepper, steps, names = solved.stepper, problem.crisis_steps, columns.responses + columns.later_responses
+    stepper, steps, names = solved.stepper, options.steps_per_quarter, columns.responses + columns.later_responses
     move = None if solved.endowment is None else float(shocks @ solved.endowment.exposures)
     before = solved.starting_point(problem.start)
     starts = before, _after_shock(solved, before, shocks)
@@ -181,17 +189,26 @@ def run_crisis(solution: Any, params: Any, shock: Shock) -> "Crisis":
         for name, response in _responses(quarterly[0], quarterly[1], move, price).items():
             responses[name][first : first + count] = response
 
-    data, renamed = _dataset(solved, responses, impact, sums / options.paths)
+    def responses_between(before: Floats, after: Floats) -> dict[str, Floats]:
+        return _responses(stepper.read(before, names), stepper.read(after, names), move, price)
+
+    step_errors = time_step.in_responses(solved, starts, options.quarters, steps, responses_between)
+    data, renamed = _dataset(solved, responses, impact, sums / options.paths, step_errors)
     total = len(SCENARIOS) * options.paths * options.quarters * steps
     messages = [*solved.start_warnings(problem.start), *uncovered(solved.region, np.transpose(starts)), *renamed]
     messages += stepper.warnings(stepper.error_from(before), strays, total)
+    messages += time_step.response_warnings(step_errors, {name: each.mean(axis=0) for name, each in responses.items()})
     data.attrs = problem.header(Crisis.kind, solved.error_estimate, messages, problem.task(crisis_task(shock), USES))
     data.attrs |= {"shock": np.asarray(shock, float)[()], "state": before, "state_after_shock": starts[1]}
     return Crisis(data if move is None else data.assign_attrs(log_endowment_move=move))
 
 
 def _dataset(
-    solved: Solved, responses: dict[str, Floats], impact: dict[str, float], chances: Floats
+    solved: Solved,
+    responses: dict[str, Floats],
+    impact: dict[str, float],
+    chances: Floats,
+    step_errors: dict[str, tuple[Floats, Floats]],
 ) -> tuple[xr.Dataset, list[str]]:
     """With warnings of any changed names.
 
@@ -211,7 +228,8 @@ def _dataset(
             bands = np.quantile(responses[name], list(BANDS.values()), axis=0)
             rows = np.vstack([responses[name].mean(axis=0, dtype=float), bands])
             rows[:, 0] = impact[name]
-            attrs = glossary.attributes(name) if name in glossary.names else PRICE
+            attrs: dict[str, Any] = glossary.attributes(name) if name in glossary.names else PRICE
+            attrs = attrs | {"step_error": step_errors[name][0]}
             messages += add_quantity(data, name, (("statistic", "quarter"), rows, attrs), solved, "A crisis experiment")
         for number, constraint in enumerate(glossary.constraints):
             label = f"Chance that {lower_first(glossary.constraint(constraint))} {words} by this quarter"
@@ -224,7 +242,8 @@ def _dataset(
 class Crisis(DatasetResult):
     """Responses along `statistic` and `quarter`: the shocked path less the unshocked one, as the mean
     and quantiles over paths. That of `price` is relative. Along `scenario` and `quarter`, `reach_A` is the chance that
-    the constraint A has bound by then, and `leave_A` that it has been slack; and so for each constraint."""
+    the constraint A has bound by then, and `leave_A` that it has been slack; and so for each constraint.
+    A response's attribute `step_error` is the time step's error in its mean, by quarter."""
 
     kind = "crisis"
 

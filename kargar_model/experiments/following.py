@@ -9,6 +9,7 @@ import xarray as xr
 from kargar_model.experiments.returns import during_each_quarter, giving_way
 from kargar_model.experiments.shocks import follow_task
 from kargar_model.experiments.simulation import add_quantity, read_along
+from kargar_model.experiments.time_step import NOTABLE
 from kargar_model.interface.problem import Problem
 from kargar_model.interface.solved import Solved
 from kargar_model.interface.states import uncovered
@@ -77,20 +78,23 @@ def run_follow(solution: Any, params: Any, shocks: list[Any], first: str | None 
     start, steps = solved.starting_point(problem.start), problem.options.steps_per_quarter
     stepper, given = solved.stepper, np.reshape(shocks, (len(shocks), -1)).T
     states, strays = stepper.follow(start, _draws(given, steps))
+    finer = stepper.follow(start, _draws(given, FINER * steps))[0]
     data, renamed = _dataset(solved, states, given, first)
+    moved = _with_step_errors(data, _dataset(solved, finer, given, first)[0], solved)
 
     messages = [*solved.start_warnings(problem.start), *uncovered(solved.region, states), *renamed]
     messages += stepper.warnings(stepper.error_from(start), strays, len(shocks) * steps)
     if (stopped := np.isnan(states[0])).any():
         messages.append(f"The path ends at the free edge during quarter {stopped.argmax() - 1}, and is NaN after that.")
 
-    finer = stepper.follow(start, _draws(given, FINER * steps))[0]
     gaps, sizes = np.nanmax(np.abs(finer - states), axis=1), np.nanmax(np.abs(finer), axis=1)
     scales = np.minimum([high - low for low, high in solved.region.values()], 100 * sizes.clip(1e-12))
     moves = (np.nanmax(finer, axis=1) - np.nanmin(finer, axis=1)) / scales
     if (gaps / scales).max() > max(LARGE_STEP_ERROR * moves.max(), 1e-3):
         names = " or ".join(solved.glossary.states)
         messages.append(f"The time step moves {names} by up to {gaps.max():.1e}. Raise steps_per_quarter.")
+    elif moved:
+        messages.append(f"The time step moves {moved[0]} by much of its range on this path. Raise steps_per_quarter.")
     if np.count_nonzero(given) >= TELLING_COUNT and np.abs(given).max() < TINY_SHOCK:
         messages.append(
             f"No shock reaches {TINY_SHOCK} standard deviations. If these are growth rates, subtract their usual mean "
@@ -100,6 +104,22 @@ def run_follow(solution: Any, params: Any, shocks: list[Any], first: str | None 
     data.attrs = problem.header(Path.kind, solved.error_estimate, messages, problem.task(asked, USES))
     relative = float((gaps / scales).max() * scales[0] / sizes[0].clip(0.01 * scales[0]))
     return Path(data.assign_attrs(state=start, step_error=float(gaps.max()), relative_step_error=relative))
+
+
+def _with_step_errors(data: xr.Dataset, finer: xr.Dataset, solved: Solved) -> list[str]:
+    """Give each variable its largest distance from the `finer` path. Returns the leading ones that are far from it."""
+    glossary, moved = solved.glossary, []
+    for name, variable in data.data_vars.items():
+        if name in glossary.indicators:
+            continue
+        ours, theirs = variable.values, finer[name].values
+        is_known = np.isfinite(ours) & np.isfinite(theirs)
+        error = variable.attrs["step_error"] = float(np.abs(ours[is_known] - theirs[is_known]).max(initial=0.0))
+        if name in glossary.leading and error > 0:
+            scale = np.ptp(theirs[is_known]), np.abs(theirs[is_known]).max()
+            if error > max(LARGE_STEP_ERROR * scale[0], NOTABLE * scale[1]):
+                moved.append(str(name))
+    return moved
 
 
 def _dataset(solved: Solved, states: Floats, shocks: Floats, first: str | None) -> tuple[xr.Dataset, list[str]]:

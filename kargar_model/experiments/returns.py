@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from kargar_model.interface.glossary import Glossary, names_by_shock
+from kargar_model.interface.glossary import Glossary
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.solved import Endowment
 from kargar_model.interface.states import free_name
 from solvers.backends.backend import Floats

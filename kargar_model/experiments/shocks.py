@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from kargar_model.errors import InputError
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.parameters.params import checked_number, suggestion
 
 MAX_QUARTERS, MAX_SHOCK = 100_000, 20

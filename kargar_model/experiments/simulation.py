@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from kargar_model.errors import InputError
+from kargar_model.experiments import time_step
 from kargar_model.experiments.returns import during_each_quarter, giving_way
 from kargar_model.interface.problem import Options, Problem
 from kargar_model.interface.solved import Solved
@@ -133,9 +134,11 @@ def run_simulation(
         stepper.error_from(start),
     )
     messages += stepper.warnings(error, int(result.pulled_back.sum()), steps)
+    step_error = time_step.in_deviations(solved, options.steps_per_quarter)
+    messages += time_step.deviation_warnings(step_error)
     kind = f"{problem.kind_prefix}simulation"
     data.attrs = problem.header(kind, solved.error_estimate, messages, problem.task(uses=USES))
-    return _BY_KIND[kind](data.assign_attrs(start=start, table_error=error))
+    return _BY_KIND[kind](data.assign_attrs(start=start, table_error=error, step_error=step_error))
 
 
 def read_along(solved: Solved, states: Floats, names: tuple[str, ...] | None = None) -> dict[str, Any]:

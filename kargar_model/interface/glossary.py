@@ -40,11 +40,6 @@ def own_name(name: str) -> str:
     return f"{_OF_A_NAME[prefix]} {without_underscores(rest)}"
 
 
-def names_by_shock(name: str, shocks: int) -> list[str]:
-    """The names under which something with an entry for each shock is read."""
-    return [name] if shocks == 1 else [f"{name}_{k}" for k in range(1, shocks + 1)]
-
-
 @dataclass(frozen=True)
 class Glossary:
     model: str

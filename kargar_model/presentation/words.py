@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kargar_model.interface.glossary import Glossary, names_by_shock
+from kargar_model.interface.glossary import Glossary
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.states import free_name
 from kargar_model.parameters.meanings import short_name
 from kargar_model.results.digits import exactly

@@ -11,6 +11,10 @@ from kargar_model.stepping.normals import fill_normals
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
+OVERSHOOT = 0.5826
+"""A path can touch an edge and come back between two steps. Stopping it this many of a step's standard deviations short
+of the edge removes the leading bias from that (Broadie, Glasserman and Kou, 1997). The number is -ζ(1/2)/√(2π)."""
+
 
 @inlined
 def _locate(axis: Floats, value: float, cell: int) -> tuple[int, float]:
@@ -44,13 +48,18 @@ def _step(
     width, goes_on = dynamics.shape[2] // 2, True
     for n in range(2):
         moved = state[path, n] + dt * _read(dynamics, i, s, j, t, n * width)
+        variance = 0.0
         for shock in range(1, width):
-            moved += math.sqrt(dt) * draws[shock - 1, path] * _read(dynamics, i, s, j, t, n * width + shock)
+            diffusion = _read(dynamics, i, s, j, t, n * width + shock)
+            moved += math.sqrt(dt) * draws[shock - 1, path] * diffusion
+            variance += dt * diffusion**2
         low, high = axes[n][0], axes[n][-1]
+        if stops_at // 2 == n:
+            distance = high - moved if stops_at % 2 else moved - low
+            goes_on = goes_on and distance >= OVERSHOOT * math.sqrt(variance)
         if not low <= moved <= high:
             side = 2 * n + int(moved > high)
             hits[path, side] += 1
-            goes_on = goes_on and side != stops_at
             moved = min(max(2 * (high if moved > high else low) - moved, low), high)
         state[path, n] = moved
     return goes_on

@@ -194,10 +194,14 @@ def long_run_given(
     def given(moments: Moments) -> Moments:
         return conditioned(model, moments, event(moments))
 
+    def is_settled(result: LongRun) -> bool:
+        spreads_are_unsettled = _faults(model, result, tolerance)[1]
+        return bool(common_error(model, result) <= tolerance) and not spreads_are_unsettled
+
     best = latest = compare_moments(model, given(whole.moments), given(whole.coarser))
     if whole.third is not None:
         best = best._replace(third=given(whole.third))
-    while isinstance(layout := latest.moments.layout, Layout) and not common_error(model, best) <= tolerance:
+    while isinstance(layout := latest.moments.layout, Layout) and not is_settled(best):
         layout = layout.with_sizes(round(GROWTH * axis.size) for axis in layout.axes)
         if layout.size > MAX_NODES or max(axis.size for axis in layout.axes) > 2 * MAX_AXIS:
             break

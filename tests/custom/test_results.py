@@ -13,7 +13,6 @@ import xarray as xr
 from scipy.stats import norm
 
 import kargar_model as km
-from kargar_model.custom import sweeping
 from kargar_model.sweeps.store import ChunkStore
 
 
@@ -138,7 +137,7 @@ def test_paths_stop_at_a_free_edge_as_often_as_they_should(answer):
 )
 def test_batches_give_what_single_solves_do(gallery, name, grid, at, monkeypatch):
     singly = gallery(name).sweep(grid, at=at).to_xarray()
-    monkeypatch.setattr(sweeping, "_on_host", None)
+    monkeypatch.setattr("kargar_model.sweeps.chunk._on_host", None)
     batched = gallery(name).sweep(grid, at=at, batch_size=4).to_xarray()
     assert (batched["status"] == "solved").all()
     for variable, expected in singly.data_vars.items():
@@ -200,7 +199,7 @@ def test_the_commands(kargar):
     assert km.load("run-sweep.h5")["premium_mean"].sel(lam=0.6) == pytest.approx(0.033710903, rel=1e-6)
     for file in ("intermediaries.h5", "run-simulate.h5", "run-sweep.h5"):
         assert kargar("show", file).returncode == kargar("report", file, "--export", "figures").returncode == 0
-        assert "Premium" in Path(file).with_suffix(".html").read_text()
+        assert "Risk premium" in Path(file).with_suffix(".html").read_text()
 
 
 @pytest.mark.parametrize(

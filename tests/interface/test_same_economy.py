@@ -82,7 +82,8 @@ def crisis(solution, _):
 
 
 def sweep(_, problem):
-    table = km.sweep(problem, {"gamma_C": [14, 16]}).to_pandas()
+    """At a gamma_C of 16 the banks' margin binds where x is small, and the gallery's model has none."""
+    table = km.sweep(problem, {"gamma_C": [13, 14]}).to_pandas()
     names = ["risk_premium_mean", "volatility_sd", "binding_A_mean"]
     return table[names], table[[f"{name}_error" for name in names]]
 

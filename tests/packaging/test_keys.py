@@ -63,7 +63,6 @@ ONLY_ON_THE_HOST = {
         "solvers.patches.refine",
     },
     "own": {
-        "kargar_model.interface.glossary",
         "kargar_model.models.own.arrays",
         "kargar_model.models.own.meaning",
         "kargar_model.parameters",
@@ -222,6 +221,6 @@ print(("jax" in sys.modules, float(solution.at(0.3, 0.5)["dividend_yield"])))
     with open(tmp_path / "kargar_model" / "cli" / "runs.py", "a") as source:
         source.write("# An edit.\n")
     assert solve() == (False, pytest.approx(0.0100875))
-    with open(tmp_path / "kargar_model" / "model" / "primitives.py", "a") as source:
+    with open(tmp_path / "kargar_model" / "models" / "kargar" / "primitives.py", "a") as source:
         source.write("Primitives.rho = property(lambda self: self[6] + 0.001)\n")
     assert solve() == (True, pytest.approx(0.0110875))

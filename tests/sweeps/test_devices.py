@@ -71,7 +71,7 @@ def test_statistics_that_the_device_doubts_are_left_to_the_host(monkeypatch):
         return result._replace(mean=np.nan * result.mean, has_moments=0 * result.has_moments)
 
     monkeypatch.setattr(running, "run_program", doubting)
-    monkeypatch.setattr(chunk, "find_outcome", None)
+    monkeypatch.setattr(chunk, "_on_host", None)
     result = km.sweep(km.Params(), {"alpha_A": [9.9, 10, 10.1]}, batch_size=16)
     assert result["risk_premium_mean"][1] == pytest.approx(0.0100512, rel=1e-5)
 

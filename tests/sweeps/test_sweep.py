@@ -22,9 +22,7 @@ AXES = {"alpha_A": [9.8, 10, 10.2, 40], "gamma_A": {"start": 2.45, "stop": 2.55,
 def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method, monkeypatch, tmp_path):
     """The host sees only the two points that have no equilibrium."""
     singles = []
-    monkeypatch.setattr(
-        chunk, "find_outcome", lambda *a, real=chunk.find_outcome, **k: singles.append(1) or real(*a, **k)
-    )
+    monkeypatch.setattr(chunk, "_on_host", lambda *a, real=chunk._on_host, **k: singles.append(1) or real(*a, **k))
     km.sweep(km.Params(method=method), AXES, batch_size=16, out=tmp_path / "sweep.h5")
     assert len(singles) == 2 and os.listdir(tmp_path) == ["sweep.h5"]
     result = km.load(tmp_path / "sweep.h5")

@@ -2,7 +2,7 @@
 
 from kargar_model.errors import InputError
 from kargar_model.interface.claims import Claims, Pricing, Process, whole
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed, internal
 from solvers.backends.backend import Floats

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.models.own.states import Cut, Edge, End, Free, State
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import as_spelt_in, folded

@@ -27,7 +27,10 @@ from solvers.fields import Layout
 
 ON_AN_EDGE = 1e-13
 FREE_EDGE = "edge"
-SOURCES = tuple(f"{__package__}.{name}" for name in ("calls", "form", "posed", "states", "trace"))
+SOURCES = (
+    "kargar_model.interface.shocks",
+    *(f"{__package__}.{name}" for name in ("calls", "form", "posed", "states", "trace")),
+)
 """With the engine and the trace, these make a model's compiled code."""
 
 

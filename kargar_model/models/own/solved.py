@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kargar_model.errors import InputError, SolveError
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.solved import Discrete, Endowment, MomentTable, Solved
 from kargar_model.interface.states import Region
 from kargar_model.models.own.fitted import Fitted, on_square, spread_over
 from kargar_model.models.own.limits import with_limits
+from kargar_model.models.own.roughness import by_variable
 from kargar_model.models.own.solving import Answer
 from kargar_model.models.own.statistics import (
     Statistics,
@@ -209,7 +210,15 @@ class SolvedModel(Solved):
         return solutions, self.error_estimate, spreads
 
     def judged(self, conditional: Sequence[LongRun]) -> Measured:
-        return judged(*self._spreads(conditional), is_conditional=True).measured
+        """What has a moment over all time has one given an event too, though the wider cuts' mesh may be too coarse
+        to settle it. That mesh's number then still bounds the effect of the cuts."""
+        solutions, estimate, (ours, *moved) = self._spreads(conditional)
+        exists = np.array([by_variable(self.fitted.posed, np.isfinite(each)) for each in self.statistics[:2]])
+        for number, result in enumerate(conditional[1:]):
+            as_computed = np.array([result.moments.mean, result.moments.sd])
+            is_kept = np.isnan(moved[number].moments) & exists
+            moved[number] = moved[number]._replace(moments=np.where(is_kept, as_computed, moved[number].moments))
+        return judged(solutions, estimate, [ours, *moved], is_conditional=True, exists=exists).measured
 
     @cached_property
     def statistics(self) -> Statistics:

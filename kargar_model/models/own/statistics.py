@@ -106,7 +106,9 @@ def statistics_of(answer: Answer, tolerance: float) -> Statistics:
     return judged(solutions, answer.estimate, spreads)
 
 
-def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread], is_conditional: bool = False) -> Statistics:
+def judged(
+    solutions: list[Fitted], estimate: float, spreads: list[Spread], is_conditional: bool = False, exists: Array = False
+) -> Statistics:
     """From the moments of a solution, and then of any with its cuts moved.
 
     Moments given an event cannot be found again from more points, so those that the mesh may miss are withheld.
@@ -120,7 +122,7 @@ def judged(solutions: list[Fitted], estimate: float, spreads: list[Spread], is_c
             spreads = corrected(solutions, spreads, is_sharp, by_variable(posed, rough.jumps))
     if len(solutions) == 2 and not is_conditional:
         _check_confined(solutions, spreads)
-    found = with_errors(posed, estimate, *spreads, is_conditional=is_conditional)
+    found = with_errors(posed, estimate, *spreads, is_conditional=is_conditional, exists=exists)
     with quiet_numerics():
         # Beside a pole, the error falls only as the number of terms to the power -2·room.
         remaining = np.maximum(1, 1 / np.expm1(2 * rough.room.clip(LEAST_ROOM) * np.log(LEAST_REFINEMENT)))
@@ -149,16 +151,22 @@ def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
 
 
 def with_errors(
-    posed: Posed, estimate: float, ours: Spread, moved: Spread | None = None, *, is_conditional: bool = False
+    posed: Posed,
+    estimate: float,
+    ours: Spread,
+    moved: Spread | None = None,
+    *,
+    is_conditional: bool = False,
+    exists: Array = False,
 ) -> Statistics:
-    """`moved` is the same with the cuts moved, whose effect counts as error."""
+    """`moved` is the same with the cuts moved, whose effect counts as error. `exists` marks moments known to."""
     rows, is_probability = named_rows(posed), np.isin(posed.names, posed.found.indicators)
     with quiet_numerics():
         from_cuts = 0.0 if moved is None else CUT_CAUTION * np.abs(moved.moments - ours.moments)
         sizes = np.where(among(posed, posed.indicators), 1.0, ours.sizes)
         # A moment that grows as the cuts move outward may be infinite.
         limits = np.array([[MAX_ERROR], [max(UNSETTLED_SD, 10 * estimate)]]) * sizes
-        settled = ours._replace(moments=np.where(from_cuts <= limits, ours.moments, np.nan))
+        settled = ours._replace(moments=np.where(from_cuts <= np.where(exists, np.inf, limits), ours.moments, np.nan))
         found = measured_moments(posed, settled, estimate, np.nan_to_num(from_cuts)).part(np.s_[:, rows])
 
     # The tolerance applies to each part of the error, and not to their sum.

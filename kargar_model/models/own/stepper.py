@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kargar_model.errors import InputError
-from kargar_model.interface.glossary import names_by_shock
+from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.stepping import Plan, Stepper
 from kargar_model.models.own.fitted import BLOCK, INSIDE, mesh_axes
 from kargar_model.stepping.general import Tables

@@ -248,6 +248,12 @@ class Narrator:
         wanted = {"free_edge", *(f"{name}_{kind}" for name in names for kind in ("mean", "at"))}
         return [name for name in variables if name in wanted]
 
+    def ranged_in_json(self, variables: Iterable[Any]) -> list[str]:
+        """Programs get more of a sweep's ranges than a table shows."""
+        names = [name for name in variables if not name.startswith(("drift_", "diffusion_"))]
+        kept = [name for name in names if name == "free_edge" or name.endswith(("_mean", "_at"))]
+        return list(dict.fromkeys([*kept, *self.ranged(variables)]))
+
     def swept_drawn(self, variables: Iterable[Any]) -> list[str]:
         return self.ranged(variables)[:8]
 

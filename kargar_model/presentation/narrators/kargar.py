@@ -107,6 +107,9 @@ class KargarNarrator(Narrator):
     def ranged(self, variables: Iterable[Any]) -> list[str]:
         return [name for name in RANGED if name in set(variables)]
 
+    def ranged_in_json(self, variables: Iterable[Any]) -> list[str]:
+        return self.ranged(variables)
+
     def swept_drawn(self, variables: Iterable[Any]) -> list[str]:
         last = "heterogeneity_variance" if "heterogeneity_variance" in set(variables) else "x_mean"
         return ["risk_premium_mean", "risk_premium_sd", "volatility_mean", "interest_rate_mean", "binding_A_mean", last]

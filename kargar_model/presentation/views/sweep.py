@@ -39,7 +39,7 @@ def _ranged(result: Sweep) -> list[str]:
 
 def unused_in_a_summary(grid: SweepGrid) -> set[str]:
     """The variables of its result that need not be read for one."""
-    ranged = narrator_of(grid.problem).ranged(grid.statistics)
+    ranged = narrator_of(grid.problem).ranged_in_json(grid.statistics)
     needed = {f"{name}{suffix}" for name in ranged for suffix in ("", "_error", "_se")}
     large = {"message", "reasons", "vector", "end", "layout", "solution_warnings"}
     return {*grid.statistics, *grid.moment_errors, *large} - needed - grid.columns.keys()
@@ -111,8 +111,10 @@ def summarise(result: Sweep) -> Summary:
     }
     if causes:
         facts["Causes"] = ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
-    columns = {name: pd.Series(data[name].values.ravel()) for name in _ranged(result)}
-    ranges = pd.DataFrame({name: column.agg(["min", "median", "max"]) for name, column in columns.items()}).T
+    every = {name: pd.Series(data[name].values.ravel()) for name in narrator.ranged_in_json(data.data_vars)}
+    all_ranges = pd.DataFrame({name: column.agg(["min", "median", "max"]) for name, column in every.items()}).T
+    columns = {name: every[name] for name in _ranged(result)}
+    ranges = all_ranges.loc[list(columns)]
     content = {
         "points": data["status"].size,
         "dimensions": dict(data["status"].sizes),
@@ -131,7 +133,7 @@ def summarise(result: Sweep) -> Summary:
     tables = {"Range over the points": table}
     if statuses["solved"] < data["status"].size:
         tables["Points not fully solved"] = _doubtful(result)
-    return Summary("Sweep", facts, tables, content | {"ranges": ranges.to_dict("index")})
+    return Summary("Sweep", facts, tables, content | {"ranges": all_ranges.to_dict("index")})
 
 
 def report_tables(result: Sweep) -> dict[str, Table]:
