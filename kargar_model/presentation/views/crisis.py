@@ -57,11 +57,14 @@ def _responses(result: Crisis, quarters: list[int]) -> Table:
         f"A response is the economy after a shock, less the same economy without it. {_conditions(result)} Responses "
         f"are averaged over {paths:,} paths of later shocks. {units} are differences. {SAMPLED}"
     )
+    from_sampling = error_for_sampling((high - low).loc[shown].to_numpy() / 2 / np.sqrt(paths))
+    unknown = np.zeros(quarters[-1] + 1)  # In a file from before 0.3.0.
+    from_steps = np.array([dataset_of(result)[name].attrs.get("step_error", unknown)[quarters] for name in shown])
     return Table(
         means,
         note,
         {name: label_from(dataset_of(result)[name].attrs) for name in means.index},
-        errors=error_for_sampling((high - low).loc[shown].to_numpy() / 2 / np.sqrt(paths)),
+        errors=np.fmax(from_sampling, from_steps),
         relative_error=OF_A_DIFFERENCE * result.error_estimate,
         decimals=narrator.decimals,
         least_digits=3 if narrator.decimals is None else 0,

@@ -25,6 +25,11 @@ def _error(result: Path) -> float:
     return max(result.error_estimate, dataset.attrs["step_error"] / max(float(dataset["x"].max()), 0.01))
 
 
+def _step_error(result: Path, name: str) -> float:
+    """Absolute. A file from before 0.3.0 has only that of the states."""
+    return float(dataset_of(result)[name].attrs.get("step_error", 0.0))
+
+
 def _has_a_price(result: Path) -> bool:
     """Of the endowment, and not a quantity of the model's own."""
     return narrator_of(result).price in dataset_of(result)
@@ -45,7 +50,10 @@ def _table(result: Path, frame: Any) -> Table:
         style: dict[str, Any] = {"digits": 4, "by_column": True}
     else:
         columns, style = columns | {name: Label(name, decimals=3) for name in states}, {"decimals": 2}
-    return Table(frame[shown], note, columns=columns, relative_error=_error(result), caption=CAPTION, **style)
+    errors = [_step_error(result, name) for name in shown]
+    return Table(
+        frame[shown], note, columns=columns, errors=errors, relative_error=_error(result), caption=CAPTION, **style
+    )
 
 
 def summarise(result: Path) -> Summary:
@@ -66,7 +74,10 @@ def summarise(result: Path) -> Summary:
 def finding(result: Path) -> str:
     dataset, error, narrator = dataset_of(result), _error(result), narrator_of(result)
     main, values = narrator.main, 1.0 * dataset[narrator.key_in(dataset, narrator.main)].values
-    low, high = (narrator.amount(main, end(values), error, unit=False) for end in (np.nanmin, np.nanmax))
+    low, high = (
+        narrator.amount(main, end(values), error, _step_error(result, main), unit=False)
+        for end in (np.nanmin, np.nanmax)
+    )
     start = narrator.amount(main, values[0], error)
     text = f"{upper_first(narrator.the(main))} starts at {start}, and ranges from {low} to {high}."
     if _has_a_price(result):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from kargar_model.experiments.simulation import standard_error
@@ -63,6 +64,11 @@ def summarise(result: DatasetResult) -> Summary:
     table = replace(
         path_statistics(shown, narrator.labels(rows), sample, result.error_estimate), values=frame, part=shown
     )
+    if (step_error := float(attrs.get("step_error", np.nan))) > 0:
+        facts["Time step's error"] = f"about {step_error:.2%} of a standard deviation"
+        data["step_error"] = step_error
+        from_steps = step_error * shown.to_numpy() * (shown.columns == "sd")
+        table = replace(table, errors=np.fmax(table.errors, from_steps))
     if stopped:
         table = replace(table, note=f"{table.note} {STOPPING}")
     if narrator.decimals is None:
