@@ -11,8 +11,8 @@ from solvers.estimates.significance import Measured, Reason, is_swamped, ratio
 CAUTION = 2.0
 """A derivative converges more slowly than its level, so what is left of its error can exceed the last change."""
 CAUTION_AT_CORNERS = 5.5
-"""A density is singular at a corner of a boundary, so a moment's derivative may converge only as one over the degree.
-What is left at degree 13 is then this many times the change from degree 11."""
+"""A density is singular at a corner of a boundary. With the curves fixed, a moment's derivative may then converge only
+as one over the degree, and what is left at degree 13 is this many times the change from degree 11."""
 ROUNDING = 1e-9
 """The derivatives' linear equations are solved to this share of their size."""
 

@@ -203,7 +203,7 @@ class DerivativeTables(Result, Solves):
             sizes = np.column_stack([self._sizes, np.where(sd == 0, self._sizes, sd)])
             values = self._values_of(parameters)
             accuracy = self._accuracy
-            if self._solved.long_run.moments.layout.has_corners:
+            if self._solved.long_run.moments.layout.has_fixed_curves:
                 accuracy = accuracy._replace(caution=CAUTION_AT_CORNERS)
             slopes = measured_slopes(readings, levels, np.fmax(sd, 0)[:, None], sizes, values, accuracy)
         slopes = Slopes._make(each.without(is_another, Reason.SWAMPED) for each in slopes)

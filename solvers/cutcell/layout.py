@@ -64,7 +64,7 @@ class CutLayout:
     """The highest total degree of those polynomials."""
 
     is_open = has_fixed_regimes = False
-    has_corners = True
+    has_corners = has_fixed_curves = True
     shape_size = 0
     topology = "cut"
 

@@ -17,7 +17,7 @@ Reflections and a swap of p and q turn this into any corner and either direction
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,7 @@ class Tiling:
     patches: Sequence[Patch]
     orientation: Orientation
     is_open: bool
+    has_fixed_curves: ClassVar[bool] = False
 
     @property
     def has_fixed_regimes(self) -> bool:

@@ -72,7 +72,8 @@ def test_horizons(rates):
 
 
 def test_a_kept_path_is_followed_again_from_its_shocks_and_read_as_data(rates):
-    paths = km.simulate(rates, paths=200, quarters=200, keep_paths=200, steps_per_quarter=1)
+    with pytest.warns(km.AccuracyWarning, match="time step may overstate"):
+        paths = km.simulate(rates, paths=200, quarters=200, keep_paths=200, steps_per_quarter=1)
     shocks = paths[["shock_1", "shock_2"]].isel(kept_path=3).to_dataframe().reset_index(drop=True)
     again = km.follow(rates, shocks, steps_per_quarter=1)
     assert again["z"][:-1].values == pytest.approx(paths["z"][3].values, abs=1e-12)
