@@ -1,33 +1,48 @@
-"""h-refinement of cut cells: trace the curves, solve at two degrees, and halve the boxes where the two disagree."""
+"""h-refinement of cut cells: trace the curves, solve, and halve the boxes where the error is large.
 
-from dataclasses import replace
+The first curves come from a rough solution at a low degree. They are traced again until they stop moving.
+"""
+
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.adaptive.outcome import HOPELESS, Outcome, compare
+from solvers.adaptive.outcome import HOPELESS, Outcome
 from solvers.adaptive.problem import Problem
+from solvers.adaptive.rounds import DEGREE_GAP as DEGREE_GAP
+from solvers.adaptive.rounds import Round, bending
 from solvers.backends.backend import Flags, Floats
 from solvers.bases.chebyshev import Stretch
 from solvers.cutcell.atlas import Atlas
-from solvers.cutcell.field import CutField
+from solvers.cutcell.field import CutField, Sampler
 from solvers.cutcell.layers import with_layers
-from solvers.cutcell.layout import CutLayout
 from solvers.cutcell.pieces import cut, halved
-from solvers.cutcell.space import Space
-from solvers.cutcell.system import own_weights_at, solve_on
+from solvers.cutcell.system import own_weights_at
 from solvers.cutcell.tracing import trace
-from solvers.estimates.accuracy import between_nodes, local_errors
+from solvers.equations.model import Model
+from solvers.estimates.accuracy import INSET, between_nodes
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
 
-DEGREE_GAP = 2
 MAX_TERMS = 18_000
 """For each field."""
 MAX_ROUNDS = 16
 PATIENCE = 6
 """Refinement stops after this many rounds without halving the estimate."""
 FIRST_BOXES = halved(np.array([[0.0, 1.0, 0.0, 1.0]]), [True], [True])
+ROUGH_GAP, ROUGH_CURVES, ROUGH_ERROR = 4, 1e-4, 30.0
+"""The rough solution's degree is this much lower, its curves are this precise, and its error this many times larger."""
+WORTH_CONFIRMING = 1.5
+"""A round is confirmed if it seems to be within this many times the tolerance."""
+STUCK = 2
+"""It is confirmed too if so many rounds have not halved the estimate, since the error may then lie elsewhere."""
+SETTLED = 0.05
+"""Curves are kept once their effect is under this share of the tolerance."""
+SLOW = 8.0
+"""A round that gains less than this factor shows a singular point. Around that, boxes are halved twice."""
+Stretches = tuple[Stretch, Stretch]
 
 
 def can_be_cut(layout: Layout) -> bool:
@@ -44,54 +59,84 @@ def curve_precision(tolerance: float) -> float:
     return float(np.clip(0.1 * tolerance, 1e-7, 1e-5))
 
 
+class _Curves(NamedTuple):
+    atlas: Atlas
+    source: Field
+    """The solution that they were traced from."""
+
+
 def refine_cut(
-    problem: Problem, guide: Field, stretches: tuple[Stretch, Stretch], tolerance: float, max_terms: int = MAX_TERMS
+    problem: Problem, guide: Field, stretches: Stretches, tolerance: float, max_terms: int = MAX_TERMS
 ) -> Outcome | None:
     """The best round, starting from the curves of `guide` and, if that is on a cut layout, from its boxes."""
     model, degree = problem.model, degree_for(tolerance)
     boxes = guide.layout.boxes if isinstance(guide, CutField) else FIRST_BOXES
-    best: Outcome | None = None
-    estimates = [np.inf]
-    proven: Atlas | None = None
+    if guide.layout.is_open:
+        guide, boxes = _roughly(problem, guide, stretches, tolerance)
+    best: Round | None = None
+    proven: _Curves | None = None
+    estimates, are_settled = [np.inf], False
     for _ in range(MAX_ROUNDS):
-        traced = trace(model, guide, stretches, curve_precision(tolerance))
-        layered = with_layers(traced, partial(own_weights_at, model, guide, stretches), tolerance)
-        precision = 1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2))
-        # Curves from a poor solution can be so ragged that Newton's method fails. Plainer or earlier ones then serve.
-        for atlas in filter(None, (layered, traced, proven)):
-            layout = cut(boxes, atlas, stretches, degree)
+        precision, latest = 1e-3 * max(tolerance, 1e-2 * min(*estimates, 1e-2)), None
+        for curves in _curves_to_try(model, guide, stretches, tolerance, proven, are_settled):
+            layout = cut(boxes, curves.atlas, stretches, degree)
             if layout.size > max_terms:
-                return best
+                return _outcome_of(best)
             problem.progress(f"Solving for {model.fields * layout.size:,} unknowns on {len(layout.frames)} pieces")
-            if (pair := _solve_twice(problem, layout, guide, precision)) is not None:
+            if (latest := Round.solved(model, layout, guide, curves.source, precision, estimates[-1])) is not None:
                 break
-        if pair is None:
+        if latest is None:
             if best is not None or len(boxes) > len(FIRST_BOXES):
                 break
             boxes = halved(boxes, *np.ones((2, len(boxes)), bool))
             continue
-        if proven is not atlas:
-            proven, source = atlas, guide
 
-        lower, higher = pair
-        outcome = compare(model, higher, lower, estimates[-1])
-        # Both degrees share the curves, so only the distance from the solution that they came from shows their error.
-        stale = float(outcome.inspection.distance(model, source))
-        outcome = replace(outcome, change=max(outcome.change, stale**2 / 0.1))
-        if best is None or outcome.estimate < best.estimate:
-            best = outcome
-        estimates.append(outcome.estimate)
-        if outcome.estimate <= tolerance or has_stalled(estimates):
+        is_stuck = len(estimates) > STUCK and latest.outcome.estimate > estimates[-STUCK] / 2
+        if is_stuck or latest.outcome.estimate <= WORTH_CONFIRMING * tolerance:
+            latest = latest.confirmed()
+        if best is None or latest.outcome.estimate < best.outcome.estimate:
+            best = latest
+        estimates.append(latest.outcome.estimate)
+        if estimates[-1] <= tolerance or has_stalled(estimates):
             break
+        proven, guide, are_settled = curves, latest.field, latest.from_curves < SETTLED * tolerance
+        boxes = latest.finer_boxes(tolerance, twice=estimates[-1] > estimates[-2] / SLOW)
+    return _outcome_of(best)
 
-        errors = np.zeros(len(layout.frames))
-        np.maximum.at(
-            errors, higher.sample_points(between_nodes)[0], local_errors(model, lower, higher, outcome.inspection)
-        )
-        by_box = errors[layout.owners].max(axis=1)
-        boxes = split_where(by_box > max(0.7 * tolerance, 0.03 * by_box.max()), higher, lower)
-        guide = higher
-    return best
+
+def _outcome_of(best: Round | None) -> Outcome | None:
+    if best is None:
+        return None
+    confirmed = best.confirmed()
+    return None if confirmed.lower is None else confirmed.outcome
+
+
+def _roughly(problem: Problem, guide: Field, stretches: Stretches, tolerance: float) -> tuple[Field, Floats]:
+    """A better guide than one polynomial, and the boxes that it asks for.
+
+    It has no cells for layers, since at a low degree the slopes on those are noisy enough to fray the next curves.
+    """
+    model = problem.model
+    layout = cut(
+        FIRST_BOXES, trace(model, guide, stretches, ROUGH_CURVES), stretches, degree_for(tolerance) - ROUGH_GAP
+    )
+    problem.progress(f"Solving for {model.fields * layout.size:,} unknowns on {len(layout.frames)} pieces")
+    rough = Round.solved(model, layout, guide, None, 1e-7, np.inf)
+    return (guide, FIRST_BOXES) if rough is None else (rough.field, rough.finer_boxes(ROUGH_ERROR * tolerance))
+
+
+def _curves_to_try(
+    model: Model, guide: Field, stretches: Stretches, tolerance: float, proven: _Curves | None, are_settled: bool
+) -> Iterator[_Curves]:
+    """Curves from a poor solution can be so ragged that Newton's method fails. Plainer or earlier ones then serve."""
+    if proven is not None and are_settled:
+        yield proven
+    # A solution is smooth across its curves, so it needs them less precisely than a probability does.
+    traced = trace(model, guide, stretches, curve_precision(10 * tolerance))
+    yield _Curves(with_layers(traced, partial(own_weights_at, model, guide, stretches), tolerance), guide)
+    yield _Curves(traced, guide)
+    if proven is not None and not are_settled:
+        yield proven
 
 
 def has_stalled(errors: list[float]) -> bool:
@@ -99,23 +144,8 @@ def has_stalled(errors: list[float]) -> bool:
     return is_hopeless or min(errors[-PATIENCE:]) > min(errors[:-PATIENCE], default=np.inf) / 2
 
 
-def _solve_twice(
-    problem: Problem, layout: CutLayout, guess: Field, precision: float
-) -> tuple[CutField, CutField] | None:
-    lower = solve_on(problem.model, Space(layout.with_degree(layout.degree - DEGREE_GAP)), guess, precision)
-    if lower is None:
-        return None
-    higher = solve_on(problem.model, Space(layout), lower, precision)
-    return None if higher is None else (lower, higher)
-
-
 def split_where(marked: Flags, higher: CutField, lower: CutField) -> Floats:
     """The boxes, with those marked halved across each direction in which the two fields' difference bends much."""
-    layout = higher.layout
-    pieces, u, v, areas = higher.sample_points(between_nodes)
-    difference = higher.stretched_jets(pieces, u, v) - lower.stretched_jets(pieces, u, v)
-    in_u, in_v = (
-        np.bincount(pieces, areas * np.abs(difference[entry]).sum(axis=0))[layout.owners].max(axis=1) * width**2
-        for entry, width in zip((3, 5), np.diff(layout.boxes)[:, ::2].T, strict=True)
-    )
-    return halved(layout.boxes, marked & (in_u > 0.4 * in_v), marked & (in_v > 0.4 * in_u))
+    sampler = Sampler(higher.layout, between_nodes, INSET)
+    difference = sampler.stretched_jets(higher) - sampler.stretched_jets(lower)
+    return halved(higher.layout.boxes, *marked & bending(higher, difference))

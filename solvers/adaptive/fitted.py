@@ -81,13 +81,17 @@ def _from_coarse(problem: Problem, coarse: Field, order: int, tolerance: float, 
         is_beyond_help = fitted.field.layout.shape_size == 0 and not fitted.converging
         if fitted.estimate <= tolerance or is_beyond_help:
             return fitted
-    if can_be_cut(whole.layout) and not problem.model.algebraic:
+    if _can_cut(problem, whole):
         fitted = _better(fitted, _by_cutting(problem, whole, fitted, tolerance, near))
 
     if fitted is not None and fitted.estimate < max(tolerance, GOOD_FIT):
         return fitted
     unfitted = refine(problem, whole, finer(whole, gain=10, max_size=MAX_NODES), tolerance)
     return _better(fitted, unfitted)
+
+
+def _can_cut(problem: Problem, whole: Field) -> bool:
+    return can_be_cut(whole.layout) and not problem.model.algebraic
 
 
 def _by_cutting(
@@ -143,7 +147,7 @@ def _fit(problem: Problem, whole: Field, order: int, tolerance: float) -> Outcom
             guide = first
             continue
 
-        outcome = refine(problem, first, restretched(first, second_mesh), tolerance)
+        outcome = refine(problem, first, restretched(first, second_mesh), tolerance, _can_cut(problem, whole))
         if outcome is None or not outcome.misfitted:
             return outcome
         guide = outcome.field

@@ -123,8 +123,8 @@ def on_pieces(model: Model, field: Field, tolerance: float) -> LongRun:
     atlas, stretches, degree = layout.atlas, layout.stretches, layout.degree
     precision, rest = curve_precision(tolerance), find_steady_state(model, field)
     while True:
-        layouts = layout.with_degree(degree - DEGREE_GAP), layout
-        lower, higher = (Generator(model, field, Space(each), rest) for each in layouts)
+        higher = Generator(model, field, Space(layout), rest)
+        lower = higher.lowered(degree - DEGREE_GAP)
         result = compare_moments(model, higher.moments(), lower.moments())
         # Both degrees have the same curves, and a probability is their shift times the density on them.
         results.append(result._replace(probability_error=max(result.probability_error, 10 * precision)))

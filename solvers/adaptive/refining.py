@@ -14,14 +14,18 @@ MAX_NODES = 3000
 """Refinement stops here. There are this many unknowns for each field."""
 PATIENCE = 6
 """Refinement also stops once the setbacks since its last gain add up to this."""
+FAR_OFF = 0.1
 NO_GAIN, NO_SOLUTION = 2, 3
 """What the two kinds of setback count for."""
 
 
-def refine(problem: Problem, field: Field, layout: Layout | None, tolerance: float) -> Outcome | None:
+def refine(
+    problem: Problem, field: Field, layout: Layout | None, tolerance: float, can_cut: bool = False
+) -> Outcome | None:
     """The best level from `layout` on, each compared with the one before, starting from the solution `field`.
 
-    A level that shows the layout to be wrong ends the refinement, and is returned as it is.
+    A level that shows the layout to be wrong ends the refinement, and is returned as it is. If the caller `can_cut`,
+    two levels that are both far off end it too.
     """
     best: Outcome | None = None
     setbacks, estimate = 0, np.inf
@@ -44,6 +48,8 @@ def refine(problem: Problem, field: Field, layout: Layout | None, tolerance: flo
             best = replace(best, change=max(best.change, disagreement))
             setbacks += NO_GAIN
 
+        if can_cut and min(outcome.estimate, estimate) > FAR_OFF and estimate < np.inf:
+            break
         field, estimate = solved, outcome.estimate
         is_nearly_there = estimate < 300 * tolerance
         layout = finer(field, gain=8 if is_nearly_there else 30, max_size=MAX_NODES)

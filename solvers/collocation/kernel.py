@@ -63,6 +63,7 @@ class Kernel:
             return Pointwise(function, identity and f"{identity} {function.__name__}")
 
         self._compiled = compiled(self._differentiate)
+        self._coefficients = compiled(self._in_jets)
         self._to_physical = compiled(_physical_jets)
         self._labels = compiled(self._chosen)
         self._values = compiled(self._outputs)
@@ -101,8 +102,8 @@ class Kernel:
 
     def coefficients(self, parameters: Array, x: Array, y: Array, f: Array, label: Array) -> Array:
         """Each residual's derivatives in each field's jet in (x, y): shape (fields, fields, 6, points)."""
-        rows = self._compiled(parameters, x, y, f, label, label, np.zeros((2, len(x))))
-        return np.array(rows[: self.fields]).reshape(self.fields, self.fields, 6, len(x))
+        (rows,) = self._coefficients(parameters, x, y, f, label)
+        return rows.reshape(self.fields, self.fields, 6, len(x))
 
     @property
     def is_compiled(self) -> bool:
@@ -124,6 +125,11 @@ class Kernel:
         for field in self.algebraic:
             outputs[field] = jnp.broadcast_to(residuals[field], x.shape)
         return [*outputs, jnp.broadcast_to(switch, x.shape)]
+
+    def _in_jets(self, parameters: Array, x: Array, y: Array, f: Array, label: Array) -> list[Array]:
+        xp = namespace(parameters, x, f)
+        rows = self._differentiate(parameters, x, y, f, label, label, xp.zeros((2, len(x))))
+        return [xp.stack(rows[: self.fields])]
 
     def _differentiate(self, parameters: Array, x: Array, y: Array, f: Array, *tags: Array) -> list[Array]:
         """Each output's derivatives in every entry of every field's jet; and then each one's in x and y.

@@ -24,13 +24,17 @@ class Strip(NamedTuple):
             return np.interp(v, self.v, self.walls[number - 1])
         return np.full(np.shape(v), float(number > 0))
 
+    def side_at(self, number: int, v: float) -> float:
+        return float(self.side(number, v) if 0 < number < len(self.labels) else number > 0)
+
     def crossings(self, number: int, u: float) -> list[float]:
         """The v at which that side crosses a vertical line."""
         if not 0 < number < len(self.labels):
             return []
-        gap = self.walls[number - 1] - u
-        (k,) = np.nonzero((gap[:-1] > 0) != (gap[1:] > 0))
-        return list(self.v[k] + (self.v[k + 1] - self.v[k]) * gap[k] / (gap[k] - gap[k + 1]))
+        wall, v = self.walls[number - 1], self.v
+        is_right = wall > u
+        places = np.flatnonzero(is_right[:-1] != is_right[1:]).tolist()
+        return [float(v[k] + (v[k + 1] - v[k]) * (wall[k] - u) / (wall[k] - wall[k + 1])) for k in places]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ SciPy's sparse LU takes several times as long on such a matrix, as it has to fin
 
 import numpy as np
 
-from solvers.backends.backend import Array, Floats
+from solvers.backends.backend import HOST, Array, Floats, inverse_of
 
 
 class BlockFactors:
@@ -20,19 +20,17 @@ class BlockFactors:
         while neighbours:
             pivot = min(neighbours, key=lambda i: len(neighbours[i]))  # The fewest neighbours make the least fill.
             others = sorted(neighbours.pop(pivot))
-            inverse = np.linalg.inv(blocks.pop((pivot, pivot)))
+            inverse = inverse_of(HOST.lu(blocks.pop((pivot, pivot)))).T
             size = len(inverse)
-            row = inverse @ np.hstack([np.zeros((size, 0)), *(blocks.pop((pivot, j)) for j in others)])
-            column = np.vstack([np.zeros((0, size)), *(blocks.pop((i, pivot)) for i in others)])
-            update = (column @ row).reshape(len(others), size, len(others), size)
+            rows = [inverse @ blocks.pop((pivot, j)) for j in others]
+            row = np.hstack([inverse[:, :0], *rows])
+            column = np.vstack([inverse[:0], *(blocks.pop((i, pivot)) for i in others)])
             for a, i in enumerate(others):
                 neighbours[i] |= set(others)
                 neighbours[i] -= {i, pivot}
                 for b, j in enumerate(others):
-                    if (i, j) in blocks:
-                        blocks[i, j] -= update[a, :, b]
-                    else:
-                        blocks[i, j] = -update[a, :, b]
+                    left, right = column[a * size : (a + 1) * size], rows[b]
+                    blocks[i, j] = _less_product(blocks.get((i, j)), left, right)
             self._steps.append((pivot, np.array(others, int), inverse, column, row))
 
     def solve(self, right: Floats) -> Floats:
@@ -52,3 +50,12 @@ class BlockFactors:
         for pivot, others, inverse, column, _ in reversed(self._steps):
             x[pivot] = inverse.T @ (x[pivot] - column.T @ x[others].reshape(-1, tail[1]))
         return x
+
+
+def _less_product(block: Floats | None, left: Floats, right: Floats) -> Floats:
+    """`block` is overwritten, and None stands for zero. BLAS is column-major, so it is given the transposes."""
+    from scipy.linalg.blas import dgemm
+
+    if block is None:
+        return np.asarray(dgemm(-1.0, right.T, left.T).T)
+    return np.asarray(dgemm(-1.0, right.T, left.T, 1.0, block.T, overwrite_c=True).T)

@@ -53,7 +53,7 @@ def _horizontal_lines(layout: CutLayout) -> Iterator[Line]:
     boxes, atlas = layout.boxes, layout.atlas
     for v in np.union1d(boxes[:, 2], atlas.bottoms)[1:].tolist():
         strips = [strip for strip in atlas.strips if strip.v[0] <= v <= strip.v[-1]]
-        crossings = [float(strip.side(k, v)) for strip in strips for k in range(1, len(strip.labels))]
+        crossings = [strip.side_at(k, v) for strip in strips for k in range(1, len(strip.labels))]
         corners = boxes[(boxes[:, 2] <= v) & (v <= boxes[:, 3]), :2].ravel()
         yield v, between(0.0, 1.0, [*corners, *crossings])
 
@@ -92,7 +92,7 @@ def _on_walls(layout: CutLayout, nodes: Floats, weights: Floats) -> Iterator[Fac
                     continue
                 heights = between(bottom, top, strip.crossings(k, left) + strip.crossings(k, right))
                 for low, high in zip(heights, heights[1:], strict=False):
-                    if left < strip.side(k, (low + high) / 2) < right:
+                    if left < strip.side_at(k, (low + high) / 2) < right:
                         v, shares = low + (high - low) * nodes, low + (high - low) * np.cumsum([0, *weights])
                         normal = np.array([np.diff(shares), -np.diff(strip.side(k, shares))])
                         yield Faces(pieces[None], strip.side(k, v)[None], v[None], normal[:, None])

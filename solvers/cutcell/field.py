@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -10,20 +10,15 @@ import numpy as np
 from solvers.backends.backend import Array, Flags, Floats, Integers
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Stretch
-from solvers.bases.jets import ORDERS, to_physical
+from solvers.bases.jets import ORDERS
 from solvers.cutcell.layout import CutLayout, out_of_frames
+from solvers.cutcell.lines import Lines
+from solvers.cutcell.lines import degrees as degrees
 from solvers.patches.field import Field, Sample
 
-_BLOCK = 4096
+_BLOCK = 1024
 _WIDE = 0.05
 _NEAR_AN_EDGE = 1e-3
-
-
-@cache
-def degrees(highest: int) -> tuple[Integers, Integers]:
-    """Each term's degree in u and in v, in the order of a piece's coefficients."""
-    in_u, in_v = np.transpose([(total - j, j) for total in range(highest + 1) for j in range(total + 1)])
-    return in_u, in_v
 
 
 def map_jets(stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
@@ -31,6 +26,47 @@ def map_jets(stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats
     jets = np.zeros((2, 6, len(u)))
     jets[0, [0, 1, 3]], jets[1, [0, 2, 5]] = stretches[0].jets(u), stretches[1].jets(v)
     return jets
+
+
+def unstretched(jets: Floats, X: Floats, Y: Floats) -> Floats:
+    """Jets (6, fields, points) in (x, y) from those in (u, v). Since x depends on u alone, the chain rule is short."""
+    per_x, per_y = 1 / X[1], 1 / Y[2]
+    found = jets * np.array([np.ones_like(per_x), per_x, per_y, per_x**2, per_x * per_y, per_y**2])[:, None]
+    found[3] -= found[1] * (X[3] * per_x**2)
+    found[5] -= found[2] * (Y[5] * per_y**2)
+    return found
+
+
+def stretched_weights(weights: Floats, X: Floats, Y: Floats) -> Floats:
+    """Weights (..., 6, points) on a jet in (x, y), as weights on the same jet in (u, v)."""
+    per_x, per_y = 1 / X[1], 1 / Y[2]
+    found = weights * np.array([np.ones_like(per_x), per_x, per_y, per_x**2, per_x * per_y, per_y**2])
+    found[..., 1, :] -= found[..., 3, :] * (X[3] * per_x)
+    found[..., 2, :] -= found[..., 5, :] * (Y[5] * per_y)
+    return found
+
+
+def _runs(pieces: Integers) -> list[slice]:
+    starts = np.flatnonzero(np.diff(pieces, prepend=-1)).tolist()
+    return list(map(slice, starts, [*starts[1:], len(pieces)]))
+
+
+class Sampler:
+    """The points of a `CutField.sample`, at which any field on these pieces of up to this degree is quickly read."""
+
+    def __init__(self, layout: CutLayout, points: Callable[[int], Array], inset: float) -> None:
+        u, v, _ = layout.grid(points(layout.degree))
+        u, v = u.clip(inset, 1 - inset), v.clip(inset, 1 - inset)
+        self._lines = Lines(layout, np.array([piece for piece, _ in layout.slabs]), u, v)
+        self._maps = map_jets(layout.stretches, u.ravel(), v.repeat(u.shape[2]))
+        self._labels = np.repeat([slab.label for _, slab in layout.slabs], u[0].size)
+
+    def stretched_jets(self, field: "CutField") -> Floats:
+        return self._lines.jets(field.by_piece)
+
+    def sample(self, stretched_jets: Floats) -> Sample:
+        X, Y = self._maps
+        return Sample(X[0], Y[0], unstretched(stretched_jets, X, Y), self._labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +96,11 @@ class CutField(Field):
 
         return self.fitted_to(points, function(self.sample(points)))
 
+    @property
+    def by_piece(self) -> Floats:
+        """The coefficients, with shape (pieces, terms, fields)."""
+        return self.coefficients.T.reshape(len(self.layout.frames), self.layout.terms, -1)
+
     @cached_property
     def _in_u(self) -> Floats:
         """Each piece's series, and its first two derivatives' in u: shape (pieces, 3 · fields · terms in v, in u)."""
@@ -83,15 +124,14 @@ class CutField(Field):
         U = chebyshev.polynomials(across, size)
         V = chebyshev.differentiation(size).swapaxes(1, 2) @ chebyshev.polynomials(up, size)
         along_u = np.empty((self._in_u.shape[1], len(u)))
-        starts = np.flatnonzero(np.diff(pieces, prepend=-1)).tolist()
-        for start, end in zip(starts, [*starts[1:], len(u)], strict=True):
-            along_u[:, start:end] = self._in_u[pieces[start]] @ U[:, start:end]
+        for part in _runs(pieces):
+            np.matmul(self._in_u[pieces[part.start]], U[:, part], out=along_u[:, part])
         by_order = along_u.reshape(3, -1, size, len(u))
         return out_of_frames([np.einsum("fmp,mp->fp", by_order[i], V[j]) for i, j in ORDERS], factors)
 
     def _sample_in(self, pieces: Integers, u: Floats, v: Floats) -> Sample:
         X, Y = map_jets(self.layout.stretches, u, v)
-        jets = np.array(to_physical(self.stretched_jets(pieces, u, v), X, Y))
+        jets = unstretched(self.stretched_jets(pieces, u, v), X, Y)
         return Sample(X[0], Y[0], jets, np.full(len(u), -1))
 
     def at(self, x: Floats, y: Floats) -> Sample:
@@ -99,7 +139,16 @@ class CutField(Field):
         return self._sample_in(self.layout.pieces_at(u, v), u, v)._replace(x=x, y=y)
 
     def values_at(self, x: Floats, y: Floats) -> Floats:
-        return self.at(x, y).jets[0]
+        u, v = (stretch.inverse(state) for stretch, state in zip(self.layout.stretches, (x, y), strict=True))
+        pieces, size, fields = self.layout.pieces_at(u, v), self.layout.degree + 1, len(self.coefficients)
+        order = np.argsort(pieces, kind="stable")
+        pieces, values = pieces[order], np.empty((fields, len(u)))
+        across, up, _ = self.layout.in_frames(pieces, u[order], v[order])
+        U, V = chebyshev.polynomials(across, size), chebyshev.polynomials(up, size)
+        for part in _runs(pieces):
+            along_u = (self._in_u[pieces[part.start], : fields * size] @ U[:, part]).reshape(fields, size, -1)
+            values[:, order[part]] = np.einsum("fmp,mp->fp", along_u, V[:, part])
+        return values
 
     def on_grid(self, x: Floats, y: Floats) -> Sample:
         return self.at(np.repeat(x, len(y)), np.tile(y, len(x)))
@@ -107,15 +156,14 @@ class CutField(Field):
     def sample_points(self, points: Callable[[int], Array]) -> tuple[Integers, Floats, Floats, Floats]:
         """The piece, u, v and area of each point of `sample`."""
         shares = points(self.layout.degree)
-        weights = np.sqrt(np.abs(np.outer(shares * (1 - shares), shares * (1 - shares)))).ravel()
-        u, v, area = np.concatenate([slab.grid(shares, shares) for _, slab in self.layout.slabs], axis=1)
-        pieces = np.repeat([piece for piece, _ in self.layout.slabs], len(weights))
-        return pieces, u, v, area * np.tile(weights, len(self.layout.slabs))
+        u, v, area = self.layout.grid(shares)
+        weights = np.sqrt(np.abs(shares * (1 - shares)))
+        pieces = np.repeat([piece for piece, _ in self.layout.slabs], len(shares) ** 2)
+        return pieces, u.ravel(), v.repeat(len(shares)), ((area * weights)[..., None] * weights).ravel()
 
     def sample(self, points: Callable[[int], Array], inset: float = 0.0) -> Sample:
-        pieces, u, v, _ = self.sample_points(points)
-        labels = np.repeat([slab.label for _, slab in self.layout.slabs], len(u) // len(self.layout.slabs))
-        return self._sample_in(pieces, u.clip(inset, 1 - inset), v.clip(inset, 1 - inset))._replace(label=labels)
+        sampler = Sampler(self.layout, points, inset)
+        return sampler.sample(sampler.stretched_jets(self))
 
     def fitted_to(self, points: Callable[[int], Array], values: Array) -> "CutField":
         """The field on this layout that is nearest to `values` (fields, points) at the points of `sample(points)`."""

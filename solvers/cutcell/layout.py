@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,18 @@ from solvers.cutcell.atlas import Atlas, Strip
 _OUTLINE = chebyshev.lobatto(17)
 _ROUGHNESS = np.eye(17) - chebyshev.values(_OUTLINE, 6) @ np.linalg.pinv(chebyshev.values(_OUTLINE, 6))
 """What a polynomial of low degree leaves of values at those points."""
+_TRAPEZOIDS = np.trapezoid(np.eye(17), _OUTLINE)
 MAX_HALVINGS = 2
+
+
+class Outline(NamedTuple):
+    left: float
+    right: float
+    area: float
+    is_rectangle: bool
+    """Whether it has its box's whole width."""
+    is_smooth: bool
+    """Near a curve's turning point a side is far from a polynomial, and one quadrature rule would miss that end."""
 
 
 class Slab(NamedTuple):
@@ -32,10 +43,36 @@ class Slab(NamedTuple):
     right: float
     bottom: float
     top: float
+    outline: "Outline | None" = None
+    """If it has been measured."""
 
     def sides(self, v: Floats) -> tuple[Array, Array]:
-        left, right = (self.strip.side(self.number + k, v).clip(self.left, self.right) for k in (0, 1))
-        return left, right
+        left, right = self.strip.side(self.number, v), self.strip.side(self.number + 1, v)
+        return np.minimum(np.maximum(left, self.left), self.right), np.minimum(np.maximum(right, self.left), self.right)
+
+    def between(self, bottom: float, top: float) -> "Slab":
+        """The same cell between other heights, measured."""
+        if not len(self.strip.walls):
+            outline = Outline(self.left, self.right, (self.right - self.left) * (top - bottom), True, True)
+            return self._replace(bottom=bottom, top=top, outline=outline)
+        left, right = sides = np.array(self.sides(bottom + (top - bottom) * _OUTLINE))
+        widths, middle = right - left, len(_OUTLINE) // 2
+        outline = Outline(
+            float(left.min()),
+            float(right.max()),
+            float(widths @ _TRAPEZOIDS) * (top - bottom),
+            is_rectangle=left[middle] == self.left and right[middle] == self.right,
+            is_smooth=np.abs(sides @ _ROUGHNESS).max() <= 0.03 * widths.sum() / len(widths),
+        )
+        return self._replace(bottom=bottom, top=top, outline=outline)
+
+    @property
+    def measures(self) -> "Outline":
+        return self.outline or self.between(self.bottom, self.top).measures
+
+    def fills(self, frame: Floats) -> bool:
+        """Whether it is the whole of that rectangle."""
+        return not len(self.strip.walls) and [self.left, self.right, self.bottom, self.top] == frame.tolist()
 
     def grid(self, across: Floats, up: Floats) -> tuple[Floats, Floats, Floats]:
         """u, v, and the area that a unit square would map to, at a tensor grid of shares of its width and height."""
@@ -103,8 +140,7 @@ class CutLayout:
         found: list[tuple[int, Slab]] = []
         owned = [(int(self.owners[slab.box, slab.cell]), slab) for slab in slabs_of(self.boxes, self.atlas)]
         for piece, slab in sorted(owned, key=lambda pair: (pair[0], pair[1].box, pair[1].bottom)):
-            left, right = slab.sides(np.array((slab.bottom + slab.top) / 2))
-            if (left, right) == (slab.left, slab.right):
+            if slab.measures.is_rectangle:
                 slab = slab._replace(strip=_WHOLE_WIDTH, number=0)
                 last_piece, last = found[-1] if found else (-1, slab)
                 if (
@@ -112,9 +148,22 @@ class CutLayout:
                     and last.strip is _WHOLE_WIDTH
                     and (last.box, last.top) == (slab.box, slab.bottom)
                 ):
-                    slab = slab._replace(bottom=found.pop()[1].bottom)
+                    slab = slab.between(found.pop()[1].bottom, slab.top)
             found.append((piece, slab))
         return [(piece, part) for piece, slab in found for part in _smooth_parts(slab, MAX_HALVINGS)]
+
+    def grid(self, shares: Floats) -> tuple[Floats, Floats, Floats]:
+        """Points at these shares of every slab's height and then of its width.
+
+        They are u (slabs, lines, points), and each line's v and its width times the slab's height.
+        """
+        bottom, top, left, right = np.array([(s.bottom, s.top, s.left, s.right) for _, s in self.slabs]).T[..., None]
+        v = bottom + (top - bottom) * shares
+        left, right = left.repeat(len(shares), axis=1), right.repeat(len(shares), axis=1)
+        for k, (_, slab) in enumerate(self.slabs):
+            if len(slab.strip.walls):
+                left[k], right[k] = slab.sides(v[k])
+        return left[..., None] + (right - left)[..., None] * shares, v, (right - left) * (top - bottom)
 
     @cached_property
     def thicknesses(self) -> Floats:
@@ -137,7 +186,10 @@ class CutLayout:
         """
         left, right, bottom, top = self.frames[pieces].T
         up = (v - bottom) / (top - bottom)
-        shear, slope, bend = (chebyshev.basis(up, self.shears.shape[1]) * self.shears[pieces]).sum(axis=-1)
+        shear, slope, bend = shears = np.zeros((3, len(up)))
+        if (is_sheared := np.any(self.shears, axis=1).take(pieces)).any():
+            basis = chebyshev.basis(up[is_sheared], self.shears.shape[1])
+            shears[:, is_sheared] = np.einsum("dpt,pt->dp", basis, self.shears[pieces[is_sheared]])
         factors = np.array([1 / (right - left), 1 / (top - bottom), slope / (top - bottom), bend / (top - bottom) ** 2])
         return (u - shear - left) / (right - left), up, factors
 
@@ -155,33 +207,38 @@ def out_of_frames(jets: list[Floats], factors: Floats) -> list[Floats]:
 
 
 def _smooth_parts(slab: Slab, halvings: int) -> list[Slab]:
-    """Near a curve's turning point a side is far from a polynomial, and one quadrature rule would miss that end."""
-    sides = np.array(slab.sides(slab.bottom + (slab.top - slab.bottom) * _OUTLINE))
-    if halvings == 0 or np.abs(sides @ _ROUGHNESS).max() <= 0.03 * np.mean(sides[1] - sides[0]):
+    if halvings == 0 or slab.measures.is_smooth:
         return [slab]
     middle = (slab.bottom + slab.top) / 2
-    halves = slab._replace(top=middle), slab._replace(bottom=middle)
+    halves = slab.between(slab.bottom, middle), slab.between(middle, slab.top)
     return [part for half in halves for part in _smooth_parts(half, halvings - 1)]
 
 
 def slabs_of(boxes: Floats, atlas: Atlas) -> Iterator[Slab]:
-    for box, (left, right, box_bottom, box_top) in enumerate(boxes.tolist()):
-        for strip, first_cell in zip(atlas.strips, atlas.first_cells, strict=False):
-            bottom, top = max(box_bottom, strip.v[0]), min(box_top, strip.v[-1])
-            if top <= bottom:
-                continue
-            sides = range(len(strip.labels) + 1)
-            crossings = [strip.crossings(side, left) + strip.crossings(side, right) for side in sides]
-            for number in range(len(strip.labels)):
-                hug = strip.hugs[number] if strip.hugs else 0
-                heights = between(bottom, top, crossings[number] + crossings[number + 1])
-                for low, high in zip(heights, heights[1:], strict=False):
-                    slab = Slab(
-                        box, first_cell + number, strip.labels[number], hug, strip, number, left, right, low, high
-                    )
-                    start, end = slab.sides(np.array((low + high) / 2))
-                    if end > start:
-                        yield slab
+    for box, sides in enumerate(boxes.tolist()):
+        for slab in _slabs_in(atlas, *sides):
+            yield slab._replace(box=box)
+
+
+@lru_cache(maxsize=512)
+def _slabs_in(atlas: Atlas, left: float, right: float, box_bottom: float, box_top: float) -> list[Slab]:
+    """A box that is not split keeps these from one round to the next."""
+    slabs = []
+    for strip, first_cell in zip(atlas.strips, atlas.first_cells, strict=False):
+        bottom, top = max(box_bottom, float(strip.v[0])), min(box_top, float(strip.v[-1]))
+        if top <= bottom:
+            continue
+        sides = range(len(strip.labels) + 1)
+        crossings = [strip.crossings(side, left) + strip.crossings(side, right) for side in sides]
+        for number, label in enumerate(strip.labels):
+            hug = strip.hugs[number] if strip.hugs else 0
+            whole = Slab(0, first_cell + number, label, hug, strip, number, left, right, bottom, top)
+            heights = between(bottom, top, crossings[number] + crossings[number + 1])
+            for low, high in zip(heights, heights[1:], strict=False):
+                start, end = (min(max(strip.side_at(number + k, (low + high) / 2), left), right) for k in (0, 1))
+                if end > start:
+                    slabs.append(whole.between(low, high))
+    return slabs
 
 
 def between(start: float, end: float, breaks: list[float]) -> list[float]:
@@ -191,11 +248,7 @@ def between(start: float, end: float, breaks: list[float]) -> list[float]:
 
 def extent(slabs: list[Slab]) -> tuple[list[float], float]:
     """The rectangle around some slabs, and their area."""
-    lefts, rights, area = [], [], 0.0
-    for slab in slabs:
-        v = slab.bottom + (slab.top - slab.bottom) * _OUTLINE
-        left, right = slab.sides(v)
-        lefts.append(left.min())
-        rights.append(right.max())
-        area += float(np.trapezoid(right - left, v))
-    return [min(lefts), max(rights), min(slab.bottom for slab in slabs), max(slab.top for slab in slabs)], area
+    outlines = [slab.measures for slab in slabs]
+    left, right = min(each.left for each in outlines), max(each.right for each in outlines)
+    bottom, top = min(slab.bottom for slab in slabs), max(slab.top for slab in slabs)
+    return [left, right, bottom, top], sum(each.area for each in outlines)

@@ -3,16 +3,16 @@
 The stationary density is the left null vector of the generator's matrix.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.backends.backend import Array, Floats
 from solvers.bases.chebyshev import Stretch
-from solvers.bases.jets import to_patch_weights
 from solvers.collocation.ergodic import generator_weights
 from solvers.cutcell.blocks import BlockFactors
-from solvers.cutcell.field import CutField, map_jets
+from solvers.cutcell.field import CutField, map_jets, stretched_weights
 from solvers.cutcell.operator import Joints, interior_blocks, scalar_blocks
 from solvers.cutcell.space import Space
 from solvers.equations.compiled import outputs_at
@@ -36,22 +36,30 @@ def generator_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch],
     """Its weights (1, 6, points) on jets in (u, v)."""
     X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
     outputs = outputs_at(model, field.at(X[0], Y[0]))
-    return to_patch_weights(np, generator_weights(outputs.drift, *outputs.diffusions), X, Y)[None]
+    return stretched_weights(generator_weights(outputs.drift, *outputs.diffusions), X, Y)[None]
 
 
 class Generator:
     """The generator's equation on a space. `rest` is the steady state, or any state that is often visited."""
 
     def __init__(self, model: Model, field: Field, space: Space, rest: tuple[float, float]) -> None:
-        self.model, self.space = model, space
+        self.model = model
         self.sample = field.at(*space.map_jets[:, 0])
         self.outputs = outputs_at(model, self.sample)
         self.values = values_of(model, self.sample, self.outputs)
-        self._weights = to_patch_weights(
-            np, generator_weights(self.outputs.drift, *self.outputs.diffusions), *space.map_jets
-        )
+        weights = generator_weights(self.outputs.drift, *self.outputs.diffusions)
+        self._weights = stretched_weights(weights, *space.map_jets)
+        self._on_faces = generator_at(model, field, space.layout.stretches, *space.faces[1:3])[None]
+        self._solve_on(space, rest)
 
-        joints = Joints(space, generator_at(model, field, space.layout.stretches, *space.faces[1:3])[None])
+    def lowered(self, degree: int) -> "Generator":
+        """The same equation at a lower degree."""
+        lower = copy.copy(self)
+        lower._solve_on(self.space.lowered(degree), self.poisson.rest)
+        return lower
+
+    def _solve_on(self, space: Space, rest: tuple[float, float]) -> None:
+        self.space, joints = space, Joints(space, self._on_faces)
         blocks = scalar_blocks(space, interior_blocks(space, self._weights[None])[:, :, 0], joints, [0])
 
         # Constants solve the equation. Discounting one piece's mean removes them, and changes no other solution.
@@ -66,7 +74,7 @@ class Generator:
         null /= (null * one).sum()
         self.density: CutField = space.field(null / space.areas[:, None, None])
         """With respect to u and v."""
-        self.poisson = Masses((null[space.pieces].swapaxes(1, 2) @ space.tests).ravel(), rest)
+        self.poisson = Masses(space.values(null)[0] * space.shares.ravel(), rest)
 
     def moments(self) -> Moments:
         return finished_moments(
@@ -86,10 +94,9 @@ class Generator:
 
     def local_errors(self, lower: "Generator") -> Array:
         """For each piece, the residual that a lower degree leaves, weighted by the density that it misses."""
-        space = self.space
-        points = np.repeat(space.pieces, space.u.shape[1]), space.u.ravel(), space.v.ravel()
-        potentials = lower.space.field(lower.potentials(lower.checked())).stretched_jets(*points)
-        f = self.checked()
+        space, f = self.space, self.checked()
+        potentials = space.lines.jets(lower.space.to_series @ lower.potentials(lower.checked()))
         residuals = np.einsum("kn,kfn->fn", self._weights, potentials) - f + self.poisson.mean(f)[:, None]
-        missed = (self.density.stretched_jets(*points) - lower.density.stretched_jets(*points))[0, 0]
-        return np.bincount(points[0], np.abs(residuals * missed).max(axis=0) * space.weights.ravel())
+        (missed,) = space.lines.values(self.density.by_piece) - space.lines.values(lower.density.by_piece)
+        by_point = np.abs(residuals * missed).max(axis=0).reshape(space.u.shape)
+        return space.sum_by_piece((by_point * space.weights).sum(axis=1))

@@ -9,6 +9,8 @@ With a diffusion A, a drift b, the normal n, jumps [·] and means {·}, a test f
 D. Arnold, "An Interior Penalty Finite Element Method with Discontinuous Elements", SIAM J. Numer. Anal. 19(4), 1982.
 """
 
+import copy
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -20,6 +22,9 @@ PENALTY = 2.0
 """τ is this times degree² · n·An / thickness, plus what turns the central drift into an upwind one."""
 CROSSWIND = 0.1
 """Of the drift's whole size, so that pieces are joined even where nothing crosses their face."""
+ROUNDING = 1e-12
+TAME = 1e3
+"""A change of basis with no larger entry loses few digits."""
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -48,21 +53,50 @@ class Joints:
             + CROSSWIND * np.hypot(own[1], own[2]) * length
         )
 
-    def times(self, coordinates: Floats) -> Floats:
-        space = self._space
-        segments, _, points, _, terms = space.face_basis.shape
-        basis = space.face_basis.reshape(segments, 2, 3 * points, terms)
-        sides = (basis @ coordinates[space.faces.pieces]).reshape(segments, 2, points, 3, coordinates.shape[-1])
-        jump = sides[:, 0] - sides[:, 1]
-        in_value = jump[:, :, 0]
-        shared = -(self._conormal * jump[:, :, 1:]).sum(axis=2) - (self._flow * in_value[:, :, None]).sum(axis=3)
+    def without_means(self, groups: list[list[int]]) -> "Joints":
+        """Less the terms that `add_to` gives each group of fields."""
+        rest = copy.copy(self)
+        vars(rest).pop("_tables", None)
+        rest._conormal, rest._flow, rest._penalty = self._conormal.copy(), self._flow.copy(), self._penalty.copy()
+        for group in groups:
+            rest._conormal[..., group] -= self._conormal[..., group].mean(axis=-1, keepdims=True)
+            rest._penalty[..., group] -= self._penalty[..., group].mean(axis=-1, keepdims=True)
+            rest._flow[..., group, group] -= self._flow[..., group, group].mean(axis=-1, keepdims=True)
+        rest._conormal *= np.abs(rest._conormal) > ROUNDING * np.abs(self._conormal).max(initial=0.0)
+        return rest
 
-        loads = np.empty_like(sides)
-        loads[:, :, :, 0] = shared[:, None] / 2 - _SIGNS * (self._penalty * in_value)[:, None]
-        loads[:, :, :, 1:] = (self._conormal * in_value[:, :, None] / 2)[:, None]
-        total = np.zeros_like(coordinates)
-        np.add.at(total, space.faces.pieces, basis.swapaxes(2, 3) @ loads.reshape(*basis.shape[:3], sides.shape[-1]))
-        return total / space.areas[:, None, None]
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats]:
+        """The basis on the faces, and at each point the matrices from its jumps to what they give each side.
+
+        With no diffusion, slopes play no part and are left out.
+        """
+        (segments, points, _, fields), entries = self._conormal.shape, 3 if self._conormal.any() else 1
+        own, loads = np.arange(fields), np.zeros((segments, 2, points, entries, fields, entries, fields))
+        loads[:, :, :, 0, :, 0] = -self._flow[:, None] / 2
+        loads[:, :, :, 0, own, 0, own] -= _SIGNS * self._penalty[:, None]
+        for slope in range(1, entries):
+            half = self._conormal[:, None, :, slope - 1] / 2
+            loads[:, :, :, 0, own, slope, own], loads[:, :, :, slope, own, 0, own] = -half, half
+        basis = np.ascontiguousarray(self._space.face_basis[:, :, :, :entries])
+        return (
+            basis.reshape(segments, 2, entries * points, basis.shape[-1]),
+            loads.reshape(segments, 2, points, entries * fields, entries * fields),
+        )
+
+    @cached_property
+    def _to_pieces(self) -> Floats:
+        """Sums over the sides of each piece, and divides by its area."""
+        space = self._space
+        return (space.faces.pieces.ravel() == np.arange(len(space.areas))[:, None]) / space.areas[:, None]
+
+    def times(self, coordinates: Floats) -> Floats:
+        basis, matrices = self._tables
+        segments, _, points, size, _ = matrices.shape
+        sides = basis @ coordinates[self._space.faces.pieces]
+        jumps = (sides[:, 0] - sides[:, 1]).reshape(segments, points, size)
+        loads = basis.swapaxes(2, 3) @ np.einsum("sapij,spj->sapi", matrices, jumps).reshape(sides.shape)
+        return (self._to_pieces @ loads.reshape(2 * segments, coordinates[0].size)).reshape(coordinates.shape)
 
     def add_to(self, blocks: dict[tuple[int, int], Array], fields: list[int]) -> None:
         """Add the matrix of one field's terms in itself, averaged over `fields`.
@@ -73,31 +107,36 @@ class Joints:
         conormal, penalty = self._conormal[..., fields].mean(axis=-1), self._penalty[..., fields].mean(axis=-1)
         flow = self._flow[..., fields, fields].mean(axis=-1)
         for k, pair in enumerate(space.faces.pieces.tolist()):
-            value, flux = (
-                space.face_basis[k, :, :, 0],
-                np.einsum("spdb,pd->spb", space.face_basis[k, :, :, 1:], conormal[k]),
-            )
-            tests = np.concatenate(
-                [-value / 2, (flux - flow[k, :, None] * value) / 2 - _SIGNS * penalty[k, :, None] * value], axis=1
-            )
-            jumps = _SIGNS * np.concatenate([flux, value], axis=1)
+            basis = space.face_basis[k]
+            value, flux = basis[:, :, 0], (conormal[k, :, None] @ basis[:, :, 1:])[:, :, 0]
             sides = [side for side in (0, 1) if (pair[side], pair[side]) in blocks]
+            on_values = flux / 2 - (flow[k, :, None] / 2 + _SIGNS * penalty[k, :, None]) * value
+            tests = np.concatenate([-value / 2, on_values], axis=1)
             if len(sides) == 1:
-                to_zero = flux - flow[k, :, None] * value / 2 - 2 * _SIGNS * penalty[k, :, None] * value
+                to_zero = flux - (flow[k, :, None] / 2 + 2 * _SIGNS * penalty[k, :, None]) * value
                 tests = np.concatenate([0 * value, to_zero], axis=1)
+            tests /= space.areas[pair, None, None]
+            jumps = _SIGNS * np.concatenate([flux, value], axis=1)
             for row, column in product(sides, sides):
-                i, j = pair[row], pair[column]
-                blocks[i, j] = blocks.get((i, j), 0.0) + tests[row].T @ jumps[column] / space.areas[i]
+                block = tests[row].T @ jumps[column]
+                if (pair[row], pair[column]) in blocks:
+                    block += blocks[pair[row], pair[column]]
+                blocks[pair[row], pair[column]] = block
 
 
 def interior_blocks(space: Space, weights: Floats) -> Floats:
     """The operator within each piece, from `weights` (rows, 6, points): shape (pieces, terms, rows, terms)."""
-    slabs, points, _, terms = space.basis.shape
-    at_points = np.moveaxis(weights, -1, 0).reshape(slabs, points, len(weights), 6)
-    blocks = np.zeros((len(space.areas), terms, len(weights) * terms))
-    for slab, piece in enumerate(space.pieces):
-        blocks[piece] += space.tests[slab] @ (at_points[slab] @ space.basis[slab]).reshape(points, -1)
-    return blocks.reshape(len(blocks), terms, len(weights), terms)
+    terms, weighted = space.layout.terms, weights.reshape(len(weights), 6, *space.u.shape) * space.shares
+    blocks = np.empty((len(space.areas), terms, len(weights), terms))
+    for piece, (slabs, to_series) in enumerate(zip(space.slabs_of, space.to_series, strict=True)):
+        series = space.lines.terms(slabs, terms)
+        # Leaving both changes of basis to the end saves a product over the points, but squares their rounding.
+        is_tame = np.abs(to_series).max() < TAME
+        tests = series if is_tame else to_series.T @ series
+        for row, of_row in enumerate(weighted):
+            block = tests @ space.lines.applied(slabs, terms, of_row[:, slabs]).T @ to_series
+            blocks[piece, :, row] = to_series.T @ block if is_tame else block
+    return blocks
 
 
 def scalar_blocks(space: Space, interior: Floats, joints: Joints, fields: list[int]) -> dict[tuple[int, int], Array]:

@@ -10,8 +10,8 @@ from solvers.bases.chebyshev import Stretch
 from solvers.collocation.kernel import Local
 from solvers.collocation.linear import LinearSolution, share_a_diffusion, solve_linear
 from solvers.cutcell.blocks import BlockFactors
-from solvers.cutcell.field import CutField, map_jets
-from solvers.cutcell.operator import Joints, interior_blocks, scalar_blocks
+from solvers.cutcell.field import CutField, map_jets, stretched_weights, unstretched
+from solvers.cutcell.operator import ROUNDING, Joints, interior_blocks, scalar_blocks
 from solvers.cutcell.space import Space
 from solvers.equations.compiled import compiled_for, true_regimes
 from solvers.equations.model import Model
@@ -20,6 +20,8 @@ from solvers.patches.field import Field
 
 MAX_STEPS = 14
 MAX_KRYLOV = 100
+LEAST_REDUCTION = 0.02
+"""Even from a start that is precise enough, since the change from that start is taken for its error."""
 
 
 class Point(NamedTuple):
@@ -33,8 +35,10 @@ def weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u
     X, Y = map_jets(stretches, u.ravel().clip(INSET, 1 - INSET), v.ravel().clip(INSET, 1 - INSET))
     sample = field.at(X[0], Y[0])
     regime = true_regimes(model, sample)
-    local = Local(X, Y, sample.jets.swapaxes(0, 1), regime, regime, np.zeros((2, len(regime))))
-    return compiled_for(model).kernel.blocks(HOST, model.parameters, local, moving=False)[:-1]
+    kernel = compiled_for(model).kernel
+    return stretched_weights(
+        kernel.coefficients(model.parameters, X[0], Y[0], sample.jets.swapaxes(0, 1), regime), X, Y
+    )
 
 
 def own_weights_at(model: Model, field: Field, stretches: tuple[Stretch, Stretch], u: Floats, v: Floats) -> Floats:
@@ -49,22 +53,53 @@ class CutSystem:
         """The joints take their weights from the `guess`, and keep them."""
         self.model, self.space, self._kernel = model, space, compiled_for(model).kernel
         self.joints = Joints(space, weights_at(model, guess, space.layout.stretches, *space.faces[1:3]))
-        self.start = space.project(guess.values_at(*space.map_jets[:, 0]))
+        self.start = space.nearest_to(guess)
 
     def evaluate(self, coordinates: Floats) -> Point:
-        space, parameters = self.space, self.model.parameters
-        tags = np.zeros((4, space.u.size))
-        local = self._kernel.localise(HOST, parameters, space.jets(coordinates), space.map_jets, tags, choose=True)
+        space, parameters, (X, Y) = self.space, self.model.parameters, self.space.map_jets
+        f = unstretched(space.jets(coordinates).swapaxes(0, 1), X, Y).swapaxes(0, 1)
+        label = self._kernel.regimes(parameters, X[0], Y[0], f)
+        local = Local(X, Y, f, label, np.zeros_like(label), np.zeros((2, len(label))))
         rates = self._kernel.values(HOST, parameters, local)[:-1]
         return Point(coordinates, space.project(rates) + self.joints.times(coordinates), local)
 
     def jacobian(self, point: Point) -> "CutJacobian":
-        weights = self._kernel.blocks(HOST, self.model.parameters, point.local, moving=False)[:-1]
-        pieces, terms, fields = point.coordinates.shape
-        interior = interior_blocks(self.space, weights.reshape(fields**2, 6, -1))
-        interior = interior.reshape(pieces, terms, fields, fields, terms)
-        groups = [list(range(fields))] if share_a_diffusion(weights) else [[field] for field in range(fields)]
-        return CutJacobian(self, np.ascontiguousarray(interior.swapaxes(3, 4)), groups)
+        X, Y, f, label, _, _ = point.local
+        weights = stretched_weights(self._kernel.coefficients(self.model.parameters, X[0], Y[0], f, label), X, Y)
+        fields = list(range(len(weights)))
+        groups = [fields] if share_a_diffusion(weights) else [[field] for field in fields]
+        return CutJacobian(self, Interior(self.space, weights), groups)
+
+
+@dataclass(frozen=True)
+class Interior:
+    """The Jacobian within the pieces. Applying it at the quadrature points is far quicker than forming it."""
+
+    space: Space
+    weights: Floats
+    """Shape (fields, fields, 6, points)."""
+
+    def times(self, coordinates: Floats) -> Floats:
+        jets = self.space.lines.jets(self.space.to_series @ coordinates, order=self.weights.shape[2] // 3)
+        return self.space.project(np.einsum("fgkp,kgp->fp", self.weights, jets))
+
+    def without_means(self, other: "Interior", groups: list[list[int]]) -> "Interior":
+        """Less the `other`'s `mean_blocks`. If no second derivatives are left, the weights on them are dropped."""
+        weights = self.weights.copy()
+        for group in groups:
+            weights[group, group] -= other.weights[group, group].mean(axis=0)
+        is_first_order = np.abs(weights[:, :, 3:]).max() <= ROUNDING * np.abs(self.weights[0, 0, 3:]).max()
+        return Interior(self.space, weights[:, :, :3] if is_first_order else weights)
+
+    def mean_blocks(self, fields: list[int]) -> Floats:
+        """Those of one field in itself, averaged over `fields`: shape (pieces, terms, terms)."""
+        return interior_blocks(self.space, self.weights[fields, fields].mean(axis=0)[None])[:, :, 0]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        """Formed: shape (pieces, terms, fields, terms, fields)."""
+        fields = len(self.weights)
+        blocks = interior_blocks(self.space, self.weights.reshape(fields**2, 6, -1))
+        return blocks.reshape(*blocks.shape[:2], fields, fields, -1).swapaxes(3, 4)
 
 
 class _Preconditioner(NamedTuple):
@@ -85,24 +120,20 @@ class _Preconditioner(NamedTuple):
 @dataclass(frozen=True)
 class CutJacobian:
     system: CutSystem
-    interior: Floats
-    """Shape (pieces, terms, fields, terms, fields)."""
+    interior: Interior
     groups: list[list[int]]
     """Fields whose own blocks are so alike that one factorisation serves them."""
     scale: Array = 1.0
 
     def times(self, rows: Floats) -> Floats:
-        pieces, terms, fields = self.interior.shape[:3]
-        matrices = self.interior.reshape(pieces, terms * fields, -1)
-        inside = (rows.reshape(len(rows), pieces, -1).swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1)
-        across = np.array([self.system.joints.times(row.reshape(pieces, terms, fields)) for row in rows])
-        return ((inside.reshape(across.shape) + across) * self.scale).reshape(len(rows), -1)
+        by_piece = rows.reshape(len(rows), *self.system.start.shape)
+        images = [self.interior.times(row) + self.system.joints.times(row) for row in by_piece]
+        return (np.array(images) * self.scale).reshape(len(rows), -1)
 
     def factorise(self) -> _Preconditioner:
         space, factors, sizes = self.system.space, [], []
         for group in self.groups:
-            interior = np.mean([self.interior[:, :, field, :, field] for field in group], axis=0)
-            blocks = scalar_blocks(space, interior, self.system.joints, group)
+            blocks = scalar_blocks(space, self.interior.mean_blocks(group), self.system.joints, group)
             used = [blocks[k, k] - np.diag(unused) for k, unused in enumerate(space.is_unused)]
             sizes.append(np.abs(used).max(axis=(1, 2)))
             factors.append(BlockFactors(blocks))
@@ -116,34 +147,62 @@ class CutJacobian:
         return result._replace(rows=result.rows.reshape(right.shape))
 
 
+class _Corrections:
+    """A Jacobian A with its preconditioner applied afterwards, as I + M⁻¹(A - M).
+
+    The penalties on the faces swamp the size of a residual, while that of its correction follows the error. And what
+    the preconditioner M leaves out is usually of first order, and so is cheaper to apply than A.
+    """
+
+    def __init__(self, jacobian: CutJacobian) -> None:
+        self.system, self._factorised = jacobian.system, jacobian
+        self._preconditioner = jacobian.factorise()
+        self._joints = self.system.joints.without_means(jacobian.groups)
+        self.take(jacobian)
+
+    def take(self, jacobian: CutJacobian) -> None:
+        """As A, with the same M."""
+        self._interior = jacobian.interior.without_means(self._factorised.interior, self._factorised.groups)
+
+    def of(self, residual: Floats) -> Floats:
+        return self._preconditioner.solve(HOST, (residual * self._preconditioner.scale).reshape(1, -1))
+
+    def times(self, rows: Floats) -> Floats:
+        coordinates = rows.reshape(self.system.start.shape)
+        return rows + self.of(self._interior.times(coordinates) + self._joints.times(coordinates))
+
+
+class _Unchanged:
+    def solve(self, backend: Backend, rows: Floats) -> Floats:
+        return rows
+
+
 def solve_on(model: Model, space: Space, guess: Field, precision: float) -> CutField | None:
     """The solution, to `precision` in the fields' values; None if Newton's method fails."""
     system = CutSystem(model, space, guess)
     point = system.evaluate(system.start)
     if not np.isfinite(point.residual).all():
         return None
-    jacobian = system.jacobian(point)
-    preconditioner, last_size = jacobian.factorise(), np.inf
-
-    def norm(at: Point) -> float:
-        return float(np.linalg.norm(at.residual * preconditioner.scale))
-
+    corrections, shape = _Corrections(system.jacobian(point)), point.coordinates.shape
+    correction = corrections.of(point.residual)
     for _ in range(MAX_STEPS):
-        linear = jacobian.solve(preconditioner, -point.residual[None], 1e-3)
-        step = linear.rows[0]
-        size = np.abs(step).max()
+        size = float(np.abs(correction).max())
+        # A step is found no more precisely than is needed, or than Newton's own error allows.
+        reduction = np.clip(max(0.3 * precision / max(size, 1e-300), 10 * size), 1e-3, LEAST_REDUCTION)
+        linear = solve_linear(corrections, _Unchanged(), -correction, reduction, MAX_KRYLOV)  # type: ignore[arg-type]
         if not linear.converged:
             return None
-        if size * min(1.0, 10 * size / last_size if last_size < np.inf else 1.0) < precision:
-            return space.field(point.coordinates + step)
 
         for length in (1.0, 0.5, 0.25, 0.1):
-            trial = system.evaluate(point.coordinates + length * step)
-            if norm(trial) < norm(point):
+            trial = system.evaluate(point.coordinates + length * linear.rows.reshape(shape))
+            remaining = corrections.of(trial.residual)
+            if (gain := np.linalg.norm(remaining) / np.linalg.norm(correction)) < 1:
                 break
         else:
             return space.field(point.coordinates) if size < 100 * precision else None
-        if norm(trial) > 0.02 * norm(point):  # The Jacobian has moved too far to be used again.
-            jacobian = system.jacobian(trial)
-        point, last_size = trial, size
+        if np.abs(remaining).max() < precision:
+            return space.field(trial.coordinates - remaining.reshape(shape))
+        if gain > 3 * LEAST_REDUCTION:  # The Jacobian has moved too far to be used again.
+            corrections.take(system.jacobian(trial))
+        point, correction = trial, remaining
     return None

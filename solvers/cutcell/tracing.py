@@ -19,6 +19,7 @@ PARTS = 8
 """A bracket along a line, or a gap between two lines, is divided into at most this many at a time."""
 NARROWINGS = 3
 """They leave a bracket of 5e-5 at most, within which the switch is as good as linear."""
+BRACKET = 5e-5
 THINNEST, THINNEST_AT_AN_EDGE = 1.5e-4, 1e-5
 """A narrower regime is left unfitted, which costs an error of about its width squared."""
 SMALLEST_GAP = 1e-5
@@ -44,15 +45,25 @@ def trace(model: Model, field: Field, stretches: tuple[Stretch, Stretch], precis
     first = chebyshev.lobatto(FIRST_LINES).clip(INSET, 1 - INSET)
     lines = scanner.scan(first, [[]] * len(first))
     for _ in range(MAX_PASSES):
-        heights, hints = [], []
-        for below, above, parts in zip(lines, lines[1:], _parts_needed(lines, precision), strict=False):
-            for k in range(1, parts):
-                heights.append(below.v + (above.v - below.v) * k / parts)
-                hints.append(below.middles + above.middles)
-        if not heights or len(lines) + len(heights) > MAX_LINES:
+        gaps = [
+            (below.v + (above.v - below.v) * k / parts, below, above)
+            for below, above, parts in zip(lines, lines[1:], _parts_needed(lines, precision), strict=False)
+            for k in range(1, parts)
+        ]
+        if not gaps or len(lines) + len(gaps) > MAX_LINES:
             break
-        lines = sorted(lines + scanner.scan(np.array(heights), hints))
+        followed = scanner.follow([gap for gap in gaps if _is_plain(*gap[1:])], lines)
+        found = {line.v for line in followed}
+        if rest := [gap for gap in gaps if gap[0] not in found]:
+            hints = [below.middles + above.middles for _, below, above in rest]
+            followed += scanner.scan(np.array([v for v, _, _ in rest]), hints)
+        lines = sorted(lines + followed)
     return _atlas_of(_without_flicker(lines))
+
+
+def _is_plain(below: _Line, above: _Line) -> bool:
+    """Whether the same curves cross both lines, and so probably those between."""
+    return below.labels == above.labels and len(below.crossings) > 0
 
 
 def _without_flicker(lines: list[_Line]) -> list[_Line]:
@@ -88,7 +99,7 @@ def _parts_needed(lines: list[_Line], precision: float) -> list[int]:
         elif len(strip.walls):
             parts = 2 * parts
         needed += [*parts, PARTS]  # The last gap leads to another strip.
-    is_wide = np.diff([line.v for line in lines]) > SMALLEST_GAP
+    is_wide = np.diff([line.v for line in lines]) > max(SMALLEST_GAP, precision)
     return np.where(is_wide, needed[:-1], 1).astype(int).tolist()
 
 
@@ -139,14 +150,50 @@ class _Scanner(NamedTuple):
             for k, (height, a, b) in enumerate(zip(v.tolist(), ends, ends[1:], strict=False))
         ]
 
+    def follow(self, gaps: list[tuple[float, _Line, _Line]], lines: list[_Line]) -> list[_Line]:
+        """New lines at heights between two of the `lines`, by Newton's method from where the curves are expected.
+
+        A line is left out unless each of its curves is then found to part the same two regimes.
+        """
+        if not gaps:
+            return []
+        heights, columns = np.array([v for v, _, _ in gaps]), []
+        for strip in _runs(lines):
+            (inside,) = np.nonzero((strip.v[0] < heights) & (heights < strip.v[-1]))
+            for k, wall in enumerate(strip.walls if len(inside) else []):
+                expected = np.interp(heights[inside], strip.v, wall)
+                columns.append(np.broadcast_arrays(inside, expected, *strip.labels[k : k + 2]))
+        line, u, before, after = (np.concatenate(each) for each in zip(*columns, strict=True))
+
+        v, aside = heights[line], np.array([[-BRACKET], [BRACKET]]) / 2
+        for _ in range(2):
+            start, end = (u + aside).clip(INSET, 1 - INSET)
+            share = self._share_to_zero(start, end, v, before, after)
+            u = (start + (end - start) * np.nan_to_num(share, nan=0.5)).clip(INSET, 1 - INSET)
+        labels = self._labels((u + aside).clip(INSET, 1 - INSET).T, v)
+        is_found = (labels[:, 0] == before) & (labels[:, 1] == after) & (np.abs(share - 0.5) < 2)
+
+        crossings: list[list[float]] = [[] for _ in gaps]
+        for number, crossing in zip(line[is_found].tolist(), u[is_found].tolist(), strict=True):
+            crossings[number].append(crossing)
+        return [
+            _without_slivers(height, list(below.labels), found)
+            for (height, below, _), found in zip(gaps, crossings, strict=True)
+            if len(found) == len(below.crossings) and found == sorted(found)
+        ]
+
     def _zeros_of_switch(self, start: Floats, end: Floats, v: Floats, before: Integers, after: Integers) -> Floats:
+        share = self._share_to_zero(start, end, v, before, after)
+        return start + (end - start) * np.where((share >= 0) & (share <= 1), share, 0.5)
+
+    def _share_to_zero(self, start: Floats, end: Floats, v: Floats, before: Integers, after: Integers) -> Floats:
+        """Of the way from `start` to `end`, if the switch is linear."""
         sample = self._sample(np.concatenate([start, end]), np.tile(v, 2))
         kernel, jets = compiled_for(self.model).kernel, sample.jets.swapaxes(0, 1)
         switch = kernel.switch(self.model.parameters, sample.x, sample.y, jets, np.tile(before, 2), np.tile(after, 2))
         at_start, at_end = np.split(switch, 2)
         with np.errstate(all="ignore"):
-            share = at_start / (at_start - at_end)
-        return start + (end - start) * np.where((share >= 0) & (share <= 1), share, 0.5)
+            return np.asarray(at_start / (at_start - at_end))
 
 
 def _without_slivers(v: float, labels: list[int], crossings: list[float]) -> _Line:

@@ -43,11 +43,17 @@ class Inspection(NamedTuple):
     """How many regimes could hold at each point."""
     unstable: Array
     """Where a further regime was set aside."""
+    peaks: Array = None
+    """What the residual at each point would make the estimate."""
+
+    def distances(self, model: Model, other: Sample, part: slice = np.s_[:]) -> Array:
+        """The error at each point of another solution's sample, were this one exact. It may have a `part` of ours."""
+        values = _measure(model, other, true_regimes(model, other)).values
+        return _nan_as_infinite((abs(values - self.values[:, part]) / _sizes(self.values)[:, None]).max(axis=0))
 
     def distance(self, model: Model, other: Field) -> Array:
         """The error of `other`, were the inspected solution exact."""
-        sample = other.at(self.sample.x, self.sample.y)
-        return _relative(_measure(model, sample, true_regimes(model, sample)).values - self.values, self.values)
+        return self.distances(model, other.at(self.sample.x, self.sample.y)).max()
 
     @property
     def has_unique_regimes(self) -> Array:
@@ -84,8 +90,9 @@ def between_nodes(size: int) -> Array:
     return chebyshev.lobatto(3 * size // 2 + 1) if size > 1 else chebyshev.gauss(1)
 
 
-def inspect(model: Model, field: Field) -> Inspection:
-    layout, sample = field.layout, field.sample(between_nodes, INSET)
+def inspect(model: Model, field: Field, sample: Sample | None = None) -> Inspection:
+    """Its `sample` between the nodes can be given, if that is known."""
+    layout, sample = field.layout, sample or field.sample(between_nodes, INSET)
     xp = namespace(sample.jets, model.parameters)
     regimes = true_regimes(model, sample)
     true = _measure(model, sample, regimes)
@@ -94,14 +101,17 @@ def inspect(model: Model, field: Field) -> Inspection:
     areas = field.areas(between_nodes)
     typical = xp.sqrt(residuals**2 @ areas / areas.sum())
     regime_error = xp.zeros(())[()]
+    peaks = PEAK_SHARE * residuals * field.could_hide_a_layer(sample)
     if not layout.is_open:
-        typical = xp.maximum(typical, PEAK_SHARE * (residuals * field.could_hide_a_layer(sample)).max())
+        typical = xp.maximum(typical, peaks.max())
     if layout.has_fixed_regimes:
         regime_error = _relative(_measure(model, sample, sample.label).values - true.values, true.values)
     residual_error = _nan_as_infinite(typical / true.rates.max())
 
     counts = compiled_for(model).count(model.parameters, sample.x, sample.y, sample.jets.swapaxes(0, 1))
-    return Inspection(sample, true.values, residuals.max(), residual_error, regime_error, *counts)
+    equilibria, unstable = counts
+    peaks = _nan_as_infinite(peaks / true.rates.max())
+    return Inspection(sample, true.values, residuals.max(), residual_error, regime_error, equilibria, unstable, peaks)
 
 
 def change_from(model: Model, coarser: Field, field: Field, inspection: Inspection) -> Array:
@@ -111,13 +121,8 @@ def change_from(model: Model, coarser: Field, field: Field, inspection: Inspecti
 
 def local_errors(model: Model, coarser: Field, field: Field, inspection: Inspection) -> Array:
     """What each point of the inspection's sample would make the estimate."""
-    sample = inspection.sample
-    theirs = coarser.at(sample.x, sample.y)
-    regimes = true_regimes(model, sample)
-    fine, coarse = _measure(model, sample, regimes), _measure(model, theirs, true_regimes(model, theirs))
-    residuals = fine.residuals * field.residual_weight(sample, regimes) * field.could_hide_a_layer(sample)
-    changes = (abs(coarse.values - fine.values) / _sizes(fine.values)[:, None]).max(axis=0)
-    return _nan_as_infinite(np.maximum(changes, PEAK_SHARE * residuals / fine.rates.max()))
+    theirs = coarser.at(inspection.sample.x, inspection.sample.y)
+    return np.maximum(inspection.distances(model, theirs), inspection.peaks)
 
 
 def error_estimate(inspection: Inspection, change: Array) -> Array:

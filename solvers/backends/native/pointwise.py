@@ -113,21 +113,27 @@ class _Compiled:
     results: list[Form]
 
     def __call__(self, parameters: Array, *arrays: Array) -> list[Array]:
-        count = arrays[0].shape[-1]
-        if count > _BLOCK:
-            starts = range(0, count, _BLOCK)
-            pieces = [self(parameters, *(array[..., k : k + _BLOCK] for array in arrays)) for k in starts]
-            return [np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True)]
+        count, parameters = arrays[0].shape[-1], np.ascontiguousarray(parameters, float)
+        if count <= _BLOCK:
+            outputs = self._run(parameters, arrays, count)
+        else:
+            outputs = np.empty((self.output_rows[-1].stop, count))
+            for start in range(0, count, _BLOCK):
+                part = np.s_[..., start : start + _BLOCK]
+                outputs[part] = self._run(parameters, [array[part] for array in arrays], min(_BLOCK, count - start))
+        return [
+            outputs[rows].reshape(*shape, count).astype(_TYPES[kind], copy=False)
+            for rows, (shape, kind) in zip(self.output_rows, self.results, strict=True)
+        ]
+
+    def _run(self, parameters: Array, arrays: Sequence[Array], count: int) -> Array:
         padded = machine.LANES * (count // machine.LANES + 1)
         inputs, outputs = np.empty((self.input_rows[-1].stop, padded)), np.empty((self.output_rows[-1].stop, padded))
         inputs[:, count:] = 0
         for rows, array in zip(self.input_rows, arrays, strict=True):
             inputs[rows].reshape(*array.shape[:-1], padded)[..., :count] = array
-        self.loop(np.ascontiguousarray(parameters, float), inputs, outputs)
-        return [
-            outputs[rows, :count].reshape(*shape, count).astype(_TYPES[kind], copy=False)
-            for rows, (shape, kind) in zip(self.output_rows, self.results, strict=True)
-        ]
+        self.loop(parameters, inputs, outputs)
+        return outputs[:, :count]
 
 
 def by_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Array) -> list[Array]:
