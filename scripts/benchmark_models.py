@@ -18,7 +18,8 @@ from upwind_baseline import solve_upwind
 
 from kargar_model.custom.files import gallery
 from kargar_model.custom.gallery import habit, uncertainty
-from kargar_model.presentation.figures.style import COLOURS, panels, render, shared_legend
+from kargar_model.presentation.figures.rendering import render
+from kargar_model.presentation.figures.style import COLOURS, panels, shared_legend
 
 TARGET = 1e-4
 Curve = list[tuple[float, float]]

@@ -17,7 +17,8 @@ from robustness import error_against
 from timing import row, run_python, seconds
 
 import kargar_model as km
-from kargar_model.presentation.figures.style import COLOURS, axes_for, render, single
+from kargar_model.presentation.figures.rendering import render
+from kargar_model.presentation.figures.style import COLOURS, axes_for, single
 from solvers.bases.chebyshev import Axis
 from solvers.patches.field import Field
 from solvers.patches.layout import whole_square

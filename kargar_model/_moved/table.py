@@ -169,6 +169,7 @@ LEFT: dict[str, dict[str, str]] = {
         "STEPS": _ECONOMY,
         "crisis_params": _ECONOMY,
     },
+    "presentation.figures.style": {"render": ".presentation.figures.rendering"},
     "experiments.following": {"MAX_QUARTERS": ".experiments.shocks", "MAX_SHOCK": ".experiments.shocks"},
     "experiments.simulation": {
         "KEPT": ".models.kargar.glossary",

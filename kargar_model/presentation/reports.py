@@ -1,7 +1,6 @@
 """Results as one self-contained HTML page, and their figures and tables as files for a paper."""
 
 import base64
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -73,16 +72,15 @@ def report_files(result: Any, path: Path, export: PathLike | None) -> dict[Path,
 
 def paper_files(paper: Paper, path: Path, export: PathLike | None, prefix: str) -> dict[Path, bytes]:
     """The page at `path` and, in the folder `export`, files whose names begin with `prefix`."""
-    from kargar_model.presentation.figures.looks import current, in_force
-    from kargar_model.presentation.figures.style import render
+    from kargar_model.presentation.figures.looks import current
+    from kargar_model.presentation.figures.rendering import PHONE, render
 
     folder = None if export is None else make_folder(export)
     figures = []
     exported: dict[str, bytes] = {}
     for name, (caption, draw) in paper.figures.items():
-        files = render(draw, ("png", "pdf") if folder else ("png",), 300 if folder else 200)
-        with in_force(current()._replace(columns=1, tallest=math.inf)):
-            for_a_phone = render(draw, ["png"], 220)["png"]
+        files = render(draw, ("png", PHONE, "pdf") if folder else ("png", PHONE), 300 if folder else 200)
+        for_a_phone = files.pop(PHONE)
         figures.append((caption, *(base64.b64encode(each).decode() for each in (files["png"], for_a_phone))))
         exported |= {f"{prefix}{name}.{suffix}": content for suffix, content in files.items()}
     for title, table in paper.tables.items() if folder else ():

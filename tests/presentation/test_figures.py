@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kargar_model as km
-from kargar_model.presentation.figures.style import render
+from kargar_model.presentation.figures.rendering import render
 from kargar_model.presentation.reports import paper_for
 from kargar_model.presentation.views import figures_of
 from kargar_model.results.door import RESULT_CLASSES

@@ -190,7 +190,7 @@ def _outputs(result: "Estimates", paths: dict[str, Path], looks: Any) -> dict[Pa
         from matplotlib.figure import Figure
 
         from kargar_model.presentation.figures.looks import WIDTH, in_force
-        from kargar_model.presentation.figures.style import render
+        from kargar_model.presentation.figures.rendering import render
 
         kind = paths["figure"].suffix[1:].lower()
         size = looks.width, 0.7 * WIDTH if looks.columns == 2 else 1.1 * looks.width

@@ -1,8 +1,6 @@
 """Labels and canvases shared by all figures."""
 
-import io
 import re
-import string
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
 
 from kargar_model.errors import InputError
 from kargar_model.interface.glossary import Glossary
@@ -18,7 +16,7 @@ from kargar_model.parameters.meanings import short_name
 from kargar_model.parameters.params import suggestion
 from kargar_model.presentation.figures.looks import COLOURS as COLOURS
 from kargar_model.presentation.figures.looks import DASHES as DASHES
-from kargar_model.presentation.figures.looks import TRUE_TYPE, current, in_force, single_size
+from kargar_model.presentation.figures.looks import TRUE_TYPE, current, single_size
 from kargar_model.presentation.figures.looks import WIDTH as WIDTH
 from kargar_model.presentation.narrators import KARGAR
 from kargar_model.presentation.notation import in_figure
@@ -119,14 +117,14 @@ def shade_binding(ax: Axes, along: Any, values: Any, whose: str = "", glossary: 
             ax.fill_between(along, 0, 1, binds.tolist(), transform=place, lw=0, zorder=0, gid="binding", **look)
 
 
-def _length(text: str) -> int:
+def printed_length(text: str) -> int:
     return len(re.sub(r"\\[A-Za-z]+", "a", text).translate(dict.fromkeys(map(ord, "${}_"))))
 
 
 def wrapped(text: str, inches: float) -> str:
     lines: list[str] = []
     for word in text.replace("'", "’").split(" "):
-        if lines and _length(f"{lines[-1]} {word}") <= LETTERS_AN_INCH * inches:
+        if lines and printed_length(f"{lines[-1]} {word}") <= LETTERS_AN_INCH * inches:
             lines[-1] += f" {word}"
         else:
             lines.append(word)
@@ -145,53 +143,6 @@ def shared_legend(figure: Figure, ax: Axes) -> None:
         return
     width = figure.bbox.width / figure.dpi  # A SubFigure has no size of its own.
     labels = [wrapped(label, width - 0.6) for label in entries]
-    widest = max(map(_length, labels)) / (LETTERS_AN_INCH + 2) + 0.6
+    widest = max(map(printed_length, labels)) / (LETTERS_AN_INCH + 2) + 0.6
     rows = -(-len(labels) // max(int(width / widest), 1))
     figure.legend(entries.values(), labels, loc="outside lower center", ncols=-(-len(labels) // rows), frameon=False)
-
-
-def _finish(figure: Figure) -> None:
-    """Letter the panels, wrap their labels to fit, and put ticks at round numbers."""
-    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
-    for letter, ax in zip(string.ascii_lowercase, axes, strict=False):
-        place = ax.get_subplotspec()
-        rows, columns = place.get_topmost_subplotspec().get_gridspec().get_geometry() if place else (1, 1)
-        width, height = figure.get_figwidth() / columns, figure.get_figheight() / rows
-        has_names = any(_length(tick.get_text()) > 9 for tick in ax.get_yticklabels())
-        room = (0.55 if has_names else 0.9) * width - 0.1
-        if len(axes) > 1:
-            title = f"({letter}) {ax.get_title()}".strip()
-            ax.set_title("")
-            ax.set_title(wrapped(title, room), loc="left")
-        else:
-            ax.set_title(wrapped(ax.get_title(), room))
-        ax.set(xlabel=wrapped(ax.get_xlabel(), room + 0.2), ylabel=wrapped(ax.get_ylabel(), 0.85 * height))
-        ax.set_ylim(without_noise(*ax.get_ylim()))
-        for axis in (ax.xaxis, ax.yaxis):
-            if type(locator := axis.get_major_locator()) is AutoLocator:
-                locator.set_params(steps=ROUND_STEPS, min_n_ticks=3)
-
-
-def _set_plain_ticks_as_text(figure: Figure) -> None:
-    """Mathematics is slow to parse, and only a power of ten needs it."""
-    for ax in figure.axes:
-        for axis in (ax.xaxis, ax.yaxis):
-            formatter, size = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max()
-            if isinstance(formatter, ScalarFormatter) and 1e-3 < size < 1e5:
-                formatter.set_useMathText(False)
-
-
-def render(draw: Callable[[], Figure], formats: Iterable[str], dpi: int = 200) -> dict[str, bytes]:
-    """A figure's file in each format, with journal-sized type and fonts that publishers accept."""
-    files = {}
-    with in_force(current()):
-        figure = draw()
-        _finish(figure)
-        _set_plain_ticks_as_text(figure)
-        for name in formats:
-            buffer = io.BytesIO()
-            # With no date in it, the same figure is the same file.
-            figure.savefig(buffer, format=name, dpi=dpi, metadata={"CreationDate": None} if name == "pdf" else None)
-            files[name] = buffer.getvalue()
-            figure.set_layout_engine("none")  # It is slow, and one layout serves every format.
-    return files
