@@ -1,4 +1,4 @@
-"""What a model offers for solving many nearby points of a sweep in one compiled program."""
+"""What a model offers for solving many nearby points of a sweep at once."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -54,6 +54,10 @@ class Batching(ABC):
     @abstractmethod
     def survey(self, points: Sequence[Any], positions: Floats, total: int, worthwhile: int) -> list[Site]:
         """Anchors from among an even sample of `total` points, for programs that `worthwhile` of them would use."""
+
+    @abstractmethod
+    def anchor_of(self, solved: Solved) -> Anchor | None:
+        """From a point that was just solved and recorded; or None, if it cannot guide others."""
 
     @abstractmethod
     def vectors(self, points: Sequence[Any]) -> list[Sequence[float] | None]:

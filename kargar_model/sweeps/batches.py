@@ -1,4 +1,4 @@
-"""The part of a sweep that runs on devices."""
+"""The part of a sweep that runs in batches: on devices, or in NumPy on the host."""
 
 import logging
 from collections import defaultdict
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 CPU_BATCH = 16
 """On a CPU a larger batch only falls out of cache, and waits longer for its slowest member."""
+HOST_BATCH = 64
 GPU_BATCH = 256
 MIN_BATCH = 3
 """Even when batches are asked for, fewer points than this are not worth a program."""
@@ -41,12 +42,15 @@ class Batcher:
     """The budget on each device, in gigabytes."""
     sites: list[Site] | None = None
     """None until the grid is surveyed."""
+    on_host: bool = False
+    """Whether its batches run in NumPy, and not as a compiled program."""
 
     def size_for(self, nodes: int, points: int) -> int:
         """How many points one device takes at a time: a power of two unless the user chose it."""
         affordable = max(int((self.memory * 2**30 - 3 * 4 * nodes**2) / (nodes * BYTES_A_NODE)), 1)
         if self.batch_size is None:
             wanted = CPU_BATCH if self.device == "cpu" else max(2 ** int(np.ceil(np.log2(points))), 32)
+            wanted = HOST_BATCH if self.on_host else wanted
             return min(wanted, 2 ** int(np.log2(affordable)))
         if self.batch_size > affordable:
             _say_once(
@@ -70,9 +74,7 @@ class Batcher:
 
         Each is the start of the engine's vector of parameters. The rest of that is the anchor's.
         """
-        from solvers.batches.running import finish_all
-
-        devices, solved = find_devices(self.device), {}
+        solved: dict[int, tuple[Anchor, Finished]] = {}
         for attempt in range(max(map(len, anchors), default=0)):
             waiting = defaultdict(list)
             for index, choices in enumerate(anchors):
@@ -81,8 +83,20 @@ class Batcher:
             for anchor, indices in waiting.items():
                 size = self.size_for(anchor.fine.layout.size, GPU_BATCH)
                 rows = np.tile(anchor.model.parameters, (len(indices), 1))
-                rows[:, : len(economies[0])] = [economies[k] for k in indices]
-                results = finish_all(anchor, rows, tolerance, size, devices)
-                for row in np.flatnonzero(results.is_solved):
-                    solved[indices[row]] = anchor, results.row(int(row))
+                rows[:, : len(economies[indices[0]])] = [economies[k] for k in indices]
+                for row, result in self._finished(anchor, rows, tolerance, size).items():
+                    solved[indices[row]] = anchor, result
         return solved
+
+    def _finished(self, anchor: Anchor, rows: Floats, tolerance: float, size: int) -> "dict[int, Finished]":
+        if self.on_host:
+            from solvers.batches.on_host import finish_here
+
+            return finish_here(anchor, rows, tolerance, size)
+        from solvers.batches.running import finish_all, is_compiled
+
+        devices = find_devices(self.device)
+        if self.batch_size is None and not is_compiled(anchor, tolerance, size, devices):
+            return {}  # The host solves them meanwhile.
+        results = finish_all(anchor, rows, tolerance, size, devices)
+        return {row: results.row(row) for row in np.flatnonzero(results.is_solved).tolist()}

@@ -1,12 +1,14 @@
 """Solving chunks on Dask workers. They return records, so they need no shared file system."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import pickle
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import cache
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -20,6 +22,8 @@ from kargar_model.sweeps.threads import in_loads
 MAX_WORKERS = 256
 PATIENCE = 1.0
 """Seconds between looks at whether workers have joined, and need chunks."""
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""From malloc.h."""
 
 
 def _distributed() -> Any:
@@ -83,6 +87,20 @@ def _keep_to(cores: list[int]) -> None:
             os.sched_setaffinity(int(thread), cores)
 
 
+def _solve_on_a_worker(chunks: list[Chunk]) -> list[list[Record]]:
+    _keep_freed_memory()
+    return solve_together(chunks)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask tells the GNU C library to give back freed memory at once, and fetching it again doubles a chunk's time."""
+    with suppress(AttributeError, OSError, TypeError):
+        library = ctypes.CDLL(None)
+        library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        library.mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+
+
 def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records as they finish. Dask gives a dead worker's chunks to another."""
     distributed = _distributed()
@@ -97,7 +115,7 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
                 raise CancelledError
             threads = sum(client.nthreads().values())
             for load in islice(loads, max(2 * threads + 2 - len(running), 0)):
-                work = dumps((solve_together, list(load.values())))
+                work = dumps((_solve_on_a_worker, list(load.values())))
                 future = client.submit(task, work, pure=False)
                 future.add_done_callback(lambda _: finished.put(None))
                 running[future] = list(load)

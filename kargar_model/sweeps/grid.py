@@ -21,7 +21,7 @@ from kargar_model.results.storage import task_toml
 from kargar_model.sweeps.batches import Batcher
 from kargar_model.sweeps.chunk import Chunk
 from kargar_model.sweeps.records import Recorder
-from kargar_model.sweeps.resources import Resources, worth_a_program
+from kargar_model.sweeps.resources import Resources, runs_on_host, worth_a_program
 from solvers.backends.backend import Floats, Integers
 from solvers.batches.survey import divide
 
@@ -31,7 +31,7 @@ OWN_VARIABLES = (
     *("point", "reasons", "coefficients"),
 )
 MAX_POINTS = 1_000_000
-CHUNK_SIZES = ((64, 8), (2_000, 32), (50_000, 64), (200_000, 128), (MAX_POINTS, 256))
+CHUNK_SIZES = ((40, 8), (200, 32), (50_000, 64), (200_000, 128), (MAX_POINTS, 256))
 """For a grid of up to so many points, the most in a chunk: enough to fill batches, and few enough to share out."""
 
 
@@ -106,14 +106,17 @@ class SweepGrid:
         return self.problem.file_attrs
 
     def own_chunks(self, resources: Resources) -> Callable[[int], Chunk]:
-        """Makes a chunk by its number. They all have the same anchors, or none if no program would pay."""
-        batcher = None
+        """Makes a chunk by its number. They all have the same anchors, or find their own if a survey would not pay."""
+        batcher = Batcher("cpu", resources.batch_size, resources.memory, [], on_host=True)
         if (worthwhile := worth_a_program(resources, self.size)) is not None:
             sample = np.random.default_rng(0).choice(self.size, min(self.size, SURVEYED_POINTS), replace=False)
-            surveyed = Batcher(resources.device, resources.batch_size, resources.memory).surveyed(
+            unsurveyed = Batcher(
+                resources.device, resources.batch_size, resources.memory, None, runs_on_host(resources)
+            )
+            surveyed = unsurveyed.surveyed(
                 self.points_at(sample), self.positions_at(sample), self.size, worthwhile, self.problem
             )
-            batcher = surveyed if any(site.anchor is not None for site in surveyed.sites or []) else None
+            batcher = surveyed if any(site.anchor is not None for site in surveyed.sites or []) else batcher
 
         def chunk(number: int) -> Chunk:
             points, positions = self.points_at(self.members[number]), self.positions_at(self.members[number])

@@ -12,11 +12,14 @@ from kargar_model.sweeps.batches import MIN_BATCH
 from kargar_model.sweeps.cluster import MAX_WORKERS
 
 MIN_BATCHED_POINTS = 100
-"""On CPUs, a smaller sweep is solved on the host."""
-WORTH_A_CPU_PROGRAM = 600
-"""The host solves about this many points in the time that one program takes to compile."""
+"""With several CPU devices, a smaller sweep is solved on the host."""
 WORTH_A_PROGRAM = 100
-"""The same, for a user who has chosen a GPU or several devices."""
+"""So many points must share a compiled program, for a user who has chosen a GPU or several devices."""
+WORTH_A_CPU_PROGRAM = 64
+"""The same for the host's own batches, which need no compilation."""
+SMALL_SWEEP = 200
+"""Up to this size the host makes no survey, and uses one thread: its batches are so short that two would only pass
+Python's lock to and fro."""
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,21 @@ class Resources:
             find_devices(self.device)
 
 
+def runs_on_host(resources: Resources) -> bool:
+    """Only a GPU, or CPU devices that the user has asked JAX for, get the compiled program."""
+    return _has_one_cpu_device(resources)
+
+
 def worth_a_program(resources: Resources, size: int) -> int | None:
-    """How many points of a sweep of this `size` must share a program; or None, if none would pay."""
+    """How many points of a sweep of this `size` must share a pattern to get anchors; or None, for no survey."""
+    if runs_on_host(resources):
+        return WORTH_A_CPU_PROGRAM if size > SMALL_SWEEP else None
     if resources.batch_size is not None:
         worthwhile = MIN_BATCH
     elif resources.device == "cpu" and size < MIN_BATCHED_POINTS:
         return None
     else:
-        worthwhile = WORTH_A_CPU_PROGRAM if _has_one_cpu_device(resources) else min(WORTH_A_PROGRAM, size // 2)
+        worthwhile = min(WORTH_A_PROGRAM, size // 2)
     return worthwhile if size >= worthwhile else None
 
 

@@ -13,7 +13,7 @@ from kargar_model.sweeps.cluster import connect, solve_on
 from kargar_model.sweeps.grid import SweepGrid, make_grid
 from kargar_model.sweeps.merging import assemble, write_result
 from kargar_model.sweeps.records import Record
-from kargar_model.sweeps.resources import Resources
+from kargar_model.sweeps.resources import SMALL_SWEEP, Resources
 from kargar_model.sweeps.result import Sweep, read_sweep
 from kargar_model.sweeps.store import ChunkStore
 from kargar_model.sweeps.threads import solve_in_threads
@@ -102,7 +102,7 @@ def solve_chunks(
         batcher, chunks = chunk(numbers[0]).batcher, ((number, chunk(number)) for number in numbers)
         if client is not None:
             results = solve_on(client, chunks)
-        elif batcher is not None:
+        elif batcher is not None and (not batcher.on_host or grid.size > SMALL_SWEEP):
             results = solve_in_threads(batcher, chunks)
         else:
             yield from ((number, solve_chunk(chunk, tick)) for number, chunk in chunks)

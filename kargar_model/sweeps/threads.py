@@ -12,6 +12,8 @@ from solvers.backends.waiting import Check, in_threads
 
 MAX_CPU_THREADS = 16
 """More would only wait for Python's lock. Workers use the cores of a larger machine."""
+MAX_HOST_THREADS = 2
+"""The same for batches in NumPy, which hold that lock for half of their time."""
 
 
 def usable_cores() -> int:
@@ -23,10 +25,8 @@ def in_loads(chunks: Iterator[tuple[int, Chunk]]) -> Iterator[dict[int, Chunk]]:
     load: dict[int, Chunk] = {}
     for number, chunk in chunks:
         load[number], wanted = chunk, 1
-        if chunk.batcher is not None and chunk.batcher.device != "cpu":
-            wanted = chunk.batcher.batch_size or GPU_BATCH
-        elif chunk.batcher is not None and chunk.batcher.batch_size is not None:
-            wanted = chunk.batcher.batch_size
+        if chunk.batcher is not None and not chunk.batcher.on_host:
+            wanted = chunk.batcher.batch_size or (1 if chunk.batcher.device == "cpu" else GPU_BATCH)
         if sum(len(each.points) for each in load.values()) + len(chunk.points) > wanted:
             yield load
             load = {}
@@ -38,8 +38,11 @@ def solve_in_threads(
     batcher: Batcher, chunks: Iterator[tuple[int, Chunk]]
 ) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records, in order."""
-    devices = len(find_devices(batcher.device))
-    threads = max(devices, min(usable_cores(), MAX_CPU_THREADS)) if batcher.device == "cpu" else 2 * devices
+    if batcher.on_host:
+        threads = min(usable_cores(), MAX_HOST_THREADS)
+    else:
+        devices = len(find_devices(batcher.device))
+        threads = max(devices, min(usable_cores(), MAX_CPU_THREADS)) if batcher.device == "cpu" else 2 * devices
 
     def solve(load: dict[int, Chunk], check: Check) -> list[tuple[int, list[Record]]]:
         return list(zip(load, solve_together(list(load.values()), check), strict=True))

@@ -34,6 +34,8 @@ GOOD_FIT = 1e-3
 """One patch is unlikely to beat a fit with this estimate."""
 MAX_INHERITED = 60
 """Boxes are never joined again, so a solution with more pieces than this is not built on."""
+MOST_MOVED = 0.005
+"""Nor is one whose regimes differ from the new model's on more than this share of the square."""
 LAYER_TAIL = 2e-2
 """Last coefficients of this size show a layer that the nodes miss."""
 
@@ -97,13 +99,25 @@ def _can_cut(problem: Problem, whole: Field) -> bool:
 def _by_cutting(
     problem: Problem, whole: Field, fitted: Outcome | None, tolerance: float, near: Field | None
 ) -> Outcome | None:
-    if isinstance(near, CutField) and len(near.layout.frames) <= MAX_INHERITED:
+    if (
+        isinstance(near, CutField)
+        and len(near.layout.frames) <= MAX_INHERITED
+        and _has_its_regimes(problem.model, near)
+    ):
         inherited = refine_cut(problem, near, near.layout.stretches, tolerance)
         if inherited is not None and inherited.estimate <= tolerance:
             return inherited
     guide = fitted.field if fitted is not None and fitted.estimate < GOOD_FIT else whole
     along_y, along_x = whole.layout.axes
     return refine_cut(problem, guide, (along_x.stretch, along_y.stretch), tolerance)
+
+
+def _has_its_regimes(model: Model, near: CutField) -> bool:
+    def points(_: int) -> Floats:
+        return chebyshev.gauss(6)
+
+    sample, areas = near.sample(points), near.areas(points)
+    return bool(areas @ (true_regimes(model, sample) != sample.label) < MOST_MOVED * areas.sum())
 
 
 def _finer_whole(problem: Problem, whole: Field) -> Field | None:

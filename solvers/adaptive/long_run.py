@@ -85,6 +85,10 @@ def coarser_for_moments(layout: Layout) -> Layout:
     return layout.with_sizes(round(0.8 * axis.size) for axis in layout.axes)
 
 
+def third_for_moments(coarser: Layout) -> Layout:
+    return coarser.with_sizes(axis.size + 1 for axis in coarser.axes)
+
+
 def long_run(model: Model, field: Field, tolerance: float) -> LongRun:
     """The moments, on meshes that are refined until they change by less than `tolerance`."""
     model.check_stationary()
@@ -159,8 +163,7 @@ def _confirmed(model: Model, field: Field, result: LongRun, tolerance: float) ->
     """
     if any(_faults(model, result, tolerance)[:-1]):
         return result
-    coarser = result.coarser.layout
-    third = coarser.with_sizes(axis.size + (axis.size > 1) for axis in coarser.axes)
+    third = third_for_moments(result.coarser.layout)
     other = compare_moments(model, result.moments, moments_on(model, field.resampled(third)))
     further, nearer = (other, result) if shortfall(other) > shortfall(result) else (result, other)
     return further._replace(third=nearer.coarser)

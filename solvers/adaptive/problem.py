@@ -59,12 +59,18 @@ class Problem:
         """Where failed attempts ended, for naming the cause."""
 
     def _newton(
-        self, system: System, start: Floats, tolerance: float, max_steps: int = 20, loosest: float = 0.0
+        self,
+        system: System,
+        start: Floats,
+        tolerance: float,
+        max_steps: int = 20,
+        loosest: float = 0.0,
+        persist: bool = True,
     ) -> NewtonResult:
         if not self.model.has_scaled_equations:
             return invariant_newton(system, start, tolerance, 2 * max_steps)
         if not self.on_device:
-            return newton(system, start, tolerance, max_steps, loosest)
+            return newton(system, start, tolerance, max_steps, loosest, persist)
         import jax
 
         from solvers.collocation.batch import newton_batch
@@ -89,7 +95,7 @@ class Problem:
         self.progress(f"Solving for {len(guess.vector):,} unknowns")
         system = system_on(layout, self.model)
         max_steps = 20 if persist and layout.size <= MAX_PATIENT else 10
-        result = self._newton(system, guess.vector, tolerance, max_steps, loosest)
+        result = self._newton(system, guess.vector, tolerance, max_steps, loosest, persist)
         if persist and not result.converged and layout.size <= MAX_MARCH and not layout.shape_size:
             result = self._march(system, guess.vector, first_step=10.0, tolerance=tolerance, max_steps=30)
         return Field.from_vector(layout, result.vector) if result.converged else None

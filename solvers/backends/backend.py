@@ -2,7 +2,8 @@
 
 The collocation and Newton code is written once, in functional style, against `Backend`. `HOST`
 runs it step by step with NumPy and LAPACK, so a new mesh size costs no compilation. `device()`
-traces the same code into one XLA program that `jax.jit` and `jax.vmap` accept.
+traces the same code into one XLA program that `jax.jit` and `jax.vmap` accept. `MANY_ROWS` runs it in
+NumPy on a whole batch at once.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,19 +15,26 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.backends.rows import functions as for_rows
+from solvers.backends.rows.array import Rows
 from solvers.backends.runtime import one_blas_thread
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = Any
-"""A NumPy array, a JAX array or a JAX tracer."""
+"""A NumPy array, a JAX array, a JAX tracer or `Rows`."""
+_PLAIN = (np.ndarray, float, int, np.generic)
 
 
 def namespace(*arrays: Array) -> ModuleType:
-    """JAX's NumPy if any of the arrays is JAX's, and otherwise NumPy."""
+    """JAX's NumPy if any of the arrays is JAX's, the functions for rows if any is `Rows`, and otherwise NumPy."""
     for array in arrays:
-        if not isinstance(array, np.ndarray | float | int | np.generic) and hasattr(array, "aval"):
+        if type(array) is np.ndarray or isinstance(array, _PLAIN):
+            continue
+        if type(array) is Rows:
+            return MANY_ROWS.xp
+        if hasattr(array, "aval"):
             return device().xp
     return np
 
@@ -77,6 +85,14 @@ def _lu_solve(factors: Any, rows: Array) -> Array:
 HOST = Backend(np, False, _put, _while_loop, _cond, _lu, _lu_solve)
 
 
+def _lu_solve_rows(factors: Any, rows: Array) -> Array:
+    return Rows(_lu_solve(factors, rows.values.reshape(-1, rows.shape[-1])).reshape(rows.values.shape))
+
+
+MANY_ROWS = Backend(for_rows, True, for_rows.put, for_rows.while_loop, _cond, _lu, _lu_solve_rows)
+"""It cannot branch or factorise, which a batch never does."""
+
+
 def _one_at_a_time(function: Callable[..., Any], *arguments: Any) -> Any:
     """On a CPU, two batched LAPACK calls at once can each wait for ever for the other's threads."""
     import jax
@@ -106,7 +122,8 @@ def device() -> Backend:
 
 
 def backend_of(*arrays: Array) -> Backend:
-    return HOST if namespace(*arrays) is np else device()
+    xp = namespace(*arrays)
+    return HOST if xp is np else MANY_ROWS if xp is for_rows else device()
 
 
 def inverse_of(factors: Any) -> Array:
@@ -128,6 +145,15 @@ def solve_transposed(factors: Any, vector: Array) -> Array:
     return lapack.dgetrs(*factors, vector)[0]
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """The GNU C library returns each temporary array to the system, until it has seen one larger array freed.
+
+    Fetching that memory again took a sixth of a batch's time. This array is never written to, so it costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 @contextmanager
 def quiet_numerics() -> Iterator[None]:
     """Run host linear algebra on one thread, without floating-point warnings.
@@ -135,5 +161,6 @@ def quiet_numerics() -> Iterator[None]:
     NumPy, SciPy and XLA each keep a pool of spinning threads, which on matrices of this size slow
     one another down. Overflow in a trial step is expected, and is caught by checking the result.
     """
+    _keep_freed_memory()
     with one_blas_thread, np.errstate(all="ignore"):
         yield

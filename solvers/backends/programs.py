@@ -41,7 +41,10 @@ class Program:
         self._function = function
         self._identity = identity
         self._executables: dict[Any, Any] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[Any, threading.Lock] = {}
+        """By signature, so that several devices can compile at once."""
+        self._tracing = threading.Lock()
+        self._jitted: Any = None
 
     def __len__(self) -> int:
         """How many executables this process holds."""
@@ -50,6 +53,10 @@ class Program:
     def __call__(self, *arguments: Any, device: Any = None) -> Any:
         with own_jax_settings(device):
             return self.executable(*arguments, device=device)(*arguments)
+
+    def signature(self, *arguments: Any, device: Any = None) -> tuple[Any, ...]:
+        """Calls with the same signature share an executable."""
+        return _signature(arguments, device or cpu_device())
 
     def is_ready(self, *arguments: Any, device: Any = None) -> bool:
         """Whether a call with arguments of these shapes would need no compilation."""
@@ -62,7 +69,7 @@ class Program:
         """The compiled function for arguments of these shapes. Call it under `own_jax_settings`."""
         device = device or cpu_device()
         signature = _signature(arguments, device)
-        with self._lock:
+        with self._locks.setdefault(signature, threading.Lock()):
             if signature not in self._executables:
                 with own_jax_settings(device):
                     self._executables[signature] = self._load_or_compile(arguments, signature, device)
@@ -70,21 +77,15 @@ class Program:
         return found
 
     def _load_or_compile(self, arguments: tuple[Any, ...], signature: Any, device: Any) -> Any:
-        import jax
-
-        def function(*arguments: Any) -> Any:
-            return self._function(*arguments)
-
-        # An executable that comes out of JAX's own cache is saved without its machine code. A new name is never there.
-        function.__name__ = f"program_{secrets.token_hex(8)}"
         lowered, identity = None, self._identity
+        name = f"program_{secrets.token_hex(8)}"
         if identity is None:
-            lowered = jax.jit(function).lower(*arguments)
-            identity = lowered.as_text().replace(function.__name__, "program")
+            lowered = self._lowered(name, arguments)
+            identity = lowered.as_text().replace(name, "program")
         path = _path(identity, signature)
         if (loaded := _load(path, arguments, device)) is not None:
             return loaded
-        lowered = lowered or jax.jit(function).lower(*arguments)
+        lowered = lowered or self._lowered(name, arguments)
 
         def compile_and_store(_: object) -> Any:
             with own_jax_settings(device):
@@ -93,6 +94,21 @@ class Program:
             return compiled
 
         return in_a_thread(compile_and_store)
+
+    def _lowered(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        """An executable from JAX's own cache is saved without its machine code. A new `name` is never there.
+
+        Devices share one trace.
+        """
+        import jax
+
+        def function(*arguments: Any) -> Any:
+            return self._jitted(*arguments)
+
+        function.__name__ = name
+        with self._tracing:
+            self._jitted = self._jitted or jax.jit(lambda *each: self._function(*each), inline=True)
+            return jax.jit(function).lower(*arguments)
 
 
 def _signature(arguments: tuple[Any, ...], device: Any) -> tuple[Any, ...]:

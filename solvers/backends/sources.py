@@ -28,6 +28,7 @@ POINTWISE = (
     "solvers.backends.native",
     "solvers.patches.patch",
     "solvers.backends.programs",
+    "solvers.backends.rows",
     "solvers.backends.runtime",
 )
 """What turns a model's equations into machine code, or into an XLA program of separate points."""
@@ -35,6 +36,7 @@ BATCH = (
     *POINTWISE,
     "solvers.collocation.anderson",
     "solvers.collocation.batch",
+    "solvers.collocation.chord",
     "solvers.batches.program",
     "solvers.batches.running",
     "solvers.adaptive.long_run",

@@ -112,6 +112,19 @@ def in_a_thread(work: Callable[[Check], Value]) -> Value:
         return next(results)
 
 
+def in_the_background(work: Callable[[], object]) -> threading.Thread:
+    """Nobody waits for it, except that the process does before it ends. Its errors are lost."""
+
+    def quietly() -> None:
+        with suppress(Exception):
+            work()
+
+    thread = threading.Thread(target=quietly, daemon=True)
+    thread.start()
+    atexit.register(_wait_at_exit, [thread])
+    return thread
+
+
 def _have_ended(workers: list[threading.Thread], seconds: float) -> bool:
     deadline = time.monotonic() + seconds
     while any(worker.is_alive() for worker in workers):

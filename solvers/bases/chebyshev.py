@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from solvers.backends.backend import Array, namespace
+from solvers.backends.rows.array import Rows
 
 _NEARLY_NONE = 1e-30
 """A stretch this weak is the identity to the last digit, and needs no case of its own."""
@@ -25,10 +26,13 @@ def lobatto(size: int) -> Array:
     return nodes(size, start=True, end=True)
 
 
+@lru_cache(maxsize=1024)
 def nodes(size: int, start: bool = False, end: bool = False) -> Array:
     """Gauss, Radau or Lobatto points, whichever include just the ends asked for."""
     offset = 0.0 if start else 0.5
-    return np.sin(np.pi * (np.arange(size) + offset) / (2 * size - start - end)) ** 2
+    points = np.sin(np.pi * (np.arange(size) + offset) / (2 * size - start - end)) ** 2
+    points.flags.writeable = False
+    return points
 
 
 @cache
@@ -42,6 +46,8 @@ def _derivative(size: int) -> Array:
 
 def polynomials(points: Array, size: int) -> Array:
     """T_0 ... T_(size-1) at `points`: shape (size, points)."""
+    if type(points) is Rows:
+        return Rows(polynomials(points.values, size).reshape(size, len(points.values), -1).swapaxes(0, 1))
     if namespace(points) is not np:
         return _traced_polynomials(points, size)
     t = 2 * np.asarray(points, float).ravel() - 1

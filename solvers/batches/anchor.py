@@ -4,12 +4,12 @@ import secrets
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from solvers.adaptive.long_run import coarser_for_moments, find_steady_state
+from solvers.adaptive.long_run import coarser_for_moments, find_steady_state, third_for_moments
 from solvers.adaptive.methods import is_acceptable
 from solvers.adaptive.outcome import Goal, Outcome, compare
 from solvers.adaptive.problem import Problem, comparison_tolerance, negligible
 from solvers.equations.model import Model
-from solvers.estimates.moments import compare_moments, moments_on, shortfall
+from solvers.estimates.moments import LongRun, Moments, compare_moments, moments_on, shortfall
 from solvers.estimates.steady import SteadyState
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
@@ -40,6 +40,27 @@ class Anchor:
     """Lets a worker know an anchor that it has prepared before."""
     variant: "Anchor | None" = None
     """The same model under other settings, in which each of its neighbours is solved as well."""
+    moments: tuple[Moments, ...] = ()
+    """Any that are known already, whose factors need not be found again."""
+    is_shared: bool = True
+    """Whether other batches will use it too, so that what is prepared from it is worth keeping."""
+
+    @property
+    def third_layout(self) -> Layout:
+        """A further mesh for the moments, which checks the other two."""
+        known = [each.layout for each in self.moments if each.layout not in self.moment_layouts]
+        return known[0] if known else third_for_moments(self.moment_layouts[0])
+
+    @classmethod
+    def of(cls, model: Model, outcome: Outcome, long_run: LongRun | None, rest: SteadyState) -> "Anchor | None":
+        """On the meshes of a solve and of its moments; or None, if those of the solve suit no other parameters."""
+        fine, coarse = outcome.field, outcome.coarser
+        if fine.has_fixed_curves or coarse.layout.topology != fine.layout.topology:
+            return None
+        if long_run is None or long_run.moments.layout.has_fixed_curves:
+            return cls(model, coarse, fine, (coarser_for_moments(fine.layout), fine.layout), rest)
+        known = tuple(each for each in (long_run.coarser, long_run.moments, long_run.third) if each is not None)
+        return cls(model, coarse, fine, (known[0].layout, known[1].layout), rest, moments=known)
 
 
 def on_rung(layout: Layout, rung: int) -> Layout:

@@ -14,6 +14,7 @@ from solvers.backends.backend import Array, quiet_numerics
 from solvers.backends.programs import Program
 from solvers.backends.runtime import own_jax_settings
 from solvers.backends.sources import BATCH, digest_of
+from solvers.backends.waiting import in_the_background
 from solvers.batches.anchor import Anchor
 from solvers.batches.program import Finished, finish_batch, guide_of
 
@@ -23,6 +24,7 @@ _lock = threading.Lock()
 _programs: dict[Hashable, Program] = {}
 _guides: OrderedDict[str, dict[Any, Any]] = OrderedDict()
 """By an anchor's token, and then by device. The host's own copy is under None."""
+_compilations: dict[Hashable, threading.Thread] = {}
 _turns = count()
 
 
@@ -43,6 +45,22 @@ def _prepared(anchor: Anchor, tolerance: float, device: Any) -> tuple[Program, A
             with own_jax_settings(device):
                 copies[device] = jax.device_put(copies[None], device)
         return _programs[model.kind], copies[device]
+
+
+def is_compiled(anchor: Anchor, tolerance: float, size: int, devices: Sequence[Any]) -> bool:
+    """Whether batches of that size would start at once. If not, all the devices begin to compile in the background.
+
+    A compilation that has failed counts as done, so that the first batch repeats it and shows the error.
+    """
+    rows, is_ready = np.tile(anchor.model.parameters, (size, 1)), True
+    for device in devices:
+        program, guide = _prepared(anchor, tolerance, device)
+        key = program, program.signature(guide, rows, device=device)
+        with _lock:
+            if key not in _compilations and not program.is_ready(guide, rows, device=device):
+                _compilations[key] = in_the_background(partial(program.executable, guide, rows, device=device))
+            is_ready &= key not in _compilations or not _compilations[key].is_alive()
+    return is_ready
 
 
 def run_program(program: Program, guide: Any, parameters: Array, device: Any) -> Finished:

@@ -12,11 +12,13 @@ import numpy as np
 
 from solvers.backends.backend import Array, Backend
 from solvers.collocation.linear import MAX_WHOLE_NODES, LinearSolution, Preconditioner, factorise, solve_linear
-from solvers.collocation.newton import SHORTEST_STEP, NewtonResult
+from solvers.collocation.newton import SHORTEST_STEP, SLOW_KRYLOV, NewtonResult
 from solvers.collocation.system import Jacobian, System
 
 ALWAYS_WHOLE = 700
 """Up to this many unknowns, the whole Jacobian is factorised at once."""
+SHORT_STEP = 0.02
+"""After a full step that is shorter than this, the last factors probably still serve."""
 NOISE = 1e-8
 """A step that is no longer shrinking, and is this small, is rounding error."""
 
@@ -33,9 +35,19 @@ class _Preconditioned(NamedTuple):
         return rows
 
 
-def solve_unscaled(jacobian: Jacobian, rows: Array, reduction: float) -> tuple[LinearSolution, Preconditioner]:
-    """`solve_linear`, with the error measured in the units of the unknowns; and the factors that were used."""
+def solve_unscaled(
+    jacobian: Jacobian, rows: Array, reduction: float, earlier: Preconditioner | None = None
+) -> tuple[LinearSolution, Preconditioner]:
+    """`solve_linear`, with the error measured in the units of the unknowns; and the factors that were used.
+
+    Those of an `earlier` step are tried first.
+    """
     system = jacobian.system
+    if earlier is not None:
+        with_earlier: Any = _Preconditioned(system, jacobian, earlier)
+        result = solve_linear(with_earlier, with_earlier, earlier.solve(system.backend, rows), reduction, SLOW_KRYLOV)
+        if result.converged:
+            return result, earlier
     for whole in (rows.shape[1] <= ALWAYS_WHOLE, True):
         factors = factorise(jacobian, whole)
         left: Any = _Preconditioned(system, jacobian, factors)
@@ -54,11 +66,12 @@ def step_size(system: System, step: Array, vector: Array) -> Array:
 
 def invariant_newton(system: System, start: Array, tolerance: float, max_steps: int = 40) -> NewtonResult:
     """Until a step is below `tolerance`, as `step_size` measures it. The result's `residual` is that size."""
-    point, size = system.evaluate(start), np.inf
+    point, size, factors = system.evaluate(start), np.inf, None
     for count in range(1, max_steps + 1):
         if not np.isfinite(point.residual).all():
             break
-        linear, factors = solve_unscaled(system.jacobian(point), -point.residual[None], 1e-6)
+        earlier = factors if size < SHORT_STEP and len(start) > ALWAYS_WHOLE else None
+        linear, factors = solve_unscaled(system.jacobian(point), -point.residual[None], 1e-6, earlier)
         before = np.linalg.norm(factors.solve(system.backend, point.residual[None]))
         if not np.isfinite(before):  # The Jacobian is singular, as when an unknown has run off to infinity.
             break

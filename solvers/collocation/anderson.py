@@ -1,4 +1,4 @@
-"""Anderson's acceleration of a fixed-point iteration, for the rows of a batch on a device.
+"""Anderson's acceleration of a fixed-point iteration, for one row of a batch, on the host or a device.
 
 Steps taken with a neighbour's Jacobian converge only linearly, but mixing the last few learns the
 difference. Their changes are kept orthonormal, so the mixing is a projection and needs no solve.
@@ -9,14 +9,15 @@ H. Walker and P. Ni, "Anderson Acceleration for Fixed-Point Iterations", SIAM J.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 
-from solvers.backends.backend import Array
+from solvers.backends.backend import MANY_ROWS, Array, Backend, device
+from solvers.backends.rows.array import with_ndim
 
 ROWS = "rows"
 """The name that `jax.vmap` must give to the batch's axis."""
 MEMORY = 8
+_SLOTS = np.arange(MEMORY)
 MAX_ITERATIONS = 50
 SLOWEST_RATE, GRACE = 0.7, 30.0
 """A row is given up if its error is GRACE times what this rate would have left, as the whole batch waits for it."""
@@ -35,57 +36,51 @@ class _State(NamedTuple):
     is_open: Array
     first_size: Array
     vector: Array
-    last_step: Array
-    last_target: Array
-    step_changes: Array
-    target_changes: Array
+    last: Array
+    """The last step, and where it led."""
+    history: Array
+    """The changes in those two: shape (MEMORY, 2 · unknowns)."""
 
 
-def accelerate(advance: Callable[[Array], tuple[Array, Array]], start: Array, tolerance: Array) -> Converged:
-    """`advance(vector)` gives the size of the vector's error, and a step that reduces it."""
+def accelerate(
+    advance: Callable[[Array], tuple[Array, Array]], start: Array, tolerance: Array, backend: Backend | None = None
+) -> Converged:
+    """`advance(vector)` gives the size of the vector's error, and a step that reduces it. By default it is traced."""
+    backend = backend or device()
+    xp, unknowns = backend.xp, len(start)
 
     def unfinished(state: _State) -> Array:
         # One condition for the whole batch spares XLA a copy of every row's history at each turn.
-        return (state.count < MAX_ITERATIONS) & (jax.lax.psum(state.is_open.astype(int), ROWS) > 0)
+        return (state.count < MAX_ITERATIONS) & _in_any_row(backend, state.is_open)
 
     def iterate(state: _State) -> _State:
         size, step = advance(state.vector)
-        latest = Converged(state.vector, size, state.count + 1)
-        answer = jax.tree.map(lambda new, old: jnp.where(state.is_open, new, old), latest, state.answer)
-
-        first_size = jnp.where(state.count == 0, size, state.first_size)
+        newest = Converged(state.vector, size, state.count + 1)
+        answer = Converged(*(xp.where(state.is_open, *pair) for pair in zip(newest, state.answer, strict=True)))
+        first_size = xp.where(state.count == 0, size, state.first_size)
         is_open = state.is_open & (size > tolerance) & (size < GRACE * first_size * SLOWEST_RATE**state.count)
 
         # Single precision is enough for the history: it sets how fast the steps converge, not to what.
-        target, slot = state.vector + step, state.count % MEMORY
-        step_change, target_change = (step - state.last_step), (target - state.last_target)
-        length = jnp.linalg.norm(step_change) + 1e-300
-        step_change, target_change = (step_change / length).astype("f"), (target_change / length).astype("f")
-        overlap = (state.step_changes @ step_change) * (jnp.arange(MEMORY) != slot)
-        step_change, target_change = (
-            step_change - overlap @ state.step_changes,
-            target_change - overlap @ state.target_changes,
-        )
-        remainder = jnp.linalg.norm(step_change)
-        scale = jnp.where((state.count > 0) & (remainder > 1e-4), 1 / remainder, 0)
-        step_changes = jax.lax.dynamic_update_index_in_dim(state.step_changes, scale * step_change, slot, 0)
-        target_changes = jax.lax.dynamic_update_index_in_dim(state.target_changes, scale * target_change, slot, 0)
+        latest, slot = xp.concatenate([step, state.vector + step]), state.count % MEMORY
+        change = latest - state.last
+        change = (change / (xp.sqrt(change[:unknowns] @ change[:unknowns]) + 1e-300)).astype("f")
+        change = change - ((state.history[:, :unknowns] @ change[:unknowns]) * (slot != _SLOTS)) @ state.history
+        remainder = xp.sqrt(change[:unknowns] @ change[:unknowns])
+        scale = ((state.count > 0) & (remainder > 1e-4)) / xp.maximum(remainder, 1e-4)
+        history = backend.put(state.history, slot, (scale * change).astype("f"))
 
-        following = target - (step_changes @ step.astype("f")) @ target_changes
-        return _State(
-            state.count + 1, answer, is_open, first_size, following, step, target, step_changes, target_changes
-        )
+        following = latest[unknowns:] - (history[:, :unknowns] @ step.astype("f")) @ history[:, unknowns:]
+        return _State(state.count + 1, answer, is_open, first_size, following, latest, history)
 
-    history, count = jnp.zeros((MEMORY, len(start)), "f"), jnp.zeros((), int)
-    first = _State(
-        count,
-        Converged(start, jnp.ones(()), count),
-        jnp.array(True),
-        jnp.ones(()),
-        start,
-        0 * start,
-        start,
-        history,
-        history,
-    )
-    return jax.lax.while_loop(unfinished, iterate, first).answer
+    count, one, last = xp.zeros((), int), xp.ones(()), xp.concatenate([0 * start, start])
+    first = _State(count, Converged(start, one, count), one > 0, one, start, last, xp.zeros((MEMORY, len(last)), "f"))
+    answer: Converged = backend.while_loop(unfinished, iterate, first).answer
+    return answer
+
+
+def _in_any_row(backend: Backend, is_open: Array) -> Array:
+    if backend is MANY_ROWS:
+        return with_ndim(is_open, 0).any()
+    import jax
+
+    return jax.lax.psum(is_open.astype(int), ROWS) > 0

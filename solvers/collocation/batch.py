@@ -7,15 +7,14 @@ leaves the others as they would have been.
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 
 from solvers.backends.backend import Array, device
-from solvers.collocation.affine_newton import step_size
 from solvers.collocation.anderson import MAX_ITERATIONS as MAX_ITERATIONS
 from solvers.collocation.anderson import MEMORY as MEMORY
-from solvers.collocation.anderson import ROWS, accelerate
+from solvers.collocation.anderson import ROWS
+from solvers.collocation.chord import solve_beside as solve_beside
 from solvers.collocation.kernel import Kernel
-from solvers.collocation.linear import Inverses, Preconditioner
+from solvers.collocation.linear import Preconditioner
 from solvers.collocation.newton import NewtonResult, newton
 from solvers.collocation.system import System
 from solvers.patches.grid import Grid
@@ -46,17 +45,3 @@ def neighbour_batch(
         return solve_beside(System(device(), kernel, grid, row), factors, start, tolerance)
 
     return jax.vmap(one, axis_name=ROWS)(parameters, starts)
-
-
-def solve_beside(
-    system: System, factors: Preconditioner | Inverses, start: Array, tolerance: Array, is_scaled: bool = True
-) -> NewtonResult:
-    """One row of a batch, by the factors of a neighbour's Jacobian."""
-
-    def advance(vector: Array) -> tuple[Array, Array]:
-        residual = system.evaluate(vector).residual
-        step = -factors.solve(system.backend, residual[None])[0]
-        return jnp.abs(residual).max() if is_scaled else step_size(system, step, vector), step
-
-    vector, size, steps = accelerate(advance, start, tolerance)
-    return NewtonResult(vector, size, steps, size <= tolerance)

@@ -112,13 +112,13 @@ def solve_linear(
     backend = jacobian.system.backend
     xp = backend.xp
 
-    def norm(a: Array) -> Array:
-        return xp.sqrt((a * a).sum(axis=-1, keepdims=True))
+    def squared(a: Array) -> Array:
+        return (a[:, None] @ a[:, :, None])[:, 0]
 
-    goal = reduction * norm(rows)
+    goal = reduction**2 * squared(rows)
 
     def unfinished(state: Any) -> Array:
-        return (state[0] < limit) & (norm(state[2]) > goal).any()
+        return (state[0] < limit) & (squared(state[2]) > goal).any()
 
     def iterate(state: Any) -> Any:
         count, solution, residual, directions, images = state
@@ -129,9 +129,9 @@ def solve_linear(
         overlap = image[:, None, :] @ images[:, used].swapaxes(1, 2)
         image = image - (overlap @ images[:, used])[:, 0]
         direction = direction - (overlap @ directions[:, used])[:, 0]
-        scale = 1 / xp.maximum(norm(image), 1e-300)
+        scale = xp.maximum(squared(image), 1e-300) ** -0.5
         image, direction = image * scale, direction * scale
-        step = (image * residual).sum(axis=-1, keepdims=True)
+        step = (image[:, None] @ residual[:, :, None])[:, 0]
         place = (slice(None), count)
         return (
             count + 1,
@@ -145,4 +145,4 @@ def solve_linear(
     storage = (len(rows), limit, rows.shape[1])
     start = (0, xp.zeros_like(rows), rows, allocate(storage), allocate(storage))
     count, solution, residual, *_ = backend.while_loop(unfinished, iterate, start)
-    return LinearSolution(solution, count, (norm(residual) <= goal).all())
+    return LinearSolution(solution, count, (squared(residual) <= goal).all())

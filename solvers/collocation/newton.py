@@ -14,6 +14,9 @@ from solvers.collocation.system import Jacobian, Point, System
 SHORTEST_STEP = 2.0**-7
 SLOW_KRYLOV = 25
 """After this many iterations in one step, new factors are cheaper than keeping the old."""
+CURVATURE, LOOSEST = 30.0, 0.05
+"""If curves move, a step from the residual r leaves at least CURVATURE·r². One that cannot be the last is loose."""
+STRAYED = 2
 SHARED_FROM = 400
 """From this many nodes on, one factorisation for all fields saves more than its further iterations cost."""
 FAR_LESS = 1e-4
@@ -41,11 +44,14 @@ class _State(NamedTuple):
     """The last step's, if that step was so short that it still serves."""
 
 
-def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, loosest: float = 0.0) -> NewtonResult:
+def newton(
+    system: System, start: Array, tolerance: Array, max_steps: int = 20, loosest: float = 0.0, persist: bool = True
+) -> NewtonResult:
     """Drive the residual at every node below `tolerance`, or below `loosest` if that is far less than at the start.
 
     The host keeps its factors while they work, and turns to the whole Jacobian's if the fields'
-    blocks do not. A device does neither, since under vmap both branches of a condition run.
+    blocks do not. A device does neither, since under vmap both branches of a condition run. Blocks that
+    fail only after some steps show an iteration that has strayed, which then ends, unless it is to `persist`.
     """
     backend = system.backend
     xp = backend.xp
@@ -53,6 +59,7 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, 
     def largest(point: Point) -> Array:
         return xp.abs(point.residual).max()
 
+    has_curves = len(system.grid.conditions) > 0
     is_large = not backend.traced and system.grid.size >= SHARED_FROM
     first = system.evaluate(start)
     tolerance = xp.maximum(tolerance, xp.fmin(loosest, FAR_LESS * largest(first)))
@@ -66,9 +73,13 @@ def newton(system: System, start: Array, tolerance: Array, max_steps: int = 20, 
         factors = state.preconditioner or factorise(jacobian, whole, shared=is_large)
         size = largest(state.point)
         # Solve no more precisely than the step can be, given Newton's own quadratic error.
-        reduction = xp.clip(xp.maximum(size, 0.1 * tolerance / size), 1e-7, 1e-2)
+        reduction = xp.clip(xp.maximum(size, 0.3 * tolerance / size), 1e-7, 1e-2)
+        if not backend.traced and has_curves and CURVATURE * size**2 > 3 * tolerance:
+            reduction = min(max(reduction, CURVATURE * size), LOOSEST)
         linear = solve_linear(jacobian, factors, -state.point.residual[None], reduction)
         if not (backend.traced or linear.converged or whole) and system.grid.size <= MAX_WHOLE_NODES:
+            if not persist and state.preconditioner is None and state.steps >= STRAYED:
+                return state._replace(stalled=xp.asarray(True))
             return state._replace(preconditioner=None, jacobian=None, whole=state.preconditioner is None)
         length, trial, improved = _backtrack(system, state.point, linear.rows[0])
         keep = not backend.traced and (length == 1 or (whole and improved)) and linear.iterations <= SLOW_KRYLOV

@@ -1,6 +1,6 @@
 """A model's pointwise functions, compiled once for all its parameter values and meshes."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
 from types import ModuleType
 
@@ -24,6 +24,7 @@ class Compiled:
 
         self.kernel = Kernel(model.fields, self._equations, self._choose, model.identity, model.algebraic)
         self.measure, self.count, self.tangent = compiled(self._measure), compiled(self._count), compiled(self._tangent)
+        self.everything = compiled(self._everything)
 
     def _equations(self, xp: ModuleType, parameters: Array, *arguments: Array) -> tuple[list[Array], Array]:
         outputs = self._model_at(parameters).outputs(xp, *arguments)
@@ -40,6 +41,18 @@ class Compiled:
         counts = model.is_measured(xp, x, y)
         values = (xp.where(counts, outputs.quantities[name], 0.0) for name in model.measured)
         return xp.broadcast_arrays(xp.where(counts, residual, 0.0), model.rate_scale(xp, outputs), *values)
+
+    def _everything(self, parameters: Array, x: Array, y: Array, f: Array, regime: Array) -> list[Array]:
+        """The rates, the quantities, both kinds of drift and the diffusions."""
+        xp, model = namespace(parameters, x, f), self._model_at(parameters)
+        outputs = model.outputs(xp, x, y, f, regime)
+
+        def stacked(entries: Iterable[Array]) -> Array:
+            return xp.stack([xp.broadcast_to(entry, x.shape).astype(float) for entry in entries])
+
+        quantities = (outputs.quantities[name] for name in model.quantities)
+        rows = outputs.rates, quantities, outputs.drift, outputs.rest_drift or outputs.drift
+        return [*map(stacked, rows), xp.stack([stacked(shock) for shock in outputs.diffusions])]
 
     def _count(self, parameters: Array, x: Array, y: Array, f: Array) -> list[Array]:
         return list(self._model_at(parameters).count_regimes(namespace(parameters, x, f), x, y, f))
@@ -93,3 +106,21 @@ def outputs_at(model: Model, sample: Sample, regime: Array = None) -> Outputs:
     with np.errstate(all="ignore"):
         xp = namespace(sample.jets, model.parameters)
         return model.outputs(xp, sample.x, sample.y, sample.jets.swapaxes(0, 1), regime)
+
+
+def outputs_at_each(model: Model, samples: Sequence[Sample], has_labels: bool) -> list[Outputs]:
+    """The quantities, drifts and diffusions at several samples, by one call, so that a program holds the model once."""
+    xp = namespace(*(each.jets for each in samples), model.parameters)
+    joined = Sample._make(xp.concatenate(column, axis=-1) for column in zip(*samples, strict=True))
+    whole = outputs_at(model, joined, joined.label if has_labels else None)
+    ends = np.cumsum([len(each.x) for each in samples]).tolist()
+
+    def part_of(part: slice) -> Outputs:
+        def cut(entries: Iterable[Array]) -> list[Array]:
+            return [xp.broadcast_to(each, joined.x.shape)[part] for each in entries]
+
+        quantities = dict(zip(model.quantities, cut(whole.quantities[name] for name in model.quantities), strict=True))
+        diffusions, rest_drift = [cut(shock) for shock in whole.diffusions], cut(whole.rest_drift or whole.drift)
+        return Outputs((), quantities, cut(whole.drift), diffusions, None, rest_drift=rest_drift)
+
+    return [part_of(slice(start, end)) for start, end in zip([0, *ends], ends, strict=False)]

@@ -76,9 +76,22 @@ def moments_on(
     """While tracing, give the layout's `grid`. `poisson_on` may replace the direct solve by another."""
     grid = grid or make_grid(field.layout)
     sample, X, Y = at_nodes(field, grid)
-    backend = backend_of(sample.jets, model.parameters)
     # Each patch keeps its own regime, so that every function is smooth on it.
     outputs = outputs_at(model, sample, None if field.layout.is_open else sample.label)
+    return moments_from(model, field, grid, (sample, X, Y), outputs, poisson_on)
+
+
+def moments_from(
+    model: Model,
+    field: Field,
+    grid: Grid,
+    nodes: tuple[Sample, Array, Array],
+    outputs: Outputs,
+    poisson_on: Callable[..., Poisson],
+) -> Moments:
+    """From the model's `outputs` at what `at_nodes` gives."""
+    sample, X, Y = nodes
+    backend = backend_of(sample.jets, model.parameters)
     poisson = poisson_on(grid, X, Y, generator_weights(outputs.drift, *outputs.diffusions))
     values = values_of(model, sample, outputs)
     raw_mean = poisson.mean(values)
@@ -208,7 +221,7 @@ def spread_of(model: Model, result: LongRun) -> Spread:
     sizes, usual = sizes_of(model, fine), xp.where(is_probability, 1.0, _usual_sizes(model, fine))
     in_mean, in_sd = _changes(model, result)
     if result.third is not None:
-        in_mean, in_sd = xp.maximum((in_mean, in_sd), _changes(model, result._replace(coarser=result.third)))
+        in_mean, in_sd = map(xp.maximum, (in_mean, in_sd), _changes(model, result._replace(coarser=result.third)))
 
     is_noise = is_swamped(fine.sd, in_sd) | (fine.sd < 0.1 * ROUNDING**0.5 * usual)
     # A variance that is merely unresolved does not come out as zero to ten digits, as that of a constant does.

@@ -5,7 +5,6 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev
 
 from solvers.backends.backend import Array, Floats, Integers
 from solvers.bases import chebyshev
@@ -68,7 +67,7 @@ def _read(grid: Integers, p: Floats, q: Floats, orientation: Orientation) -> Ske
     if len(kinds) > 2 or (len(kinds) == 2 and kinds[1][:-1] != bands):
         return None
     middles = (p[1:] + p[:-1]) / 2
-    crossings = [middles[np.diff(row) != 0] for row in grid.T]
+    crossings = [middles[changes] for changes in (grid[1:] != grid[:-1]).T]
     walls = [_smooth(q, np.array([row[k] for row in crossings])) for k in range(len(bands) - 1)]
     if len(kinds) == 1:
         return Sketch(bands, None, orientation, walls)
@@ -92,5 +91,6 @@ def _read(grid: Integers, p: Floats, q: Floats, orientation: Orientation) -> Ske
 
 def _smooth(q: Floats, p: Floats) -> Callable[[Array], Array]:
     """A low-order fit that stays inside (0, 1), to average out the grid's steps."""
-    series = Chebyshev.fit(q, np.log(p / (1 - p)), 3)
-    return lambda points: 1 / (1 + np.exp(-series(points)))
+    low, width = q.min(), np.ptp(q)
+    series = np.linalg.lstsq(chebyshev.values((q - low) / width, 4), np.log(p / (1 - p)))[0]
+    return lambda points: 1 / (1 + np.exp(-chebyshev.values((points - low) / width, 4) @ series))

@@ -7,11 +7,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from solvers.backends.backend import Array, Floats, namespace
+from solvers.backends.rows import functions as for_rows
+from solvers.backends.rows.array import Rows
 from solvers.bases import chebyshev
 from solvers.bases.chebyshev import Axis
 from solvers.bases.jets import ORDERS, tensor_jets, to_physical
 from solvers.patches.layout import Layout
 from solvers.patches.patch import APEX_GAP, Patch
+
+_BLOCK = 1500
+"""So many points are read at a time, which keeps their work in cache."""
 
 
 class Sample(NamedTuple):
@@ -113,14 +118,17 @@ class Field:
 
     def at(self, x: Array, y: Array) -> Sample:
         """Jets at the points given by two flat arrays."""
+        if type(self.coefficients) is Rows:
+            return self._at_in_rows(x, y)
         if namespace(self.coefficients, self.shape, x, y) is not np:
             return self._at_by_selection(x, y)
         jets = np.empty((6, len(self.coefficients), len(x)))
         label = np.empty(len(x), int)
         located = self.layout.locate(self.shape, np.array([x, y]))
         for (patch, series), (index, u, v) in zip(self.series(), located, strict=True):
-            if len(index):
-                jets[:, :, index], label[index] = self._jets_in(patch, series, u, v), patch.label
+            label[index] = patch.label
+            for part in (slice(start, start + _BLOCK) for start in range(0, len(index), _BLOCK)):
+                jets[:, :, index[part]] = self._jets_in(patch, series, u[part], v[part])
         return Sample(x, y, jets, label)
 
     def _jets_in(self, patch: Patch, series: Array, u: Array, v: Array) -> list[Array]:
@@ -136,6 +144,24 @@ class Field:
             jets = xp.where(inside, xp.array(self._jets_in(patch, series, patch.u_of(s), v)), jets)
             label = xp.where(inside, patch.label, label)
         return Sample(x, y, jets, label)
+
+    def _at_in_rows(self, x: Array, y: Array) -> Sample:
+        """Each patch is read at the points that lie in it in any row."""
+        count, points = len(self.coefficients.values), for_rows.array([x, y])
+        jets, label = np.empty((count, 6, len(self.coefficients), len(x))), np.empty((count, len(x)), int)
+        is_left = np.ones((count, len(x)), bool)
+        for patch, series in self.series():
+            if not len(index := np.flatnonzero(is_left.any(axis=0))):
+                break
+            s, v = patch.rule_through(self.shape, points[:, index])
+            inside = is_left[:, index] & (for_rows.all_values(s <= 1, count) | (patch is self.layout.patches[-1]))
+            if len(kept := np.flatnonzero(inside.any(axis=0))):
+                index, inside = index[kept], inside[:, kept]
+                found = for_rows.array(self._jets_in(patch, series, patch.u_of(s[kept]), v[kept])).values
+                jets[..., index] = found if inside.all() else np.where(inside[:, None, None], found, jets[..., index])
+                label[:, index] = np.where(inside, patch.label, label[:, index])
+                is_left[:, index] &= ~inside
+        return Sample(x, y, Rows(jets), Rows(label))
 
     def values_at(self, x: Array, y: Array) -> Array:
         """Shape (fields, points): what `at` gives, without the derivatives."""

@@ -21,6 +21,9 @@ SEAM_WEIGHT = 1e-2
 """Scales the matching conditions to the size of a PDE residual, for the norm that Newton reduces."""
 
 
+_IN_U, _IN_V = np.transpose(ORDERS)
+
+
 class PatchGrid(NamedTuple):
     U: Array
     V: Array
@@ -81,6 +84,16 @@ class Grid(NamedTuple):
         slopes = pointwise[..., self.second] - pointwise[..., self.first]
         pointwise = backend.put(pointwise, (..., self.second), slopes)
         return backend.put(pointwise, (..., self.first), coefficients @ self.jump.T)
+
+    def transposed(self, backend: Backend, weights: Array, rows: Array) -> Array:
+        """`rows` (nodes) times the `matrix` of these weights, without forming it."""
+        xp, pointwise = backend.xp, rows.copy()
+        pointwise = backend.put(pointwise, self.first, -rows[self.second])
+        loads, parts = weights * pointwise, []
+        for patch, part in self._parts():
+            along_v = loads[:, part].reshape(6, patch.U.shape[1], -1) @ patch.V[_IN_V]
+            parts.append(patch.U[_IN_U].reshape(-1, patch.U.shape[2]).T @ along_v.reshape(-1, patch.V.shape[2]))
+        return xp.concatenate([each.ravel() for each in parts]) + rows[self.first] @ self.jump
 
     def matrix(self, backend: Backend, weights: Array, matched: bool = True, joined: bool = True) -> Array:
         """The matrix (nodes, nodes) of `Σ_k weights[k]·jets[k]`, joined across the seams.

@@ -71,6 +71,12 @@ class Patch:
         series = derivatives.reshape(12, size) @ chebyshev.polynomials(v, size)
         return series.reshape(2, 2, 3, -1) + coefficients[:, 0].reshape(2, 2, 1, 1) * self.v.stretch.jets(v)
 
+    def _rail_places(self, shape: Array, v: Array) -> Array:
+        """Without their derivatives: shape (rail, coordinate, points)."""
+        coefficients = self._rail_coefficients(shape).reshape(4, -1)
+        series = coefficients[:, 1:] @ chebyshev.polynomials(v, coefficients.shape[1] - 1)
+        return (series + coefficients[:, :1] * self.v.stretch(v)).reshape(2, 2, -1)
+
     def grid_map(self, shape: Array, u: Array, v: Array) -> Array:
         """Jets of x and y on the tensor grid u × v: shape (2, 6, points)."""
         s, rails = self.u.stretch.jets(u)[:, :, None], self.rail_jets(shape, v)[..., None, :]
@@ -84,7 +90,7 @@ class Patch:
     def rule_through(self, shape: Array, points: Array) -> tuple[Array, Array]:
         """(s, v) of `points` (2, n). s is outside [0, 1] for points beyond a rail."""
         v = self._find_rule(shape, points)
-        start, end = self.rail_jets(shape, v)[:, :, 0]
+        start, end = self._rail_places(shape, v)
         span = end - start
         return ((points - start) * span).sum(0) / namespace(span).maximum((span * span).sum(0), 1e-300), v
 

@@ -1,6 +1,7 @@
 """Anisotropic p-refinement: the next mesh, from the decay of a solution's Chebyshev coefficients."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -35,19 +36,25 @@ def _spectrum(field: Field, index: int) -> Floats:
     return spectrum
 
 
+@lru_cache(maxsize=512)
+def _loss(old: Axis, stretch: Stretch) -> Floats:
+    """Maps coefficients to what two thirds of the terms in that stretch would lose of them, weighted by degree.
+
+    The loss is measured on both meshes, or a mesh too coarse to see a layer would win.
+    """
+    new, kept, degree = replace(old, stretch=stretch), int(0.65 * old.size), np.arange(old.size)[:, None]
+    moved = old.resampling(new)
+    lost = np.eye(old.size) - new.resampling(old)[:, :kept] @ moved[:kept]
+    return np.vstack([degree * lost, (degree * moved)[kept:]])
+
+
 def _best_stretch(field: Field, index: int) -> Stretch:
     """The nearby stretch in which two thirds of the terms best reproduce the field."""
     axis, patches = field.layout.axes[index], _along(field, index)
 
     def tail(stretch: Stretch) -> float:
-        total = 0.0
-        for old, rows in patches:
-            new, kept, degree = replace(old, stretch=stretch), int(0.65 * old.size), np.arange(old.size)[:, None]
-            moved = old.resampling(new) @ rows
-            # The loss is measured on both meshes, or a mesh too coarse to see a layer would win.
-            lost = rows - new.resampling(old)[:, :kept] @ moved[:kept]
-            total += ((degree * lost) ** 2).sum() + ((degree * moved)[kept:] ** 2).sum()
-        return float(np.sqrt(total))
+        weighted = [_loss(old, stretch) @ rows for old, rows in patches]
+        return float(np.sqrt(sum(np.vdot(each, each) for each in weighted)))
 
     best, tails = axis.stretch, {axis.stretch: tail(axis.stretch)}
     furthest = 2 * MAX_STRETCH if any(field.layout.edges) else MAX_STRETCH

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.stats import norm
 
 import kargar_model as km
+from kargar_model.sweeps import chunk, resources
 from kargar_model.sweeps.store import ChunkStore
 
 
@@ -132,13 +133,19 @@ def test_paths_stop_at_a_free_edge_as_often_as_they_should(answer):
     ("name", "grid", "at"),
     [
         ("intermediaries", {"m": [3.9, 4, 4.1], "sigma": [0.089, 0.091]}, {"x": 0.1}),
-        ("default", {"tau": [0.19, 0.2, 0.21]}, {"delta": 0.1}),
+        ("default", {"tau": [0.19, 0.2, 0.205, 0.21]}, {"delta": 0.1}),
     ],
 )
-def test_batches_give_what_single_solves_do(gallery, name, grid, at, monkeypatch):
-    singly = gallery(name).sweep(grid, at=at).to_xarray()
-    monkeypatch.setattr("kargar_model.sweeps.chunk._on_host", None)
+@pytest.mark.parametrize("route", ["host", "program"])
+def test_batches_give_what_single_solves_do(gallery, name, grid, at, route, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(chunk, "MOST_BARREN", 0)
+        singly = gallery(name).sweep(grid, at=at).to_xarray()
+    singles = []
+    monkeypatch.setattr(chunk, "_on_host", lambda *a, real=chunk._on_host: singles.append(1) or real(*a))
+    monkeypatch.setattr(resources, "_has_one_cpu_device", lambda _: route == "host")
     batched = gallery(name).sweep(grid, at=at, batch_size=4).to_xarray()
+    assert len(singles) == (route == "host")
     assert (batched["status"] == "solved").all()
     for variable, expected in singly.data_vars.items():
         if expected.dtype.kind != "f":

@@ -16,7 +16,7 @@ from kargar_model.models.devices import find_devices
 from kargar_model.models.kargar.economy import economy_of
 from kargar_model.solving.solution import solved_of
 from kargar_model.solving.solver import find_outcome
-from kargar_model.sweeps import chunk
+from kargar_model.sweeps import chunk, resources
 from kargar_model.sweeps.batches import Batcher
 from solvers.adaptive.problem import Problem, square
 from solvers.backends.backend import quiet_numerics
@@ -71,6 +71,7 @@ def test_statistics_that_the_device_doubts_are_left_to_the_host(monkeypatch):
         return result._replace(mean=np.nan * result.mean, has_moments=0 * result.has_moments)
 
     monkeypatch.setattr(running, "run_program", doubting)
+    monkeypatch.setattr(resources, "_has_one_cpu_device", lambda _: False)
     monkeypatch.setattr(chunk, "_on_host", None)
     result = km.sweep(km.Params(), {"alpha_A": [9.9, 10, 10.1]}, batch_size=16)
     assert result["risk_premium_mean"][1] == pytest.approx(0.0100512, rel=1e-5)
@@ -134,7 +135,18 @@ def assert_as_single_solves(alphas, statuses, premiums, steady_states):
 
 @pytest.mark.slow
 def test_the_batch_program_runs_on_two_host_devices_at_the_defaults(tmp_path):
-    found, calls = on_two_devices(tmp_path, "options = {}" + SWEEP)
+    """The host solves the first sweep, while both devices compile."""
+    first = """
+import os
+os.environ["JAX_COMPILATION_CACHE_DIR"] = "cache"
+from solvers.batches import running
+early = km.sweep(km.Params(), {"alpha_A": {"start": 9.8, "stop": 10.2, "num": 128}})
+assert (early["status"] == "solved").all() and [each.is_alive() for each in running._compilations.values()] == [1, 1]
+for each in running._compilations.values():
+    each.join()
+options = {}
+"""
+    found, calls = on_two_devices(tmp_path, first + SWEEP)
     assert sorted(calls) == [[0, 16]] * 4 + [[1, 16]] * 4
     assert_as_single_solves(*found)
 

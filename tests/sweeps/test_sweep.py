@@ -17,14 +17,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::kargar_model.errors.AccuracyWar
 AXES = {"alpha_A": [9.8, 10, 10.2, 40], "gamma_A": {"start": 2.45, "stop": 2.55, "num": 2}}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fitted", "global"])
 def test_batched_points_equal_single_solves_and_a_failure_spoils_nothing(method, monkeypatch, tmp_path):
-    """The host sees only the two points that have no equilibrium."""
+    """Only the anchor, and the two points that have no equilibrium, are solved by themselves."""
     singles = []
     monkeypatch.setattr(chunk, "_on_host", lambda *a, real=chunk._on_host, **k: singles.append(1) or real(*a, **k))
     km.sweep(km.Params(method=method), AXES, batch_size=16, out=tmp_path / "sweep.h5")
-    assert len(singles) == 2 and os.listdir(tmp_path) == ["sweep.h5"]
+    assert len(singles) == 3 and os.listdir(tmp_path) == ["sweep.h5"]
     result = km.load(tmp_path / "sweep.h5")
     with xr.open_dataset(tmp_path / "sweep.h5") as data:
         assert data["status"].dims == ("alpha_A", "gamma_A")
@@ -57,7 +56,7 @@ def test_results_depend_on_neither_batching_nor_order_even_across_layouts():
     points = [{"alpha_A": a, "alpha_B": 0} for a in (0, 9.7, 9.9, 10.1, 10.3, 10.5, 15)] + [
         {"gamma_B": 4, "max_leverage_A": 9}
     ]
-    batched, plain = km.sweep(km.Params(), points, batch_size=16), km.sweep(km.Params(), points[::-1])
+    batched, plain = km.sweep(km.Params(), points), km.sweep(km.Params(), points[::-1], batch_size=1)
     assert (batched["status"] == "solved").all() and batched["alpha_A"].values[-1] == 10
     for name in ("risk_premium_mean", "risk_premium_sd", "x_steady", "leverage_B_mean"):
         assert batched[name].values == pytest.approx(plain[name].values[::-1], rel=1e-5)

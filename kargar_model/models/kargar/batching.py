@@ -8,7 +8,7 @@ from kargar_model.errors import SolveError
 from kargar_model.interface.batching import Batching, Findings, Points
 from kargar_model.interface.solved import MomentTable, Solved
 from kargar_model.models.kargar.economy import Economy, economy_of
-from kargar_model.models.kargar.solved import sweep_record
+from kargar_model.models.kargar.solved import SolvedEconomy, sweep_record
 from kargar_model.models.kargar.solving import accuracy_warnings, find_outcome
 from kargar_model.parameters.params import Params
 from solvers.adaptive.methods import can_guide
@@ -61,6 +61,15 @@ class EconomyBatching(Batching):
             return Candidate(economy_of(params), outcome, params) if can_guide(outcome, params) else None
 
         return survey(positions, total, candidate_at, worthwhile, SolveError)
+
+    def anchor_of(self, solved: Solved) -> Anchor | None:
+        assert isinstance(solved, SolvedEconomy)
+        if solved.outcome is None or not can_guide(solved.outcome, solved.problem.params):
+            return None
+        try:
+            return Anchor.of(solved.economy, solved.outcome, solved.long_run, solved.steady_state)
+        except SolveError:
+            return None
 
     def vectors(self, points: Sequence[Params]) -> list[Sequence[float] | None]:
         return [economy if _has_a_long_run(economy) else None for economy in economies_of(points)]

@@ -1,6 +1,6 @@
 """A user's model in batches.
 
-The point nearest the middle is the anchor of two: one with the cuts where they are, and one with them moved. The host
+A solved point is the anchor of two: one with the cuts where they are, and one with them moved. The host
 then judges each point as it would a single solve, and solves those that fall short.
 """
 
@@ -13,15 +13,15 @@ import numpy as np
 
 from kargar_model.errors import KargarError, SolveError
 from kargar_model.interface.batching import Batching, Findings
+from kargar_model.interface.solved import Solved
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed
 from kargar_model.models.own.recurrence import check_recurrent
 from kargar_model.models.own.residuals import scan
 from kargar_model.models.own.solved import SolvedModel, facts_for, moment_table_of
-from kargar_model.models.own.solving import cut_error, doubts_about, solve_posed
-from kargar_model.models.own.statistics import judged, long_run_of, named_rows, rest_on_square
+from kargar_model.models.own.solving import cut_error, doubts_about
+from kargar_model.models.own.statistics import judged, named_rows, rest_on_square
 from kargar_model.parameters.values import Values
-from solvers.adaptive.long_run import coarser_for_moments
 from solvers.adaptive.outcome import Outcome
 from solvers.backends.backend import Floats
 from solvers.batches.anchor import Anchor
@@ -43,17 +43,16 @@ class OwnBatching(Batching):
 
     def survey(self, points: Sequence[Values], positions: Floats, total: int, worthwhile: int) -> list[Site]:
         middle = int(np.abs(positions - positions.mean(axis=0)).sum(axis=1).argmin())
-        tolerance = ANCHOR_MARGIN * self._problem.tolerance
+        problem = self._problem.with_params(points[middle])
         try:
-            answer = solve_posed(self._problem.with_params(points[middle]).posed, tolerance)
+            anchor = _with_its_variant(problem.with_options(tolerance=ANCHOR_MARGIN * problem.tolerance).solve())
         except KargarError:
             return []
-        if any(each is not None and each.field.has_fixed_curves for each in (answer.fitted, answer.moved)):
-            return []
-        anchor = _anchor(answer.fitted, answer.outcome, tolerance)
-        if answer.moved is not None and answer.moved_outcome is not None:
-            anchor = replace(anchor, variant=_anchor(answer.moved, answer.moved_outcome, tolerance))
-        return [Site(positions[middle], anchor.fine.layout.topology, anchor)]
+        return [] if anchor is None else [Site(positions[middle], anchor.fine.layout.topology, anchor)]
+
+    def anchor_of(self, solved: Solved) -> Anchor | None:
+        assert isinstance(solved, SolvedModel)
+        return None if solved.warnings else _with_its_variant(solved)
 
     def vectors(self, points: Sequence[Values]) -> list[Sequence[float] | None]:
         return [list(values.values()) for values in points]
@@ -65,14 +64,20 @@ class OwnBatching(Batching):
         return None
 
 
-def _anchor(fitted: Fitted, outcome: Outcome, tolerance: float) -> Anchor:
-    layout, rest = fitted.field.layout, SteadyState(0.5, 0.5)
-    layouts = coarser_for_moments(layout), layout
+def _with_its_variant(solved: SolvedModel) -> Anchor | None:
+    assert solved.answer is not None
+    outcomes = solved.answer.outcome, solved.answer.moved_outcome
+    ours, *moved = (_anchor(*pair) for pair in zip((solved, *solved.variants), outcomes, strict=False))
+    if ours is None or None in moved:
+        return None
+    return replace(ours, variant=moved[0]) if moved else ours
+
+
+def _anchor(solved: SolvedModel, outcome: Outcome | None) -> Anchor | None:
+    rest, long_run = SteadyState(0.5, 0.5), None
     with suppress(SolveError):
-        rest, found = rest_on_square(fitted), long_run_of(fitted, tolerance)
-        if isinstance(found.moments.layout, type(layout)):
-            layouts = found.coarser.layout, found.moments.layout
-    return Anchor(fitted.posed, outcome.coarser, outcome.field, layouts, rest)
+        rest, long_run = rest_on_square(solved.fitted), solved.long_run
+    return None if outcome is None else Anchor.of(solved.fitted.posed, outcome, long_run, rest)
 
 
 def _beside(anchor: Anchor, posed: Posed, vector: Floats) -> Fitted:

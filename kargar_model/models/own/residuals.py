@@ -20,7 +20,7 @@ from solvers.fields import Sample
 
 POINTS = 4096
 """Along each state, they are at most 4e-4 of its region apart."""
-BLOCK = 512
+BLOCK = 1024
 MIXING = 20.0
 """An equation with little or no discounting is given its rate of crossing the region, divided by this."""
 CROWDING = 3.0

@@ -8,6 +8,7 @@ import ctypes
 import os
 import struct
 from functools import cache
+from itertools import count, islice
 from typing import Any
 
 from solvers.backends.backend import Array
@@ -28,6 +29,8 @@ _INSTRUCTIONS = {
     "ne": "fcmp une",
 }
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "trunc": "trunc", "rint": "rint"}
+_IN_LIBMVEC = {name: f"_ZGVdN4v_{name}" for name in ("exp", "expm1", "log", "log1p")} | {"pow": "_ZGVdN4vv_pow"}
+"""The GNU C library's versions for four numbers at once, with AVX2. They are within four units of the last place."""
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 
@@ -43,6 +46,10 @@ def assembly(graph: Graph, results: list[int]) -> str:
         *(f"declare {_NUMBERS} @llvm.{name}.v{LANES}f64({_NUMBERS})" for name in _INTRINSICS.values()),
         *(f"declare double @{name}(double)" for name in OF_ONE_NUMBER),
         *(f"declare double @{name}(double, double)" for name in OF_TWO_NUMBERS),
+        *(
+            f"declare {_NUMBERS} @{_IN_LIBMVEC[name]}({', '.join([_NUMBERS] * (1 + (name in OF_TWO_NUMBERS)))})"
+            for name in vector_functions()
+        ),
         "define void @run(double* %parameters, double* %inputs, double* noalias %outputs, i64 %count) {",
         "start:",
         "br label %loop",
@@ -107,6 +114,9 @@ def _instructions(graph: Graph, operation: Operation, result: str) -> list[str]:
         ]
     if name in _INTRINSICS:
         return [f"{result} = call {_NUMBERS} @llvm.{_INTRINSICS[name]}.v{LANES}f64({_NUMBERS} {operands[0]})"]
+    if name in vector_functions():
+        arguments = ", ".join(f"{_NUMBERS} {each}" for each in operands)
+        return [f"{result} = call {_NUMBERS} @{_IN_LIBMVEC[name]}({arguments})"]
     return _lane_by_lane(name, operands, result)
 
 
@@ -134,13 +144,26 @@ def _llvm() -> Any:
 
 @cache
 def processor() -> tuple[str, str, str]:
-    """The platform, the processor and its features: all that the code depends on."""
+    """The platform, the processor and its features."""
     llvm = _llvm()
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+@cache
+def vector_functions() -> tuple[str, ...]:
+    """Those of `_IN_LIBMVEC` that this machine has. Code depends on them too."""
+    triple, _, features = processor()
+    if not (triple.startswith("x86_64") and "linux" in triple and "+avx2" in features.split(",")):
+        return ()
+    try:
+        _llvm().load_library_permanently("libmvec.so.1")
+    except RuntimeError:
+        return ()
+    return tuple(name for name, symbol in _IN_LIBMVEC.items() if _llvm().address_of_symbol(symbol))
 
 
 def _target_machine() -> Any:
@@ -184,3 +207,9 @@ class Loop:
 
     def __call__(self, parameters: Array, inputs: Array, outputs: Array) -> None:
         self._run(parameters.ctypes.data, inputs.ctypes.data, outputs.ctypes.data, inputs.shape[1])
+
+    def for_each(self, parameters: Array, inputs: Array, outputs: Array) -> None:
+        """Each array has a further, first axis."""
+        addresses = (count(each.ctypes.data, each[0].nbytes) for each in (parameters, inputs, outputs))
+        for three in islice(zip(*addresses, strict=True), len(inputs)):
+            self._run(*three, inputs.shape[2])

@@ -16,6 +16,8 @@ from solvers.backends.native import machine
 from solvers.backends.native.graph import Graph
 from solvers.backends.native.translate import Untranslatable, elementwise, translate
 from solvers.backends.programs import Program
+from solvers.backends.rows.array import Rows, with_ndim
+from solvers.backends.rows.functions import all_values
 from solvers.backends.runtime import own_jax_settings
 
 CHUNK = 128
@@ -44,14 +46,16 @@ class Pointwise:
         return len(self._compiled)
 
     def __call__(self, parameters: Array, *arrays: Array) -> list[Array]:
-        if namespace(parameters, *arrays) is not np:
+        has_rows = type(parameters) is Rows
+        if not has_rows and namespace(parameters, *arrays) is not np:
             return self._function(parameters, *arrays)
         signature = len(parameters), tuple((array.shape[:-1], array.dtype.kind) for array in arrays)
         if signature not in self._compiled:
             with self._lock:
                 if signature not in self._compiled:
                     self._compiled[signature] = self._compile(*signature)
-        return self._compiled[signature](parameters, *arrays)
+        compiled = self._compiled[signature]
+        return _for_rows(compiled, parameters, arrays) if has_rows else compiled(parameters, *arrays)
 
     def _compile(self, parameters: int, forms: Sequence[Form]) -> Callable[..., list[Array]]:
         if machine.is_available():
@@ -63,7 +67,8 @@ class Pointwise:
 
     def _machine_code(self, parameters: int, forms: Sequence[Form]) -> "_Compiled":
         traced = _trace(self._function, parameters, forms) if self._identity is None else None
-        entry = cache.entry_for("native", self._identity or traced, parameters, forms, machine.processor())
+        hardware = machine.processor(), machine.vector_functions()
+        entry = cache.entry_for("native", self._identity or traced, parameters, forms, hardware)
         stored = cache.read(entry)
         if stored is None:
             text, results = traced or _trace(self._function, parameters, forms)
@@ -134,6 +139,27 @@ class _Compiled:
             inputs[rows].reshape(*array.shape[:-1], padded)[..., :count] = array
         self.loop(parameters, inputs, outputs)
         return outputs[:, :count]
+
+    def for_rows(self, parameters: Rows, arrays: Sequence[Array]) -> list[Array]:
+        count, length = arrays[0].shape[-1], len(parameters.values)
+        padded = machine.LANES * (count // machine.LANES + 1)
+        inputs, outputs = (np.empty((length, rows[-1].stop, padded)) for rows in (self.input_rows, self.output_rows))
+        inputs[..., count:] = 0
+        for rows, array in zip(self.input_rows, arrays, strict=True):
+            inputs[:, rows].reshape(length, *array.shape[:-1], padded)[..., :count] = with_ndim(array, 0)
+        self.loop.for_each(np.ascontiguousarray(parameters.values, float), inputs, outputs)
+        return [
+            Rows(outputs[:, rows, :count].reshape(length, *shape, count).astype(_TYPES[kind], copy=False))
+            for rows, (shape, kind) in zip(self.output_rows, self.results, strict=True)
+        ]
+
+
+def _for_rows(compiled: Callable[..., list[Array]], parameters: Rows, arrays: Sequence[Array]) -> list[Array]:
+    if isinstance(compiled, _Compiled):
+        return compiled.for_rows(parameters, arrays)
+    arguments = [all_values(each, len(parameters.values)) for each in (parameters, *arrays)]
+    results = [compiled(*row) for row in zip(*arguments, strict=True)]
+    return [Rows(np.array(each)) for each in zip(*results, strict=True)]
 
 
 def by_chunks(function: Callable[..., list[Array]], parameters: Any, *arrays: Array) -> list[Array]:
