@@ -1,13 +1,12 @@
 """The `kargar` and `solve` commands. Heavy libraries are imported only once the input is known to be good."""
 
-import atexit
-import gc
 import os
 import sys
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
+from kargar_model.cli.start_up import collect_less_garbage
 from kargar_model.cli.streams import INTERRUPTED, guarded_streams, open_closed_streams
 from kargar_model.errors import AccuracyWarning, InputError, KargarError, SolveError
 
@@ -64,12 +63,6 @@ def kargar_application() -> "typer.Typer":
     return application
 
 
-def _collect_less_garbage() -> None:
-    """Scanning the libraries' objects, as they load and again at exit, takes a third of a short command."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-
-
 def _leave_cards_alone() -> None:
     """JAX starts every platform that it has. A card may be full, or somebody else's."""
     if not {"gpu", "--device=gpu"} & set(sys.argv):
@@ -85,7 +78,7 @@ def _run(build: Callable[[], "typer.Typer"]) -> None:
 
 def _start(build: Callable[[], "typer.Typer"]) -> None:
     open_closed_streams()
-    _collect_less_garbage()
+    collect_less_garbage()
     _leave_cards_alone()
     application = build()
     warnings.simplefilter("ignore", AccuracyWarning)  # The commands print a result's warnings themselves.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from kargar_model.cli.console import Progress, prints_as_notes
 from kargar_model.cli.job import Job, read_input
+from kargar_model.cli.start_up import defer_unused_imports
 from kargar_model.errors import InputError
 from kargar_model.parameters.paramfile import ParameterFile, TaskCheck
 from kargar_model.parameters.params import suggestion
@@ -85,6 +86,7 @@ def read_case(
         raise InputError(f"There is no state {name!r}. {suggestion(name, 'xy')}")
     starts = {f"start_{name}": value for name, value in (start or {}).items()}
     file = read_input(params, settings, check_tasks, **flags, **starts)
+    defer_unused_imports()
     from kargar_model.models.given import as_problem
 
     return Case(file, as_problem(file.params), file.overridden)

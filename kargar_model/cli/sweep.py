@@ -24,7 +24,7 @@ def sweep(
         bool, typer.Option("--compare", help="Also simulate each point against a representative intermediary.")
     ] = False,
     device: o.Device = "cpu",
-    batch_size: Annotated[int | None, typer.Option(help="Points that a device takes at a time.")] = None,
+    batch_size: Annotated[int | None, typer.Option(help="Points in a batch.")] = None,
     memory: Annotated[float, typer.Option(metavar="GB", help="The memory that a batch may use on each device.")] = 1.0,
     workers: Annotated[int | None, typer.Option(help="Start this many local Dask workers.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use an existing Dask cluster.")] = None,

@@ -49,9 +49,14 @@ def coefficients(posed: Posed, sample: Sample) -> Floats:
     return kernel.coefficients(posed.parameters, sample.x, sample.y, jets, regimes)[:count, :count]
 
 
+def _own_weights(posed: Posed, sample: Sample) -> Floats:
+    """Those of each equation in its own unknown: shape (6, unknowns, points)."""
+    return np.einsum("iikn->kin", coefficients(posed, sample))
+
+
 def own_coefficient(posed: Posed, sample: Sample, entry: int) -> Floats:
     """Each unknown's equation's derivative in one entry of its own jet: shape (unknowns, points)."""
-    return np.einsum("iin->in", coefficients(posed, sample)[:, :, entry])
+    return _own_weights(posed, sample)[entry]
 
 
 def beside(field: Field, side: int) -> Sample:
@@ -81,8 +86,9 @@ def check_at_guess(posed: Posed) -> None:
                 f"The residual of {name} is {rate[k]} at the guess, where {_where(posed, sample, k)}. "
                 "Look for a root or a logarithm of a negative number, or a division by zero; or change the guess."
             )
+    weights = _own_weights(posed, sample)
     for number, state in enumerate(posed.form.states):
-        bending = own_coefficient(posed, sample, 3 + 2 * number)
+        bending = weights[3 + 2 * number]
         for name, row in zip(unknowns, bending, strict=True):
             if name not in posed.form.algebraic and row.min() < -1e-9 and row.max() < -1e-6 * row.min():
                 raise InputError(
@@ -100,10 +106,11 @@ def edge_problem(posed: Posed, field: Field, side: int, sizes: Floats, is_guess:
         return None
     rows = [k for k in range(len(sizes)) if k not in posed.algebraic]
     advice = "Make that end a Cut if the state really runs on, or an Edge with a condition."
-    across = own_coefficient(posed, beside(field, side), 3 + 2 * (side // 2)).max(axis=1)
+    weights = _own_weights(posed, beside(field, side))
+    across = weights[3 + 2 * (side // 2)].max(axis=1)
     if (across > 1e-4 * sizes + 1e-10)[rows].any():
         return f"The diffusion does not vanish at {posed.form.side_name(side)}, so the state can cross it. {advice}"
-    drift = outflow(posed, field, side)[rows]
+    drift = weights[1 + side // 2, rows] * (1 if side % 2 else -1)
     if is_guess:
         shifted = Field(field.layout, field.coefficients + 0.1 * np.eye(1, field.layout.size), field.shape)
         if not np.allclose(drift, outflow(posed, shifted, side)[rows], rtol=1e-6, atol=1e-9):
@@ -114,8 +121,10 @@ def edge_problem(posed: Posed, field: Field, side: int, sizes: Floats, is_guess:
 
 
 def edge_warnings(posed: Posed, field: Field) -> list[str]:
-    sample, found = field.sample(chebyshev.gauss), []
+    if not posed.form.true_sides:
+        return []
+    weights, found = _own_weights(posed, field.sample(chebyshev.gauss)), []
     for side in posed.form.true_sides:
-        sizes = np.abs(own_coefficient(posed, sample, 3 + 2 * (side // 2))).max(axis=1)
+        sizes = np.abs(weights[3 + 2 * (side // 2)]).max(axis=1)
         found.append(edge_problem(posed, field, side, sizes, is_guess=False))
     return [message for message in found if message]
