@@ -8,6 +8,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -16,6 +17,7 @@ import numpy as np
 from timing import fsolve_seconds, row, run_python, seconds
 
 import kargar_model as km
+from kargar_model.sweeps.batches import CPU_BATCH, GPU_BATCH
 
 MARGINS = {"alpha_A": (9.0, 11.0), "gamma_A": (2.3, 2.7), "gamma_B": (5.4, 6.0)}
 ENDOWMENT = {"kappa": (0.013, 0.018), "mu_D": (0.02, 0.024), "psi_C": (1.3, 1.7)}
@@ -42,9 +44,9 @@ def command(grid: dict[str, list[float]], *flags: str, **options: Any) -> tuple[
         return run_python("-m", "kargar_model", "sweep", "--params", "grid.toml", *flags, cwd=folder, **options)
 
 
-def in_process(grid: dict[str, list[float]], device: str) -> float:
+def in_process(grid: dict[str, list[float]], device: str, **options: Any) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        return seconds(km.sweep, km.Params(), grid, device=device, out=Path(folder, "grid.h5"))
+        return seconds(km.sweep, km.Params(), grid, device=device, out=Path(folder, "grid.h5"), **options)
 
 
 def memory(device: str) -> None:
@@ -52,7 +54,8 @@ def memory(device: str) -> None:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
         first, later, larger = (command(grid, "--device", device, env=environment) for grid in (small, small, large))
-    row("`kargar sweep`, 1,000 points, empty cache", first[0], versus=f"peak {first[1]:.2f} GB")
+    versus = f"{1000 * fsolve_seconds() / first[0]:.0f} times the rate of fsolve; peak {first[1]:.2f} GB"
+    row("`kargar sweep`, 1,000 points, empty cache", first[0], versus=versus)
     row("`kargar sweep`, 1,000 points", later[0], versus=f"peak {later[1]:.2f} GB")
     row("`kargar sweep`, 10,000 points", larger[0], versus=f"peak {larger[1]:.2f} GB, {larger[1] / later[1]:.2f} times")
 
@@ -68,8 +71,11 @@ def rate(device: str) -> None:
 
 
 def share(device: str) -> None:
-    """The host's time is that of Python's threads, but for their calls of the device's program."""
-    from kargar_model.sweeps import threads
+    """The host's time is that of Python's threads, but for their calls of the device's program.
+
+    With no GPU, the CPU is made to run that program.
+    """
+    from kargar_model.sweeps import resources, threads
     from solvers.batches import running
 
     spent: list[float] = []
@@ -83,15 +89,18 @@ def share(device: str) -> None:
 
         return run
 
-    in_process(axes(MARGINS, 10, 10, 10), device)
+    size = CPU_BATCH if device == "cpu" else GPU_BATCH
     with (
+        patch.object(resources, "_has_one_cpu_device", lambda _: False),
         patch.object(threads, "solve_together", counted(threads.solve_together, 1)),
         patch.object(running, "run_program", counted(running.run_program, -1)),
     ):
+        in_process(axes(MARGINS, 10, 10, 10), device, batch_size=size)
+        spent.clear()
         start = time.process_time()
-        elapsed = counted(in_process, 1)(axes(MARGINS, 25, 20, 20), device)
+        elapsed = counted(partial(in_process, batch_size=size), 1)(axes(MARGINS, 25, 20, 20), device)
         total = time.process_time() - start
-    row("A point of 10,000", elapsed / 10_000)
+    row("A point of 10,000, by the compiled program", elapsed / 10_000)
     outside = sum(spent) / total
     row(
         "CPU time outside the device's programs",
