@@ -35,7 +35,9 @@ def _guide_of(anchor: Anchor, tolerance: float, rows: int) -> Guide:
     if not anchor.is_shared:
         return guide_of(anchor, tolerance, traced=False, inverts=rows >= WORTH_INVERTING)
     with _lock:
-        guide = _guides[anchor.token] = _guides.pop(anchor.token, None) or guide_of(anchor, tolerance, traced=False)
+        is_known = anchor.token in _guides
+        guide = _guides.pop(anchor.token) if is_known else guide_of(anchor, tolerance, traced=False)
+        _guides[anchor.token] = guide
         for oldest in list(_guides)[:-KEPT_GUIDES]:
             del _guides[oldest]
     return guide

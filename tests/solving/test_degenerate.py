@@ -76,7 +76,9 @@ def test_derivatives_with_no_dealers(solved):
     up, down = (
         solved(**NO_DEALERS, gamma_B=5.5 + step).long_run().loc["risk_premium", MOMENTS] for step in (0.1, -0.1)
     )
-    moments = derivatives.long_run().loc["risk_premium"].unstack()
+    # The edge y = 0 ends at a corner of the boundary, where a probability's derivative halves at a finer tolerance.
+    with pytest.warns(km.AccuracyWarning, match="A probability's derivative"):
+        moments = derivatives.long_run().loc["risk_premium"].unstack()
     assert moments["gamma_B"].to_numpy() == pytest.approx((up - down).to_numpy() / 0.2, rel=5e-3)
     assert moments["gamma_A"].abs().max() < 1e-6 and moments["share_A"].isna().all()
     assert derivatives.steady_state().loc["y"].tolist() == pytest.approx([0, 0, np.nan], abs=1e-9, nan_ok=True)
