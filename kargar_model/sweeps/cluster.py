@@ -104,6 +104,7 @@ def _keep_freed_memory() -> None:
 def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tuple[int, list[Record]], None, None]:
     """Each chunk's number and records as they finish. Dask gives a dead worker's chunks to another."""
     distributed = _distributed()
+    import dask
     from distributed.protocol.pickle import dumps  # Unlike plain pickle, it can send a function from a notebook.
 
     running: dict[Any, list[int]] = {}
@@ -116,7 +117,8 @@ def solve_on(client: Any, chunks: Iterator[tuple[int, Chunk]]) -> Generator[tupl
             threads = sum(client.nthreads().values())
             for load in islice(loads, max(2 * threads + 2 - len(running), 0)):
                 work = dumps((_solve_on_a_worker, list(load.values())))
-                future = client.submit(task, work, pure=False)
+                with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):  # Anchors are large.
+                    future = client.submit(task, work, pure=False)
                 future.add_done_callback(lambda _: finished.put(None))
                 running[future] = list(load)
             if not running:

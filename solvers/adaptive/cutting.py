@@ -32,6 +32,8 @@ MAX_ROUNDS = 16
 PATIENCE = 6
 """Refinement stops after this many rounds without halving the estimate."""
 FIRST_BOXES = halved(np.array([[0.0, 1.0, 0.0, 1.0]]), [True], [True])
+OTHER_BOXES = np.where(FIRST_BOXES == 0.5, 0.47, FIRST_BOXES)
+"""A curve that happens to run just beside a side of a box leaves a sliver, whose error no halving removes."""
 ROUGH_GAP, ROUGH_CURVES, ROUGH_ERROR = 4, 1e-4, 30.0
 """The rough solution's degree is this much lower, its curves are this precise, and its error this many times larger."""
 WORTH_CONFIRMING = 1.5
@@ -42,6 +44,8 @@ SETTLED = 0.05
 """Curves are kept once their effect is under this share of the tolerance."""
 SLOW = 8.0
 """A round that gains less than this factor shows a singular point. Around that, boxes are halved twice."""
+NEAR_MISS = 30.0
+"""Hasty rounds that end within this factor of the tolerance are followed by careful ones, from other boxes."""
 Stretches = tuple[Stretch, Stretch]
 
 
@@ -69,10 +73,27 @@ def refine_cut(
     problem: Problem, guide: Field, stretches: Stretches, tolerance: float, max_terms: int = MAX_TERMS
 ) -> Outcome | None:
     """The best round, starting from the curves of `guide` and, if that is on a cut layout, from its boxes."""
-    model, degree = problem.model, degree_for(tolerance)
     boxes = guide.layout.boxes if isinstance(guide, CutField) else FIRST_BOXES
     if guide.layout.is_open:
         guide, boxes = _roughly(problem, guide, stretches, tolerance)
+    quick = _rounds(problem, guide, boxes, stretches, tolerance, max_terms, is_hasty=True)
+    if quick is None or not tolerance < quick.estimate < NEAR_MISS * tolerance:
+        return quick
+    careful = _rounds(problem, quick.field, OTHER_BOXES, stretches, tolerance, max_terms, is_hasty=False)
+    return careful if careful is not None and careful.estimate < quick.estimate else quick
+
+
+def _rounds(
+    problem: Problem,
+    guide: Field,
+    boxes: Floats,
+    stretches: Stretches,
+    tolerance: float,
+    max_terms: int,
+    is_hasty: bool,
+) -> Outcome | None:
+    """Unless it `is_hasty`, every round is confirmed, traces its curves again, and halves a box only once."""
+    model, degree = problem.model, degree_for(tolerance)
     best: Round | None = None
     proven: _Curves | None = None
     estimates, are_settled = [np.inf], False
@@ -92,15 +113,15 @@ def refine_cut(
             continue
 
         is_stuck = len(estimates) > STUCK and latest.outcome.estimate > estimates[-STUCK] / 2
-        if is_stuck or latest.outcome.estimate <= WORTH_CONFIRMING * tolerance:
+        if not is_hasty or is_stuck or latest.outcome.estimate <= WORTH_CONFIRMING * tolerance:
             latest = latest.confirmed()
         if best is None or latest.outcome.estimate < best.outcome.estimate:
             best = latest
         estimates.append(latest.outcome.estimate)
         if estimates[-1] <= tolerance or has_stalled(estimates):
             break
-        proven, guide, are_settled = curves, latest.field, latest.from_curves < SETTLED * tolerance
-        boxes = latest.finer_boxes(tolerance, twice=estimates[-1] > estimates[-2] / SLOW)
+        proven, guide, are_settled = curves, latest.field, is_hasty and latest.from_curves < SETTLED * tolerance
+        boxes = latest.finer_boxes(tolerance, twice=is_hasty and estimates[-1] > estimates[-2] / SLOW)
     return _outcome_of(best)
 
 

@@ -203,6 +203,7 @@ def with_statistics(model: Model, guide: Guide, checked: Checked) -> Finished:
         moments_from(model, field, level.mesh.grid, at, found, partial(_adjoint_beside, level, guide.tolerance))
         for level, field, at, found in zip(guide.moments, fields, nodes, outputs, strict=True)
     )
+    finer = finer._replace(unsolved=_adjoint_goal(guide.tolerance))
     long_run = compare_moments(model, finer, coarser)
     for third in others:  # Two meshes can agree by chance.
         again = compare_moments(model, finer, third)
@@ -241,6 +242,10 @@ def _solve(model: Model, level: _Level, start: Array) -> Array:
     return system.backend.xp.where(result.converged, result.vector, np.nan)
 
 
+def _adjoint_goal(tolerance: Array) -> Array:
+    return 1e-2 * namespace(tolerance).minimum(tolerance, 1e-5)
+
+
 def _adjoint_beside(level: _MomentLevel, tolerance: Array, grid: Grid, X: Array, Y: Array, generator: Array) -> Poisson:
     """Only the adjoint, which is all that means need. It is NaN if the iteration does not converge."""
     interior, weights = equation_rows(grid, generator)
@@ -256,6 +261,6 @@ def _adjoint_beside(level: _MomentLevel, tolerance: Array, grid: Grid, X: Array,
         # No mean can be off by more than this share of its variable's largest size.
         return xp.abs(step * interior).sum(), step
 
-    goal = 1e-2 * xp.minimum(tolerance, 1e-5)
+    goal = _adjoint_goal(tolerance)
     result = accelerate(advance, level.adjoint, goal, backend)
     return Poisson(None, interior, None, weights, xp.where(result.size <= goal, result.vector, np.nan))

@@ -39,6 +39,8 @@ class Moments(NamedTuple):
     sd: Array
     clipped: Array = 0.0
     """How far each variable's mean or s.d. was moved to make it a possible one."""
+    unsolved: Array = 0.0
+    """The relative error that an iteration may have left, if one took the place of the direct solve."""
 
 
 class LongRun(NamedTuple):
@@ -265,7 +267,7 @@ def _changes(model: Model, result: LongRun) -> tuple[Array, Array]:
     )
     # Two meshes can agree on one moment by chance, so each is also given a part of the error that the others show.
     # A misplaced curve also moves the moments of whatever jumps across it.
-    largest = common_error(model, result)
+    largest = xp.maximum(common_error(model, result), fine.unsolved)
     largest = largest if fine.layout.is_open else xp.maximum(largest, result.probability_error)
     shared = xp.where(is_probability, 0.0, largest * fine.sd)
     return xp.where(is_probability, in_probability, in_mean) + shared, in_sd + shared

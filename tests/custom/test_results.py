@@ -295,3 +295,15 @@ def test_a_file_cannot_name_a_function_to_call(simple, tmp_path):
 def test_the_stored_fixture_with_a_trace_opens():
     solution = km.load(Path(__file__).parents[1] / "data/format_2/model_solution_with_trace.h5")
     assert solution.at(x=[0.05, 0.5])["premium"] == pytest.approx([0.046385905, 0.024982654], rel=1e-6)
+
+
+def test_a_batchs_moments_count_the_error_of_its_iteration():
+    def jacobi(s, u, p):
+        drift, variance = 0.5 * (p.m - s.x), p.s**2 * s.x * (1 - s.x)
+        rate = s.x - 0.05 * u.v + drift * u.v_x + variance / 2 * u.v_x_x
+        return {"v": rate}, {"drift_x": drift, "diffusion_x": [km.xp.sqrt(variance)]}
+
+    model = km.Model(jacobi, {"x": km.State(0, 1)}, {"v": 0.0}, {"m": 0.4, "s": 0.3})
+    data = model.sweep({"s": [0.3, 0.4, 0.5, 0.6, 0.7], "m": [0.3, 0.35, 0.4]}).to_xarray()
+    of_the_beta_law = np.sqrt(data["m"] * (1 - data["m"]) / (1 / data["s"] ** 2 + 1))
+    assert (abs(data["x_sd"] - of_the_beta_law) <= 2 * data["x_sd_error"]).all()

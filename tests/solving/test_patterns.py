@@ -150,3 +150,9 @@ def test_a_damaged_layout_is_refused(tmp_path, lost):
         file["coefficients"].attrs["layout"] = json.dumps(layout | {lost: layout[lost][:-1]})
     with pytest.raises(km.InputError, match="damaged"):
         km.load(tmp_path / "solution.h5")
+
+
+@pytest.mark.slow
+def test_a_curve_just_beside_the_side_of_a_box_does_not_stall_refinement():
+    """Here three regimes meet within 1e-4 of x = 0.25."""
+    assert km.solve(km.Params(alpha_A=8, alpha_B=13, max_leverage_A=3.18)).error_estimate <= 1e-5

@@ -135,6 +135,8 @@ def draw_map(
         )
         levels = MaxNLocator(24, steps=ROUND_STEPS).tick_values(middle - half, middle + half)
         colours = looks.colour_map(cmap) if isinstance(cmap, str) else cmap
+        # A plateau that lies on a level would be speckled by its rounding errors.
+        shown = np.ma.clip(shown - 1e-9 * half, levels[0], levels[-1])
         filled = ax.contourf(*axes, shown, levels, cmap=colours, norm=norm, **style)
         filled.set_edgecolor("face")  # No hairlines between the bands in a PDF.
         colour_bar(ax, filled, label)

@@ -151,7 +151,7 @@ def sweep_figures(data: xr.Dataset) -> Figures:
     if len(dims) > 1 and sizes[dims[1]] > 1:
         over = listed(map(narrator.short_name, dims[:2]))
         figures["heat-maps"] = (
-            f"Long-run statistics over {over}{held}. Any blank cell has no solution.",
+            f"Long-run statistics over {over}{held}. A blank cell has no solution, or no such statistic.",
             partial(grid, "heatmap"),
         )
     return figures
