@@ -62,7 +62,8 @@ def test_a_model_that_must_travel_as_code_says_what_is_missing_or_stale(client, 
         model.sweep(GRID, at=AT, client=client)
 
 
-def test_a_worker_makes_one_batch_program_for_all_its_chunks(client, write_helper):
+def test_a_worker_makes_one_batch_program_for_all_its_chunks(client, write_helper, monkeypatch):
+    monkeypatch.setattr("kargar_model.sweeps.resources._has_one_cpu_device", lambda _: False)
     _, model = write_helper("x")
     for _ in range(2):
         result = model.sweep({"k": [0.19, 0.2, 0.21]}, at=AT, client=client, batch_size=3)

@@ -47,7 +47,8 @@ def test_an_error_or_leaving_early_ends_every_thread():
 
 def interrupted(code, folder, *arguments):
     """A process that has just had Ctrl-C, while it was compiling."""
-    variables = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder)}
+    two_devices = "--xla_force_host_platform_device_count=2"  # With one, a sweep compiles nothing.
+    variables = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder), "XLA_FLAGS": two_devices}
     announcing = """
 import os, jax
 def compile(self, real=jax.stages.Lowered.compile):

@@ -157,7 +157,7 @@ def test_a_batched_sweep_resumes_to_the_same_digits(grid):
     axes = {"alpha_A": np.linspace(9.5, 10.2, 6), "gamma_B": np.linspace(5.3, 5.7, 4)}
 
     def interrupt(done, total):
-        if done:
+        if done and chunk_files():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
