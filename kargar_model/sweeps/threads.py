@@ -8,6 +8,7 @@ from kargar_model.models.devices import find_devices
 from kargar_model.sweeps.batches import GPU_BATCH, Batcher
 from kargar_model.sweeps.chunk import Chunk, solve_together
 from kargar_model.sweeps.records import Record
+from solvers.backends.runtime import one_blas_thread
 from solvers.backends.waiting import Check, in_threads
 
 MAX_CPU_THREADS = 16
@@ -47,6 +48,7 @@ def solve_in_threads(
     def solve(load: dict[int, Chunk], check: Check) -> list[tuple[int, list[Record]]]:
         return list(zip(load, solve_together(list(load.values()), check), strict=True))
 
-    with closing(in_threads(solve, in_loads(chunks), threads, ahead=2 * threads)) as results:
+    # Only the thread that first limited BLAS can set that limit, so this one holds it for them all.
+    with one_blas_thread, closing(in_threads(solve, in_loads(chunks), threads, ahead=2 * threads)) as results:
         for solved in results:
             yield from solved

@@ -43,7 +43,7 @@ class _OneBlasThread:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                self._limit.__exit__(None, None, None)  # That also lets another thread set the next limit.
 
     def renew_lock(self) -> None:
         """A thread that held the lock at a fork does not exist in the child."""
