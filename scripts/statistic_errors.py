@@ -126,7 +126,7 @@ def tally(table: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=6)
+    parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--method", choices=["fitted", "global"], default="fitted")
     parser.add_argument("--out", help="a CSV file for every entry")
     options = parser.parse_args()
