@@ -51,7 +51,7 @@ Stretches = tuple[Stretch, Stretch]
 
 def can_be_cut(layout: Layout) -> bool:
     """A cut layout has two states, and no nodes for conditions on the edges."""
-    return min(axis.size for axis in layout.axes) > 1 and not any(layout.edges)
+    return min(axis.size for axis in layout.axes) > 1 and not any(layout.edges) and not layout.is_graded
 
 
 def degree_for(tolerance: float) -> int:

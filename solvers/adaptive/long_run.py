@@ -41,7 +41,7 @@ from solvers.estimates.moments import (
 from solvers.estimates.steady import SteadyState, rest_drift, settle
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
-from solvers.patches.refine import MAX_AXIS, finer
+from solvers.patches.refine import finer, has_room
 
 MAX_NODES = 3600
 GROWTH = 1.25
@@ -206,7 +206,7 @@ def long_run_given(
         best = best._replace(third=given(whole.third))
     while isinstance(layout := latest.moments.layout, Layout) and not is_settled(best):
         layout = layout.with_sizes(round(GROWTH * axis.size) for axis in layout.axes)
-        if layout.size > MAX_NODES or max(axis.size for axis in layout.axes) > 2 * MAX_AXIS:
+        if not has_room(layout, MAX_NODES):
             break
         latest = compare_moments(model, given(moments_on(model, field.resampled(layout))), latest.moments)
         best = _better(best, latest)
@@ -220,7 +220,7 @@ def long_run_given(
 def _potentials(model: Model, moments: Moments, field: Field, of_states_alone: bool) -> Field:
     """The functions that the mesh has to resolve. They can have layers that the solution lacks."""
     names = ("x", "y", *model.measured)
-    if not field.layout.is_open:
+    if not field.layout.is_open or field.layout.is_graded:
         names += model.indicators
     values = moments.values[rows_of(model, names)]
     if of_states_alone:  # The distribution comes first, and one unbounded quantity would draw the nodes away from it.

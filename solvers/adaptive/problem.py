@@ -9,6 +9,7 @@ from solvers.backends.runtime import own_jax_settings
 from solvers.bases.chebyshev import Axis, Stretch
 from solvers.collocation.affine_newton import invariant_newton
 from solvers.collocation.newton import NewtonResult, march, newton
+from solvers.collocation.relaxation import Collocated, relax
 from solvers.collocation.system import System
 from solvers.equations.compiled import compiled_for
 from solvers.equations.model import Model
@@ -22,6 +23,8 @@ ROUGH = 1e-6
 """Enough for a solution that only starts another."""
 MAX_MARCH = 700
 """The most nodes at which a failed Newton solve is retried with pseudo-time steps."""
+MAX_RELAXED, RELAXING_STEPS = 4000, 30
+"""The same on a graded layout, whose steps are cheaper; and how many it may take."""
 MAX_PATIENT = 1000
 """On more nodes than this, Newton's method gets half as many steps."""
 
@@ -89,6 +92,15 @@ class Problem:
         near = march(system, start, first_step, ROUGH * np.abs(point.residual).max(), max_steps, is_rate)
         return self._newton(system, near.vector, tolerance)
 
+    def _relaxed(self, system: System, start: Floats, tolerance: float) -> NewtonResult | None:
+        if system.grid.size > MAX_RELAXED:
+            return None
+        self.progress("Taking pseudo-time steps")
+        inertia = self.model.inertia(*system.grid.map_jets(HOST, system.split(start)[1])[:, 0])
+        equations = Collocated(system, inertia)
+        near = relax(equations, equations.mended(start), ROUGH, RELAXING_STEPS)
+        return self._newton(system, near.vector, tolerance, 10) if near is not None and near.converged else None
+
     def solve(self, guess: Field, tolerance: float = FINAL, persist: bool = True, loosest: float = 0.0) -> Field | None:
         """The solution on the guess's mesh, or None on failure, which comes soon unless it is to `persist`."""
         layout = guess.layout
@@ -96,7 +108,9 @@ class Problem:
         system = system_on(layout, self.model)
         max_steps = 20 if persist and layout.size <= MAX_PATIENT else 10
         result = self._newton(system, guess.vector, tolerance, max_steps, loosest, persist)
-        if persist and not result.converged and layout.size <= MAX_MARCH and not layout.shape_size:
+        if persist and not result.converged and layout.is_graded:
+            result = self._relaxed(system, guess.vector, tolerance) or result
+        elif persist and not result.converged and layout.size <= MAX_MARCH and not layout.shape_size:
             result = self._march(system, guess.vector, first_step=10.0, tolerance=tolerance, max_steps=30)
         return Field.from_vector(layout, result.vector) if result.converged else None
 

@@ -3,8 +3,10 @@
 J. Boyd, "Chebyshev and Fourier Spectral Methods", 2nd edition, Dover, 2001.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,6 +14,8 @@ from numpy.polynomial import chebyshev
 from solvers.backends.backend import Array, namespace
 from solvers.backends.rows.array import Rows
 
+Rule = Callable[[int], Array]
+"""Gives points in [0, 1] for a series with so many terms."""
 _NEARLY_NONE = 1e-30
 """A stretch this weak is the identity to the last digit, and needs no case of its own."""
 
@@ -148,6 +152,54 @@ class Axis:
 
     size: int
     stretch: Stretch = Stretch()
+    is_graded: ClassVar[bool] = False
+    is_chain: ClassVar[bool] = False
+
+    @property
+    def pieces(self) -> int:
+        return 1
+
+    @property
+    def ends(self) -> Array:
+        """Of the pieces."""
+        return np.array([0.0, 1.0])
+
+    @property
+    def terms(self) -> int:
+        """In each piece."""
+        return self.size // self.pieces
+
+    def resized(self, size: int) -> Self:
+        """An axis of one term stands for a state that the problem lacks, and stays as it is."""
+        return self if self.size == 1 else replace(self, size=size)
+
+    def spread(self, rule: Rule) -> Array:
+        """A rule's points, in each piece."""
+        return rule(self.size)
+
+    def nodes(self, start: bool, end: bool) -> Array:
+        return nodes(self.size, start, end)
+
+    def basis(self, points: Array) -> Array:
+        """Every function and its first two derivatives: shape (3, points, size)."""
+        return basis(points, self.size)
+
+    def basis_at_nodes(self, nodes: Array) -> Array:
+        return self.basis(nodes)
+
+    def local(self, points: Array) -> tuple[Array, Array]:
+        """Each point's piece, and that piece's basis there: shape (3, points, terms)."""
+        return np.zeros(len(points), int), self.basis(points)
+
+    def sample(self, rule: Rule, first: float, last: float) -> tuple[Array, Array]:
+        """A rule's points, kept between two values of the stretched coordinate; and the basis there."""
+        ends = self.stretch.inverse(np.array([first, last]))
+        at = namespace(ends).clip(rule(self.size), ends[0], ends[1])
+        return at, basis(at, self.size)
+
+    def fit_matrix(self) -> Array:
+        """Maps values at `spread(gauss)` to coefficients."""
+        return fit_matrix(self.size)
 
     @lru_cache(maxsize=1024)  # noqa: B019 (axes are small values, not resources)
     def resampling(self, new: "Axis") -> Array:

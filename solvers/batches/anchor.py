@@ -55,7 +55,7 @@ class Anchor:
     def of(cls, model: Model, outcome: Outcome, long_run: LongRun | None, rest: SteadyState) -> "Anchor | None":
         """On the meshes of a solve and of its moments; or None, if those of the solve suit no other parameters."""
         fine, coarse = outcome.field, outcome.coarser
-        if fine.has_fixed_curves or coarse.layout.topology != fine.layout.topology:
+        if fine.has_fixed_curves or fine.layout.is_graded or coarse.layout.topology != fine.layout.topology:
             return None
         if long_run is None or long_run.moments.layout.has_fixed_curves:
             return cls(model, coarse, fine, (coarser_for_moments(fine.layout), fine.layout), rest)

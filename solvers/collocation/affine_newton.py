@@ -52,7 +52,7 @@ def solve_unscaled(
         factors = factorise(jacobian, whole)
         left: Any = _Preconditioned(system, jacobian, factors)
         result = solve_linear(left, left, factors.solve(system.backend, rows), reduction)
-        if whole or result.converged or system.grid.size > MAX_WHOLE_NODES:
+        if whole or result.converged or system.grid.size > MAX_WHOLE_NODES or system.grid.joints is not None:
             break
     return result, factors
 
@@ -70,7 +70,8 @@ def invariant_newton(system: System, start: Array, tolerance: float, max_steps: 
     for count in range(1, max_steps + 1):
         if not np.isfinite(point.residual).all():
             break
-        earlier = factors if size < SHORT_STEP and len(start) > ALWAYS_WHOLE else None
+        is_dear = len(start) > ALWAYS_WHOLE and system.grid.joints is None  # Sparse factors are cheap to make again.
+        earlier = factors if size < SHORT_STEP and is_dear else None
         linear, factors = solve_unscaled(system.jacobian(point), -point.residual[None], 1e-6, earlier)
         before = np.linalg.norm(factors.solve(system.backend, point.residual[None]))
         if not np.isfinite(before):  # The Jacobian is singular, as when an unknown has run off to infinity.

@@ -10,7 +10,9 @@ import numpy as np
 
 from solvers.backends.backend import Array, backend_of, namespace, solve_transposed
 from solvers.bases.jets import to_patch_weights
-from solvers.patches.grid import Grid
+from solvers.collocation.sparse import SparseLU
+from solvers.patches.grid import SEAM_WEIGHT, Grid
+from solvers.patches.joints import Entries
 
 REFLECTING = 1e9
 """A drift this strong at an edge's nodes turns the generator's equation there into a slope of zero."""
@@ -27,6 +29,8 @@ def generator_weights(drift: Array, diffusion: Array, *other_shocks: Array) -> A
 def equation_rows(grid: Grid, generator: Array) -> tuple[Array, Array]:
     """Which nodes carry the equation, and every node's weights: 𝓛, or the slope across a seam."""
     interior = (grid.tags[2:] == 0).all(axis=0)
+    if grid.joints is not None:
+        interior, generator = interior & ~grid.joints.is_copy, generator * ~grid.joints.is_copy
     return interior, namespace(generator, interior).where(interior, generator, np.eye(6)[:, 1:3] @ grid.tags[2:])
 
 
@@ -44,6 +48,8 @@ class Poisson(NamedTuple):
         backend = backend_of(X, generator, grid.tags)
         xp = backend.xp
         interior, weights = equation_rows(grid, generator)
+        if grid.joints is not None:
+            return _GradedPoisson.on_patches(grid, interior, weights, to_patch_weights(xp, weights, X, Y))
         matrix = grid.matrix(backend, to_patch_weights(xp, weights, X, Y))
         matrix = backend.put(matrix, (slice(None), 0), interior.astype(float))
         row_scale = 1 / xp.abs(matrix).max(axis=1)
@@ -60,3 +66,26 @@ class Poisson(NamedTuple):
         backend = backend_of(f, self.adjoint)
         coefficients = backend.lu_solve(self.factors, f * self.interior * self.row_scale)
         return backend.put(coefficients, (slice(None), 0), 0)
+
+
+class _GradedPoisson(Poisson):
+    """Its `factors` are sparse, and come with the joints that say what their unknowns are."""
+
+    __slots__ = ()
+
+    @classmethod
+    def on_patches(cls, grid: Grid, interior: Array, weights: Array, in_patches: Array) -> Poisson:
+        joints = grid.joints
+        assert joints is not None
+        penalties = joints.penalties(in_patches[:, joints.ends])
+        rows, columns, values = joints.entries(in_patches, penalties, (grid.first, grid.second), SEAM_WEIGHT)
+        nodes = np.flatnonzero(interior)
+        parts = Entries(rows, columns, values * (columns != 0)), Entries(nodes, 0 * nodes, np.ones(len(nodes)))
+        factors = SparseLU(Entries.joined(parts), grid.size)
+        return cls((factors, joints), interior, None, weights, factors.solve_transposed(np.eye(1, grid.size)[0]))
+
+    def potential(self, f: Array) -> Array:
+        factors, joints = self.factors
+        unknowns = factors.solve(f * self.interior)
+        unknowns[:, 0] = 0
+        return joints.series(unknowns)

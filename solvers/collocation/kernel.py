@@ -86,6 +86,9 @@ class Kernel:
     def switch(self, parameters: Array, x: Array, y: Array, f: Array, label: Array, other: Array) -> Array:
         return self._values(parameters, x, y, f, label, other, np.zeros((2, len(x))))[-1]
 
+    def residuals(self, parameters: Array, x: Array, y: Array, f: Array, label: Array) -> Array:
+        return np.array(self._values(parameters, x, y, f, label, label, np.zeros((2, len(x))))[:-1])
+
     def values(self, backend: Backend, parameters: Array, at: Local) -> Array:
         """Shape (fields + 1, nodes)."""
         return backend.xp.array(self._values(parameters, *at.arguments, at.across))

@@ -9,11 +9,12 @@ S. Eisenstat, H. Elman and M. Schultz, "Variational Iterative Methods for Nonsym
 SIAM J. Numer. Anal. 20(2), 1983.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from solvers.backends.backend import Array, Backend, inverse_of
+from solvers.collocation.sparse import SparseFactors
 from solvers.collocation.system import Jacobian
 
 MAX_ITERATIONS = 60
@@ -80,6 +81,8 @@ def factorise(jacobian: Jacobian, whole: bool = False, shared: bool = False) -> 
     If `shared`, fields with the same diffusion share the factors of their mean block. Host only.
     """
     backend, kernel, grid, _ = jacobian.system
+    if grid.joints is not None:
+        return cast(Preconditioner, SparseFactors.of(jacobian))
     single = backend.xp.float32
     if whole:
         inner = Preconditioner((backend.lu(jacobian.field_matrix(float if grid.size <= 1000 else single)),))

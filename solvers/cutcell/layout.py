@@ -100,7 +100,7 @@ class CutLayout:
     degree: int
     """The highest total degree of those polynomials."""
 
-    is_open = has_fixed_regimes = False
+    is_open = has_fixed_regimes = is_graded = False
     has_corners = has_fixed_curves = True
     shape_size = 0
     topology = "cut"

@@ -105,9 +105,17 @@ class Model(ABC):
         """Shape (fields, points): False where an equation is algebraic, or gives way to a condition."""
         return np.ones((self.fields, len(x)), bool)
 
+    def inertia(self, x: Array, y: Array) -> Array:
+        """Shape (fields, points): each residual is this times its field's rate of change in pseudo-time."""
+        return 1.0 * self.is_rate(x, y)
+
     def is_measured(self, xp: ModuleType, x: Array, y: Array) -> Array:
         """The part of the square that the error estimate covers."""
         return xp.ones(x.shape, bool)
+
+    def chain_changes(self, directions: Array) -> Array:
+        """If y is a chain, its generator's derivatives along `directions` (k, parameters). Otherwise None."""
+        return None
 
     def part_way(self, share: float) -> "Model | None":
         """A path of models from an easy one, at 0, to this one, at 1. It is followed if all else fails."""

@@ -80,11 +80,23 @@ def carried(jets: Floats, slope_jets: Floats, steps: Floats) -> Floats:
     return steps[:, 0, None, None] * in_x + steps[:, 1, None, None] * in_y
 
 
+def jumps_changed(field: Field, generators: Floats | None, x: Floats, y: Floats) -> Array:
+    """How the jets (k, 6, fields, points) change as a chain's generator does, by `generators` (k, values, values)."""
+    if generators is None:
+        return 0.0
+    series = field.coefficients.reshape(len(field.coefficients), -1, generators.shape[1]) @ generators[
+        :, None
+    ].swapaxes(2, 3)
+    values = Field(field.layout, series.reshape(-1, field.layout.size), field.shape).values_at(x, y)
+    return np.eye(6)[2, :, None, None] * values.reshape(len(generators), 1, -1, len(x))
+
+
 class Linearised:
     """A solution's derivatives along `directions` (k, parameters)."""
 
     def __init__(self, model: Model, field: Field, directions: Floats) -> None:
         self.model, self.field, self.directions = model, field, directions
+        self._generators = model.chain_changes(directions)
         self.slopes, self.change, self.shapes = self._linearise()
 
     def _linearise(self) -> tuple[Field, Field, Floats]:
@@ -97,7 +109,8 @@ class Linearised:
         system = System(HOST, compiled_for(model).kernel, make_grid(field.layout), model.parameters)
         point = system.evaluate(field.vector)
         x, y, f, label, other = point.local.arguments
-        outputs = tangent(model, Sample(x, y, f.swapaxes(0, 1), label), self.directions, other=other).equations
+        jumps = jumps_changed(field, self._generators, x, y)
+        outputs = tangent(model, Sample(x, y, f.swapaxes(0, 1), label), self.directions, jumps, other=other).equations
         for matched in set(range(model.fields)) - set(model.algebraic):
             outputs[matched][:, point.local.on_seam] = 0
         rows = -system.equations(outputs.swapaxes(0, 1), np.zeros((len(self.directions), *field.coefficients.shape)))
@@ -116,7 +129,7 @@ class Linearised:
         layout, shape = self.field.layout, self.field.shape
         motion = []
         for patch in layout.patches:
-            u, v = chebyshev.gauss(patch.u.size), chebyshev.gauss(patch.v.size)
+            u, v = patch.u.spread(chebyshev.gauss), patch.v.spread(chebyshev.gauss)
             still = patch.grid_map(0 * shape, u, v)[:, 0]
             motion.append([patch.grid_map(each, u, v)[:, 0] - still for each in shapes])
         slopes = self.field.sample(chebyshev.gauss).jets[1:3]
@@ -129,9 +142,12 @@ class Linearised:
         sample = self.field.at(x, y)
         return sample._replace(label=np.broadcast_to(outputs_at(self.model, sample).regime, x.shape))
 
-    def changes_at(self, x: Floats, y: Floats) -> Changes:
+    def _jets_changed(self, x: Floats, y: Floats) -> Floats:
         jets = self.change.at(x, y).jets.reshape(6, len(self.directions), -1, len(x)).swapaxes(0, 1)
-        return tangent(self.model, self._sample(x, y), self.directions, jets)
+        return jets + jumps_changed(self.field, self._generators, x, y)
+
+    def changes_at(self, x: Floats, y: Floats) -> Changes:
+        return tangent(self.model, self._sample(x, y), self.directions, self._jets_changed(x, y))
 
     def at(self, x: Array, y: Array) -> Array:
         """Every quantity's derivatives at fixed states: shape (quantities, directions, points)."""
@@ -150,7 +166,7 @@ class Linearised:
     def of_switch(self, x: Floats, y: Floats, regime: Integers, other: Integers) -> tuple[Floats, Floats]:
         """On a curve between two regimes: the switch's derivatives (directions, points), and its slopes (2, points)."""
         sample, steps = self.field.at(x, y)._replace(label=regime), np.eye(2)[..., None]
-        jets = self.change.at(x, y).jets.reshape(6, len(self.directions), -1, len(x)).swapaxes(0, 1)
+        jets = self._jets_changed(x, y)
         moved, fixed = carried(sample.jets, self.slopes.at(x, y).jets, steps), np.zeros((2, self.directions.shape[1]))
         in_parameters = tangent(self.model, sample, self.directions, jets, other=other)
         return in_parameters.equations[-1], tangent(self.model, sample, fixed, moved, steps, other).equations[-1]
@@ -158,6 +174,8 @@ class Linearised:
     def steady_state(self, x: float, y: float) -> Floats:
         """Derivatives (variables, directions) of that steady state, and of the quantities there as it moves."""
         partials, slopes = self.changes_at(np.array([x]), np.array([y])), self.along_states(x, y)
+        if self.field.chain:  # It keeps its value, so its "slopes" play no part.
+            slopes.rest_drift[0, 1], slopes.quantities[:, 1] = 0, 0
         if not np.linalg.cond(slopes.rest_drift[..., 0]) < 1e10:
             detail = "The steady state is not isolated, so it has no derivative."
             raise self.model.explain(Failure(Stage.STEADY_STATE, detail))

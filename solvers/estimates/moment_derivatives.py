@@ -10,7 +10,7 @@ from solvers.backends.backend import HOST, Floats, Integers
 from solvers.bases.jets import map_weights, to_physical
 from solvers.equations.compiled import outputs_at
 from solvers.equations.model import Model, Outputs
-from solvers.estimates.derivatives import Changes, carried, slopes_of, tangent
+from solvers.estimates.derivatives import Changes, carried, jumps_changed, slopes_of, tangent
 from solvers.estimates.moments import NO_VARIATION as NO_VARIATION
 from solvers.estimates.moments import Moments, at_nodes, rows_of
 from solvers.patches.field import Field
@@ -36,7 +36,8 @@ def moment_derivatives(
     steps = motion[:, :, 0]
     jets = physical(change.resampled(layout).coefficients).reshape(6, len(directions), model.fields, -1).swapaxes(0, 1)
     jets = jets + carried(sample.jets, physical(slopes_of(fine).coefficients), steps)
-    changes = tangent(model, sample, directions, jets, steps)
+    generators = model.chain_changes(directions)
+    changes = tangent(model, sample, directions, jets + jumps_changed(fine, generators, sample.x, sample.y), steps)
     direct = np.concatenate([steps.swapaxes(0, 1), changes.quantities])
 
     # δf, for the means and then for the variances.
@@ -47,6 +48,12 @@ def moment_derivatives(
     phi = physical(poisson.potential(np.vstack([deviations, deviations**2])))
     generator = generator_change(outputs, changes)
     total -= np.tensordot(phi[1:] * (poisson.adjoint * poisson.interior), generator, ([0, 2], [0, 2]))
+    if generators is not None:
+        weights, potentials = (
+            each.reshape(*each.shape[:-1], -1, generators.shape[1])
+            for each in (poisson.adjoint * poisson.interior, phi[0])
+        )
+        total -= np.einsum("ai,kij,faj->fk", weights, generators, potentials, optimize=True)
     if layout.shape_size:
         adjoint = poisson.adjoint.copy()
         adjoint[grid.first] = -adjoint[grid.second]  # A seam's slopes enter as second less first.

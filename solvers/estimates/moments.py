@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.backends.backend import Array, backend_of, namespace
 from solvers.bases import chebyshev
+from solvers.bases.chebyshev import Axis
 from solvers.bases.jets import to_physical
 from solvers.collocation.ergodic import Poisson, generator_weights
 from solvers.equations.compiled import outputs_at
@@ -68,7 +69,7 @@ def at_nodes(field: Field, grid: Grid) -> tuple[Sample, Array, Array]:
     X, Y = grid.map_jets(backend, field.shape)
     jets = backend.xp.array(to_physical(grid.field_jets(backend, field.coefficients).swapaxes(0, 1), X, Y))
     # A model may be undefined at x = 0, unless it has asked for nodes there, which it must see as on the edge.
-    inset = 0.0 if isinstance(field.layout, Layout) and field.layout.edges[0] else INSET
+    inset = 0.0 if isinstance(field.layout, Layout) and (field.layout.edges[0] or field.layout.is_graded) else INSET
     return Sample(X[0].clip(inset, 1), Y[0], jets, grid.tags[0].astype(int)), X, Y
 
 
@@ -127,16 +128,24 @@ def _three_times_as_dense(size: int) -> Array:
     return chebyshev.gauss(3 * size)
 
 
+def _projection(axis: Axis, nodes: Array) -> Array:
+    """From values at three times as many points to those, at the nodes, of the nearest function on the axis."""
+    if axis.is_chain:
+        return np.eye(axis.size)
+    to_series = np.kron(np.eye(axis.pieces), chebyshev.fit_matrix(3 * axis.terms)[: axis.terms])
+    return axis.basis_at_nodes(nodes)[0] @ to_series
+
+
 def _projected_indicators(model: Model, field: Field) -> Array:
     """The indicators, projected on a global basis and read at its nodes.
 
     The raw indicator at the nodes would move its jump by up to half their spacing.
     """
     quantities = outputs_at(model, field.sample(_three_times_as_dense)).quantities
-    n, m = field.layout.patches[0].u.size, field.layout.patches[0].v.size
-    along_x, along_y = (chebyshev.values(chebyshev.gauss(k), k) @ chebyshev.fit_matrix(3 * k)[:k] for k in (n, m))
+    patch = field.layout.patches[0]
+    along_x, along_y = _projection(patch.u, patch.u_nodes), _projection(patch.v, patch.v_nodes)
     dense = namespace(field.coefficients).array([quantities[name] for name in model.indicators], float)
-    return (along_x @ dense.reshape(-1, 3 * n, 3 * m) @ along_y.T).reshape(len(dense), -1)
+    return (along_x @ dense.reshape(-1, along_x.shape[1], along_y.shape[1]) @ along_y.T).reshape(len(dense), -1)
 
 
 def sizes_of(model: Model, moments: Moments) -> Array:
@@ -176,7 +185,9 @@ def common_error(model: Model, result: LongRun) -> Array:
 
 def shortfall(result: LongRun) -> Array:
     """The error that the tolerance applies to. A probability gets one digit fewer."""
-    if result.moments.layout.is_open:  # One basis cannot follow the jump of an indicator at any order.
+    if (
+        result.moments.layout.is_open and not result.moments.layout.is_graded
+    ):  # One basis cannot follow the jump of an indicator at any order.
         return result.error
     return namespace(result.error).maximum(result.error, result.probability_error / 10)
 

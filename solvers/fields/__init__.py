@@ -5,6 +5,7 @@ in this package. `whole_square` gives the `Layout` of a single polynomial, on wh
 """
 
 from solvers.patches.field import Field, Sample
+from solvers.patches.grading import graded_to
 from solvers.patches.layout import Layout, whole_square
 
-__all__ = ["Field", "Layout", "Sample", "whole_square"]
+__all__ = ["Field", "Layout", "Sample", "graded_to", "whole_square"]

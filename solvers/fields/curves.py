@@ -11,6 +11,7 @@ from solvers.cutcell.curves import Curve, curves_of
 from solvers.cutcell.field import CutField
 from solvers.cutcell.tracing import trace
 from solvers.equations.model import Model
+from solvers.estimates.crossings import crossings
 from solvers.patches.field import Field
 from solvers.patches.patch import Patch
 
@@ -38,8 +39,22 @@ def rails_between(field: Field, differ: Differ) -> list[Rail]:
     return rails
 
 
+def _crossings_between(model: Model, field: Field, differ: Differ) -> list[Curve]:
+    """With one continuous state a curve is a point, at each value of any chain."""
+    curves = []
+    for y in field.layout.patches[0].v_nodes.tolist():
+        with quiet_numerics():
+            regimes, places = crossings(model, field, y)
+        for x, left, right in zip(places, regimes, regimes[1:], strict=False):
+            if differ(left, right):
+                curves.append(Curve._make(np.array([each]) for each in (x, y, left, right)))
+    return curves
+
+
 def traced_between(model: Model, field: Field, kinds: Sequence[Differ]) -> list[list[Curve]]:
     """A cut layout's curves are traced again, as its own came from the solution before this one."""
+    if field.layout.is_graded and not field.layout.patches[0].v.is_graded:
+        return [_crossings_between(model, field, differ) for differ in kinds]
     stretches = field.layout.stretches if isinstance(field, CutField) else (Stretch(), Stretch())
     with quiet_numerics():
         atlas = trace(model, field, stretches, PRECISION)

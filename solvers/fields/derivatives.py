@@ -18,8 +18,8 @@ def curve_moves(linearised: Linearised, kinds: Sequence[Differ], traced: Field |
     Where the curves are not unknowns, the points may be those of another field, which is given as `traced`.
     """
     field, moves = linearised.field, []
-    points_from = traced if traced is not None and traced.has_fixed_curves else field
-    if points_from.has_fixed_curves:
+    points_from = traced if traced is not None and traced.has_traced_curves else field
+    if points_from.has_traced_curves:
         for curves in traced_between(linearised.model, points_from, kinds):
             for curve in curves:
                 with quiet_numerics():

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from solvers.backends.backend import Floats
+from solvers.bases.chain import ChainAxis
 from solvers.bases.chebyshev import Axis, Stretch
+from solvers.bases.graded import GradedAxis
 from solvers.cutcell.atlas import Atlas, Strip
 from solvers.cutcell.field import CutField
 from solvers.cutcell.layout import CutLayout
@@ -59,6 +61,26 @@ def _check_fits(vector: Floats, size: int) -> None:
         raise ValueError("its coefficients do not fit their layout, or are not finite")
 
 
+def _axis_to_json(axis: Axis) -> Any:
+    if isinstance(axis, GradedAxis):
+        return {"terms": axis.terms, "joints": axis.joints}
+    if isinstance(axis, ChainAxis):
+        return {"intensities": axis.intensities}
+    return [axis.size, axis.stretch.start, axis.stretch.end]
+
+
+def _stored_axis(stored: Any) -> Axis:
+    if not isinstance(stored, dict):
+        size, start, end = stored
+        return Axis(size, Stretch(start, end))
+    if "intensities" in stored:
+        return ChainAxis.of(np.array(stored["intensities"], float))
+    axis = GradedAxis.of(stored["terms"], stored["joints"])
+    if not (axis.widths > 0).all():
+        raise ValueError("its pieces overlap")
+    return axis
+
+
 def layout_to_json(layout: Layout | CutLayout) -> str:
     if isinstance(layout, CutLayout):
         return _cut_to_json(layout)
@@ -68,7 +90,7 @@ def layout_to_json(layout: Layout | CutLayout) -> str:
             "corner": layout.corner,
             "orientation": layout.orientation._asdict(),
             "foot": layout.foot,
-            "axes": [[axis.size, axis.stretch.start, axis.stretch.end] for axis in layout.axes],
+            "axes": [_axis_to_json(axis) for axis in layout.axes],
         }
     )
 
@@ -77,7 +99,7 @@ def stored_field(layout_json: str, vector: Floats, fields: int = 3) -> Field:
     stored = json.loads(layout_json)
     if stored.get("kind") == CUT:
         return _stored_cut_field(stored, vector, fields)
-    axes = tuple(Axis(size, Stretch(start, end)) for size, start, end in stored["axes"])
+    axes = tuple(map(_stored_axis, stored["axes"]))
     layout = Layout(
         tuple(stored["bands"]), axes, stored["corner"], Orientation(**stored["orientation"]), stored["foot"]
     )

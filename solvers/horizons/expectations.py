@@ -1,6 +1,6 @@
 """The Feynman-Kac equation for weighted expectations and first passage, on meshes refined until they agree."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,17 +10,19 @@ from solvers.adaptive.cutting import DEGREE_GAP, MAX_TERMS, can_be_cut
 from solvers.adaptive.long_run import GROWTH as GROWTH
 from solvers.adaptive.long_run import MAX_NODES, coarser_for_moments, cut_for_generator
 from solvers.backends.backend import Array, Floats
+from solvers.bases.graded import GradedAxis
 from solvers.collocation.ergodic import generator_weights
 from solvers.cutcell.field import CutField
 from solvers.cutcell.layout import CutLayout
 from solvers.cutcell.pieces import cut, halved
 from solvers.equations.compiled import outputs_at
 from solvers.equations.model import Model, Outputs
+from solvers.estimates.crossings import crossings
 from solvers.horizons.meshes import Mesh, mesh_for
 from solvers.horizons.stepping import Evolved, Steps, evolve
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
-from solvers.patches.refine import MAX_AXIS
+from solvers.patches.refine import has_room
 
 FASTEST_GAIN = 10
 """A chance of passage starts with a jump, so its error oscillates, and two meshes can agree by accident. A change
@@ -31,6 +33,7 @@ PATIENCE = 2
 WIDEST_BAND = 200.0
 LONGEST_WAIT = 1e5
 """No mesh is refined for the sake of a longer mean time, which rests on a tiny eigenvalue."""
+ON_THE_RIM = 1e-9
 Layouts = Iterator[Layout | CutLayout]
 
 
@@ -98,17 +101,21 @@ class Outlook:
 
     def refined(self, measure: Callable[[Mesh], Estimate], scale: Callable[[str, Array], Array]) -> Estimate:
         """`measure` gives values with the errors of their stepping. `scale` is what an error is judged against."""
-        return self._best(measure, scale, self.tolerance, needs_curves=False)
+        return self._best(measure, scale, self.tolerance, self._ways(needs_curves=False), needs_curves=False)
 
     def passage(self, indicator: str, tolerance: float) -> Estimate:
         """The `probability` that an indicator has changed by each time, and the `mean` time until it does."""
-        start = bool(self.outputs.quantities[indicator][0])
+        start, rim = bool(self.outputs.quantities[indicator][0]), self._unfitted_rim(indicator)
 
         def generator(outputs: Outputs) -> Floats:
             return generator_weights(outputs.drift, *outputs.diffusions)
 
         def measure(mesh: Mesh) -> Estimate:
             inside = np.broadcast_to(mesh.outputs.quantities[indicator], mesh.sample.x.shape) == start
+            for y, places in rim.items():
+                inside &= ~(
+                    np.isclose(mesh.sample.y, y) & (np.abs(mesh.sample.x[:, None] - places) < ON_THE_RIM).any(axis=1)
+                )
 
             def in_band(times: Floats) -> Evolved:
                 steps, is_last = mesh.steps(generator, _step_for(times), inside), times.max() == self.times.max()
@@ -134,15 +141,32 @@ class Outlook:
             in_mean = abs(new.integral - old.integral).item() / scale("mean", new.integral.item())
             return float(max(np.abs(new.at_times - old.at_times).max(), in_mean if with_mean else 0.0))
 
-        return self._best(measure, scale, tolerance, needs_curves=True)
+        ways = [_patches(_with_joints_at(self.field.layout, rim))] if rim else self._ways(needs_curves=True)
+        return self._best(measure, scale, tolerance, ways, needs_curves=True)
+
+    def _unfitted_rim(self, indicator: str) -> dict[float, Floats]:
+        """With a chain, no wall follows a boundary. By the place of each of its values, where the indicator changes."""
+        rim = {}
+        for y in self.field.chain.places if self.field.chain else ():
+            places = crossings(self.model, self.field, y)[1]
+            sides = [self.field.at(places + each, np.full(len(places), y)) for each in (-ON_THE_RIM, ON_THE_RIM)]
+            if len(places):
+                before, after = (outputs_at(self.model, each).quantities[indicator] for each in sides)
+                rim[float(y)] = places[before != after]
+        return rim
 
     def _best(
-        self, measure: Callable[[Mesh], Estimate], scale: Callable[..., Array], tolerance: float, needs_curves: bool
+        self,
+        measure: Callable[[Mesh], Estimate],
+        scale: Callable[..., Array],
+        tolerance: float,
+        ways: Iterable[Layouts],
+        needs_curves: bool,
     ) -> Estimate:
         field, best = self.field, None
         if not isinstance(field, CutField) and field.layout.axes[0].size == 1:
             tolerance /= 100  # With one state, further digits cost almost nothing.
-        for layouts in self._ways(needs_curves):
+        for layouts in ways:
             coarse = measure(mesh_for(self.model, field, next(layouts)))
             errors: list[float] = []
             least: dict[str, Array] = {}
@@ -207,12 +231,23 @@ def _relative_distance(times: Floats, new: Evolved, old: Evolved) -> float:
     return float(max(changes.max(), (changes[:, 0, 0] / times.clip(None, 1)).max()))
 
 
+def _with_joints_at(layout: Layout, rim: dict[float, Floats]) -> Layout:
+    """And with more beside them, where a chance of passage falls steeply to zero."""
+    (along, across), places = layout.axes, np.concatenate(list(rim.values()))
+    assert isinstance(across, GradedAxis)
+    joints: list[float] = []
+    for joint in [*places, *across.joints, *np.add.outer(places, [-0.05, -0.01, 0.01, 0.05]).ravel()]:
+        if 0 < joint < 1 and np.abs(np.array(joints) - joint).min(initial=1) > ON_THE_RIM / 2:
+            joints.append(joint)
+    return layout.with_axes([along, GradedAxis.of(across.terms, joints)])
+
+
 def _patches(layout: Layout) -> Iterator[Layout]:
     yield coarser_for_moments(layout)
     while True:
         yield layout
         layout = layout.with_sizes(round(GROWTH * axis.size) for axis in layout.axes)
-        if layout.size > MAX_NODES or max(axis.size for axis in layout.axes) > 2 * MAX_AXIS:
+        if not has_room(layout, MAX_NODES):
             return
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from solvers.backends.backend import HOST, Array, Floats
 from solvers.bases.jets import to_patch_weights
 from solvers.collocation.ergodic import REFLECTING
+from solvers.collocation.sparse import SparseLU
 from solvers.cutcell.blocks import BlockFactors
 from solvers.cutcell.field import map_jets
 from solvers.cutcell.layout import CutLayout
@@ -22,6 +23,7 @@ from solvers.patches.field import Field, Sample
 from solvers.patches.grid import make_grid
 from solvers.patches.layout import Layout
 
+ON_A_SIDE = 1e-15
 Operator = Callable[[Outputs], Array]
 """Gives A as weights (6, points) on a jet in (x, y)."""
 
@@ -37,7 +39,9 @@ class Mesh(ABC):
 
 
 def mesh_for(model: Model, field: Field, layout: Layout | CutLayout) -> Mesh:
-    return _Pieces(model, field, layout) if isinstance(layout, CutLayout) else _Patches(model, field.resampled(layout))
+    if isinstance(layout, CutLayout):
+        return _Pieces(model, field, layout)
+    return (_Graded if layout.is_graded else _Patches)(model, field.resampled(layout))
 
 
 class _Patches(Mesh):
@@ -62,7 +66,7 @@ class _Patches(Mesh):
         for side in np.flatnonzero(layout.edges).tolist():
             axis, inward = side // 2, 1 - 2 * (side % 2)
             distance = np.abs(sample[axis] - side % 2)
-            here = distance < INSET / 2
+            here = distance < (ON_A_SIDE if layout.is_graded else INSET / 2)
             speed = inward * (self.outputs.drift[axis] + whole[1 + axis] - beside.drift[axis])
             weights[1 + axis, here] = inward * np.where(speed > 0, speed, REFLECTING)[here]
             is_thin = here & (speed < REFLECTING / 2) & (whole[3 + 2 * axis] < speed * distance[~here].min())
@@ -108,6 +112,37 @@ class _Patches(Mesh):
             return Field(layout, series, self._field.shape)
 
         return Steps(length, weights[0].max(), step, load_of, load_of_values, field_of)
+
+
+class _Graded(_Patches):
+    def steps(self, operator: Operator, length: float, inside: Array = None) -> Steps:
+        grid, joints, weights = self._grid, self._grid.joints, self._weights(operator)
+        assert joints is not None
+        inside = np.ones(grid.size, bool) if inside is None else inside
+        is_joined = inside[grid.first] & inside[grid.second]
+        first, second = grid.first[is_joined], grid.second[is_joined]
+        has_equation = (grid.tags[2:] == 0).all(axis=0) & ~joints.is_copy & inside
+
+        # A node outside the region, or on its rim, keeps the weights of the plain value, which is zero there.
+        generator = to_patch_weights(np, weights * has_equation, *self._maps)
+        rows = np.eye(6)[:, :1] - length * generator
+        for side in (first, second):
+            rows[1:, side], rows[0, side] = 0, 0
+            rows[1, side] = 1 / self._maps[0][1, side]
+        penalties = [-length * each for each in joints.penalties(generator[:, joints.ends])]
+        factors = SparseLU(joints.entries(rows, penalties, (first, second), 1.0), grid.size, joints.is_nodal)
+
+        def load_of(series: Floats) -> Floats:
+            return grid.field_jets(HOST, series)[:, 0] * has_equation
+
+        return Steps(
+            length,
+            weights[0].max(),
+            lambda loads: joints.series(factors.solve(loads)),
+            load_of,
+            lambda values: values * has_equation,
+            lambda series: Field(self._field.layout, series, self._field.shape),
+        )
 
 
 class _Pieces(Mesh):

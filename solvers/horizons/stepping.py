@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.backends.backend import Array, Floats
+from solvers.collocation.arnoldi import NOTHING_NEW as NOTHING_NEW
+from solvers.collocation.arnoldi import extend_basis
 from solvers.patches.field import Field
 
 FIRST_CHECK, BETWEEN_CHECKS, MAX_STEPS = 24, 8, 160
-NOTHING_NEW = 1e-9
-"""A step that adds less than this has found the whole solution, and further ones would only follow its noise."""
 TOO_FAST = 1e-10
 """A mode that one step shrinks by this factor is rounding error."""
 
@@ -67,7 +67,7 @@ def evolve(
     results: list[Evolved] = []
     for count in range(1, MAX_STEPS + 1):
         unread.append(steps.step(basis[:, count - 1]))
-        _extend(basis[:, : count + 1], hessenberg[:, : count + 1, count - 1], steps.load_of(unread[-1]))
+        extend_basis(basis[:, : count + 1], hessenberg[:, : count + 1, count - 1], steps.load_of(unread[-1]))
         if count < FIRST_CHECK or count % BETWEEN_CHECKS:
             continue
         readings.append(read(np.vstack(unread)).reshape(len(unread), starts, -1) * sizes[:, None])
@@ -78,19 +78,6 @@ def evolve(
         if change <= tolerance:
             break
     return min(reversed(results), key=lambda result: result.change)
-
-
-def _extend(basis: Floats, column: Floats, new: Floats) -> None:
-    """Arnoldi's step, in place: the last of `basis` becomes the part of `new` that the others lack."""
-    known = basis[:, :-1]
-    for _ in range(2):  # Once leaves too much rounding error.
-        shares = (known @ new[:, :, None])[:, :, 0]
-        new = new - (shares[:, None] @ known)[:, 0]
-        column[:, :-1] += shares
-    length = np.linalg.norm(new, axis=1)
-    is_complete = length < NOTHING_NEW * np.abs(column).max(axis=1)
-    column[:, -1] = np.where(is_complete, 0.0, length)
-    basis[:, -1] = np.where(is_complete[:, None], 0.0, new / length.clip(1e-300)[:, None])
 
 
 def _summed(steps: Steps, hessenberg: Floats, readings: Floats, times: Floats) -> Evolved:

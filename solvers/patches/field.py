@@ -10,7 +10,7 @@ from solvers.backends.backend import Array, Floats, namespace
 from solvers.backends.rows import functions as for_rows
 from solvers.backends.rows.array import Rows
 from solvers.bases import chebyshev
-from solvers.bases.chebyshev import Axis
+from solvers.bases.chain import ChainAxis
 from solvers.bases.jets import ORDERS, tensor_jets, to_physical
 from solvers.patches.layout import Layout
 from solvers.patches.patch import APEX_GAP, Patch
@@ -38,10 +38,12 @@ def point_jets(patch: Patch, coefficients: Array, u: Array, v: Array) -> Array:
     return jets.reshape(6, *lead, len(u))
 
 
-def _axis_sample(points: Callable[[int], Array], axis: Axis, first: float, last: float) -> tuple[Array, Array]:
-    ends = axis.stretch.inverse(np.array([first, last]))
-    at = namespace(ends).clip(points(axis.size), ends[0], ends[1])
-    return at, chebyshev.basis(at, axis.size)
+def _graded_jets(patch: Patch, coefficients: Floats, u: Floats, v: Floats) -> Floats:
+    """`point_jets` on graded axes, where each point reads its own piece alone."""
+    (in_u, U), (in_v, V) = patch.u.local(u), patch.v.local(v)
+    pieces = coefficients.reshape(-1, patch.u.pieces, patch.u.terms, patch.v.pieces, patch.v.terms)
+    along_u = U.swapaxes(0, 1)[:, None] @ pieces[:, in_u, :, in_v]
+    return np.array([np.einsum("pfm,pm->fp", along_u[:, :, i], V[j]) for i, j in ORDERS])
 
 
 def _grid_jets(patch: Patch, series: Array, shape: Array, u: Array, v: Array, U: Array, V: Array) -> Sample:
@@ -70,7 +72,7 @@ class Field:
     def interpolate(cls, layout: Layout, shape: Array, function: Callable[[Array, Array], Array]) -> "Field":
         """The interpolant of `function(x, y)`, which returns shape (fields, points)."""
         points = [
-            patch.grid_map(shape, chebyshev.gauss(patch.u.size), chebyshev.gauss(patch.v.size))[:, 0]
+            patch.grid_map(shape, patch.u.spread(chebyshev.gauss), patch.v.spread(chebyshev.gauss))[:, 0]
             for patch in layout.patches
         ]
         return cls.through(layout, shape, function(*np.concatenate(points, axis=1).clip(0, 1)))
@@ -81,7 +83,7 @@ class Field:
         parts = []
         for patch, part in zip(layout.patches, layout.slices, strict=True):
             n, m = patch.u.size, patch.v.size
-            series = chebyshev.fit_matrix(n) @ values[:, part].reshape(-1, n, m) @ chebyshev.fit_matrix(m).T
+            series = patch.u.fit_matrix() @ values[:, part].reshape(-1, n, m) @ patch.v.fit_matrix().T
             parts.append(series.reshape(-1, n * m))
         return cls(layout, np.concatenate(parts, axis=1), shape)
 
@@ -91,15 +93,36 @@ class Field:
         return namespace(self.coefficients).concatenate([self.coefficients.ravel(), self.shape])
 
     @property
+    def has_traced_curves(self) -> bool:
+        """Whether its pieces follow the boundaries, though those are not unknowns, and are found by a search."""
+        return self.has_fixed_curves or (self.layout.is_open and self.layout.is_graded)
+
+    @property
+    def chain(self) -> ChainAxis | None:
+        """The axis of y, if that is a Markov chain."""
+        axis = None if self.has_fixed_curves else self.layout.patches[0].v
+        return axis if isinstance(axis, ChainAxis) else None
+
+    @property
     def piece_count(self) -> int:
-        return len(self.layout.patches)
+        return sum(patch.u.pieces * patch.v.pieces for patch in self.layout.patches)
 
     @property
     def neighbouring_regimes(self) -> list[tuple[int, int]]:
         return [seam.labels for seam in self.layout.seams]
 
+    @property
+    def piece_ends(self) -> list[Floats]:
+        """On a graded layout: the values of x, and those of y, at which pieces start or end."""
+        maps = [patch.grid_map(self.shape, patch.u.ends, patch.v.ends)[:, 0] for patch in self.layout.patches]
+        return [np.unique(each.round(15).clip(0, 1)) for each in np.hstack(maps)]
+
     def mesh_axes(self, count: int) -> list[Floats]:
         """So many values of x and of y from 0 to 1, which are dense where the mesh is."""
+        if self.layout.is_graded:
+            return [
+                np.interp(np.linspace(0, len(ends) - 1, count), np.arange(len(ends)), ends) for ends in self.piece_ends
+            ]
         if len(self.layout.patches) > 1:
             return [chebyshev.lobatto(count)] * 2
         return [axis.stretch(chebyshev.lobatto(count)) for axis in reversed(self.layout.axes)]
@@ -132,7 +155,8 @@ class Field:
         return Sample(x, y, jets, label)
 
     def _jets_in(self, patch: Patch, series: Array, u: Array, v: Array) -> list[Array]:
-        return to_physical(point_jets(patch, series, u, v), *patch.point_map(self.shape, u, v))
+        read = _graded_jets if patch.u.is_graded else point_jets
+        return to_physical(read(patch, series, u, v), *patch.point_map(self.shape, u, v))
 
     def _at_by_selection(self, x: Array, y: Array) -> Sample:
         """Traced arrays have fixed sizes, so every patch is read at every point, and the right reading is kept."""
@@ -165,6 +189,8 @@ class Field:
 
     def values_at(self, x: Array, y: Array) -> Array:
         """Shape (fields, points): what `at` gives, without the derivatives."""
+        if self.layout.is_graded:
+            return self.at(x, y).jets[0]
         values = np.empty((len(self.coefficients), len(x)))
         located = self.layout.locate(self.shape, np.array([x, y]))
         for (patch, series), (index, u, v) in zip(self.series(), located, strict=True):
@@ -178,7 +204,7 @@ class Field:
             return self.at(np.repeat(x, len(y)), np.tile(y, len(x)))
         ((patch, series),) = self.series()
         u, v = patch.u_of(x), patch.v.stretch.inverse(y)
-        bases = chebyshev.basis(u, patch.u.size), chebyshev.basis(v, patch.v.size)
+        bases = patch.u.basis(u), patch.v.basis(v)
         return _grid_jets(patch, series, self.shape, u, v, *bases)
 
     def sample(self, points: Callable[[int], Array], inset: float = 0.0) -> Sample:
@@ -189,8 +215,8 @@ class Field:
         parts = []
         for patch, series in self.series():
             last_s = 1 - max(inset, APEX_GAP if patch.is_fan else 0.0)
-            u, U = _axis_sample(points, patch.u, inset, last_s)
-            v, V = _axis_sample(points, patch.v, inset, 1 - inset)
+            u, U = patch.u.sample(points, inset, last_s)
+            v, V = patch.v.sample(points, inset, 1 - inset)
             parts.append(_grid_jets(patch, series, self.shape, u, v, U, V))
         xp = namespace(parts[0].jets)
         return Sample(*(xp.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
@@ -199,7 +225,7 @@ class Field:
         """The share of its patch, in the patch's own coordinates, that each point of a Lobatto `sample` stands for."""
         areas = []
         for patch in self.layout.patches:
-            u, v = points(patch.u.size), points(patch.v.size)
+            u, v = patch.u.spread(points), patch.v.spread(points)
             area = np.sqrt(np.abs(np.outer(u * (1 - u), v * (1 - v)))).ravel()
             areas.append(area / area.sum())
         return np.concatenate(areas)

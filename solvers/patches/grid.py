@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.backends.backend import HOST, Array, Backend
-from solvers.bases import chebyshev
 from solvers.bases.jets import ORDERS, tensor_jets
+from solvers.patches.joints import Joints
 from solvers.patches.layout import Layout
 from solvers.patches.patch import ruled_jets
 
@@ -49,6 +49,8 @@ class Grid(NamedTuple):
     """None if every node's label is fixed. As a tree's structure it is known even while tracing."""
     maps: Array = None
     """The jets of x and y, which are affine in the shape: (1 + shape, 2, 6, nodes)."""
+    joints: Joints | None = None
+    """Of a graded layout, whose equations are solved on the host alone."""
 
     @property
     def size(self) -> int:
@@ -131,8 +133,8 @@ def make_grid(layout: Layout) -> Grid:
         rails = np.tensordot(patch.rails, patch.rail_basis(patch.v_nodes), axes=(2, 2))
         patches.append(
             PatchGrid(
-                U=chebyshev.basis(patch.u_nodes, patch.u.size),
-                V=chebyshev.basis(patch.v_nodes, patch.v.size),
+                U=patch.u.basis_at_nodes(patch.u_nodes),
+                V=patch.v.basis_at_nodes(patch.v_nodes),
                 s=patch.u.stretch.jets(patch.u_nodes),
                 rails=np.ascontiguousarray(np.moveaxis(rails, 2, 0)),
             )
@@ -167,5 +169,5 @@ def make_grid(layout: Layout) -> Grid:
         row, column = row + rows, column + columns
     jump = SEAM_WEIGHT * (basis_at(first)[0] - basis_at(second)[0])
     open_label = () if layout.is_open else None
-    maps = _maps_of(HOST, patches)
-    return Grid(tuple(patches), tags, first, second, front, conditions, jump, basis_at(front), open_label, maps)
+    maps, joints = _maps_of(HOST, patches), Joints(layout) if layout.is_graded else None
+    return Grid(tuple(patches), tags, first, second, front, conditions, jump, basis_at(front), open_label, maps, joints)

@@ -64,6 +64,11 @@ class Tiling:
         return not self.is_open
 
     @cached_property
+    def is_graded(self) -> bool:
+        """Whether the patches' polynomials are piecewise. They then have no corner, and only one state has walls."""
+        return self.patches[0].u.is_graded
+
+    @cached_property
     def size(self) -> int:
         """The number of nodes, which is also that of one field's coefficients."""
         return sum(patch.size for patch in self.patches)
@@ -79,7 +84,7 @@ class Tiling:
         u = np.array([0.0, 0.5, 0.999])
         proper = True
         for patch in self.patches:
-            X, Y = patch.grid_map(shape, u, chebyshev.lobatto(2 * patch.v.size + 1))
+            X, Y = patch.grid_map(shape, u, chebyshev.lobatto(2 * patch.v.terms + 1))
             area = (X[1] * Y[2] - X[2] * Y[1]) * np.linalg.det(plain)
             # The shelf and the fan have u and v the other way round.
             proper = proper & (area * (1 if patch.axes[1] == 0 else -1) > 0).all()
@@ -145,9 +150,7 @@ class Layout(Tiling):
         return replace(self, axes=tuple(axes))
 
     def with_sizes(self, sizes: Iterable[int]) -> "Layout":
-        """An axis of one term stands for a state that the problem lacks, and stays as it is."""
-        pairs = zip(self.axes, sizes, strict=True)
-        return self.with_axes([axis if axis.size == 1 else replace(axis, size=size) for axis, size in pairs])
+        return self.with_axes([axis.resized(size) for axis, size in zip(self.axes, sizes, strict=True)])
 
     def _ends_with_nodes(self, coordinate: int, flipped: bool) -> tuple[bool, ...]:
         return self.edges[2 * coordinate : 2 * coordinate + 2][:: -1 if flipped else 1]
@@ -179,11 +182,11 @@ class Layout(Tiling):
         p_coordinate, q_coordinate = (1, 0) if self.orientation.swap else (0, 1)
         p_start, p_end = self._ends_with_nodes(p_coordinate, self.orientation.flip_p)
         q_start, q_end = self._ends_with_nodes(q_coordinate, self.orientation.flip_q)
-        q_nodes = chebyshev.nodes(along.size, start=q_start, end=q_end or cut)
+        q_nodes = along.nodes(q_start, q_end or cut)
         patches = []
         for band, label in enumerate(self.bands):
             across = self.axes[1 + band]
-            p_nodes = chebyshev.nodes(across.size, start=band > 0 or p_start, end=band < last or cut or p_end)
+            p_nodes = across.nodes(band > 0 or p_start, band < last or cut or p_end)
             sides = rails((walls[band], t), (walls[band + 1], t))
             patches.append(Patch(label, across, along, (1 + band, 0), sides, p_nodes, q_nodes, level=q_coordinate))
         if self.corner is None:

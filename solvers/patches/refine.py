@@ -8,12 +8,14 @@ import numpy as np
 
 from solvers.backends.backend import Array, Floats
 from solvers.bases.chebyshev import Axis, Stretch
+from solvers.patches import grading
 from solvers.patches.field import Field
 from solvers.patches.layout import Layout
 
 MAX_STRETCH = 10.0
 """Or twice this, if an edge has nodes: it may stand for infinity."""
 MAX_AXIS = 120
+MAX_GRADED_NODES, MAX_GRADED_ALONG, MAX_GRADED_TERMS = 45_000, 1500, 22
 MIN_GROWTH = 2
 """Every axis grows at each refinement, so that the change reveals the error along all of them."""
 
@@ -78,8 +80,29 @@ def restretched(field: Field, layout: Layout) -> Layout:
     return layout.with_axes([replace(axis, stretch=_best_stretch(field, k)) for k, axis in enumerate(layout.axes)])
 
 
+def has_room(layout: Layout, max_size: int) -> bool:
+    """For a linear problem, which can afford twice a solve's terms on an axis. Pieces have limits of their own."""
+    if not layout.axes[-1].is_graded:
+        return layout.size <= max_size and max(axis.size for axis in layout.axes) <= 2 * MAX_AXIS
+    is_short = all(axis.terms <= MAX_GRADED_TERMS for axis in layout.axes if axis.is_graded)
+    return is_short and grading.size_of(layout) <= min(MAX_GRADED_NODES, MAX_GRADED_ALONG * layout.axes[0].size)
+
+
+def _finer_pieces(field: Field, gain: float) -> Layout | None:
+    """With the worst pieces split, and with more terms while they are few, so that the change shows in all."""
+    tails = grading.tails(field)
+    richer = grading.with_more_terms(field.layout, 1)
+    layout = richer if has_room(richer, 0) and richer.axes[-1].terms <= MAX_GRADED_TERMS - 6 else field.layout
+    threshold = max(each.max() for each in tails.values()) / (3 * gain)
+    most = min(MAX_GRADED_NODES, MAX_GRADED_ALONG * layout.axes[0].size)
+    candidate = grading.split_worst(layout, tails, threshold, most)
+    return None if candidate == field.layout else candidate
+
+
 def finer(field: Field, gain: float, max_size: int) -> Layout | None:
     """A layout expected to cut the error by the factor `gain`, or None if none is within `max_size`."""
+    if field.layout.is_graded:
+        return _finer_pieces(field, gain)
     layout = restretched(field, field.layout)
     tails, rates = [], []
     for index, axis in enumerate(layout.axes):
