@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from kargar_model.experiments.following import follow
     from kargar_model.experiments.simulation import simulate
     from kargar_model.models.own.arrays import xp
-    from kargar_model.models.own.states import Cut, Edge, Free, State
+    from kargar_model.models.own.states import Chain, Cut, Edge, Free, State
     from kargar_model.parameters.paramfile import load_params
     from kargar_model.parameters.params import Params
     from kargar_model.presentation.figures.looks import figure_style
@@ -39,6 +39,7 @@ _HOMES = {
     "Calibration": "calibration.result",
     "Comparison": "studies.comparison",
     "Crisis": "experiments.crises",
+    "Chain": "models.own.states",
     "Cut": "models.own.states",
     "Deleveraging": "studies.deleveraging",
     "Edge": "models.own.states",
@@ -72,6 +73,7 @@ _HOMES = {
 __all__ = [
     "AccuracyWarning",
     "Calibration",
+    "Chain",
     "Comparison",
     "Crisis",
     "Cut",

@@ -31,7 +31,7 @@ MOVED: dict[str, list[str]] = {
         ".models.own.stepper",
     ],
     "custom.solution": ["._moved.second_models", ".solving.model_solution", ".interface.solved"],
-    "custom.solving": [".models.own.solving"],
+    "custom.solving": [".models.own.solving", ".models.own.cuts", ".models.own.plain", ".models.own.regions"],
     "custom.states": [".models.own.states"],
     "custom.statistics": [".models.own.statistics"],
     "custom.sweeping": ["._moved.second_sweeps", ".models.own.batching"],

@@ -235,13 +235,14 @@ class DerivativeTables(Result, Solves):
         With two states, that is the move in x at fixed y.
         """
         solved, states = self._solved, self._solved.glossary.states
-        if self._derivatives.solved.discrete.field.layout.is_open and solved.glossary.constraints:
+        field = self._derivatives.solved.discrete.field
+        if field.layout.is_open and not field.has_traced_curves and solved.glossary.constraints:
             raise InputError('The boundary has derivatives only where it was fitted, as by method = "fitted".')
         points = boundary_frame(solved)
         readings = [source.boundary(solved) for source in self._sources]
         low, high = solved.region[states[0]]
         moves = self._at_states(readings, np.full(len(points), min(high - low, 1.0))).derivatives
-        if len(states) > 1 and len(points):  # Two solutions' difference changes sign along a curve.
+        if len(solved.continuous) > 1 and len(points):  # Two solutions' difference changes sign along a curve.
             moves = moves._replace(errors=np.fmax(moves.errors, maximum_filter1d(np.nan_to_num(moves.errors), NEAR, 0)))
         names = [free_name(name, points.columns) for name in self.wrt]
         table = points.join(pd.DataFrame(moves.errors if errors else moves.values, columns=names))
@@ -335,10 +336,10 @@ class DerivativeTables(Result, Solves):
 def _middle_of(solved: Solved) -> Floats:
     """Of the region, in numbers that are round enough to be typed."""
     point = []
-    for low, middle, high in solved.axes(3):
+    for low, middle, high in solved.axes(3)[: len(solved.continuous)]:
         decimals = 1 - math.floor(math.log10(min(middle - low, high - middle)))
         point.append(round(float(middle), decimals) + 0.0)
-    return np.array(point)
+    return np.array([*point, *(values[0] for values in solved.chain.values())])
 
 
 def _variables(slopes: Slopes, dims: tuple[str, ...]) -> dict[str, Any]:

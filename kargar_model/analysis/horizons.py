@@ -55,7 +55,7 @@ def horizons_asked(problem: Problem, years: Any, margin: str | None) -> dict[str
     """The checked `years` and `margin`."""
     if not problem.has_a_long_run:
         raise InputError(
-            "Horizons need the drift and diffusion of every state among the by-products, and no free edge."
+            "Horizons need the drift and diffusion of every state among the by-products, and no end that stops paths."
         )
     return horizons_task(YEARS if years is None else years, constraint_in(problem.glossary, margin))
 

@@ -74,7 +74,7 @@ def _given(solved: Solved, event: Event) -> tuple[LongRun, float]:
 
     with quiet_numerics():
         if (
-            whole.moments.layout.is_open and solved.curves[event.constraint]
+            whole.moments.layout.is_open and not field.layout.is_graded and solved.curves[event.constraint]
         ):  # One basis cannot follow the event's edge.
             if not can_be_cut(field.layout):
                 raise SolveError(f"The moments given {event} need its boundary, which could not be fitted.")

@@ -177,6 +177,7 @@ def check_calibration(params: Any, section: Any) -> tuple[Spec, list[str]]:
     for number, table in enumerate(targets, 1):
         try:
             spec.targets.append(_target(problem, table))
+            problem.check_fixed(spec.targets[-1].states, spec.free)
         except InputError as error:
             problems.append(f"target {number}: {error}")
     if spec.targets and not any(target.weight for target in spec.targets):

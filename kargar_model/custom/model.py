@@ -11,7 +11,7 @@ from kargar_model.interface.solved import solved_in
 from kargar_model.models.own.form import Form
 from kargar_model.models.own.labels import Labels, checked_headline, checked_labels, glossary_of
 from kargar_model.models.own.problem import NOT_A_START, OwnProblem
-from kargar_model.models.own.states import State
+from kargar_model.models.own.states import Chain, State
 from kargar_model.models.own.trace import traced
 from kargar_model.parameters.values import TOLERANCE, Values, as_spelt_in, cannot_be_changed
 from kargar_model.results.result import warned
@@ -31,7 +31,7 @@ class Model(Poses):
         Takes the states `s`, the unknowns and their derivatives `u`, and the parameters `p`. Returns a dictionary
         with each unknown's residual, signed as flow + generator - discount·value, and one of by-products.
     states
-        A `State` by name.
+        A `State` or a `Chain` by name. A chain counts as the last of them.
     unknowns
         Each one's guess by name: a number, or a function of `(s, p)`.
     parameters
@@ -51,7 +51,7 @@ class Model(Poses):
     def __init__(
         self,
         function: Callable[..., Any],
-        states: Mapping[str, State],
+        states: Mapping[str, State | Chain],
         unknowns: Mapping[str, Any],
         parameters: Mapping[str, float] | None = None,
         algebraic: Iterable[str] = (),
@@ -63,6 +63,7 @@ class Model(Poses):
         self._headline = checked_headline(headline)
         self._values = Values(_by_name("parameters", {} if parameters is None else parameters))
         states, unknowns = _by_name("states", states), _by_name("unknowns", unknowns)
+        states = dict(sorted(states.items(), key=lambda pair: isinstance(pair[1], Chain)))
         listed = (algebraic,) if isinstance(algebraic, str) else algebraic
         algebraic = tuple(as_spelt_in(unknowns, name) for name in listed)
         self._form = Form(function, states, unknowns, tuple(self._values), algebraic)

@@ -71,8 +71,10 @@ def crisis(
 def crisis_problem(problem: Problem, steps: int | None = None, **options: Any) -> Problem:
     """With the checked settings of an experiment."""
     problem.check_dynamics("A crisis experiment")
-    if problem.has_free_edge:
-        raise InputError("Paths end at the free edge, so they have no responses to compare. Use simulate or follow.")
+    if problem.stops_at:
+        raise InputError(
+            f"Paths end at {problem.stops_at}, so they have no responses to compare. Use simulate or follow."
+        )
     steps = problem.crisis_steps if steps is None else steps
     problem = problem.with_options(steps_per_quarter=steps, burn_in=0, keep_paths=0, **options)
     count = len(problem.columns.responses + problem.columns.later_responses)
@@ -104,7 +106,7 @@ def crisis_task(shock: Shock) -> dict[str, Any]:
 
 def _diffusions_of(solved: Solved) -> list[list[str]]:
     """Their names, by state and then by shock."""
-    return [names_by_shock(f"diffusion_{state}", solved.problem.shocks) for state in solved.glossary.states]
+    return [names_by_shock(f"diffusion_{state}", solved.problem.shocks) for state in solved.continuous]
 
 
 def _after_shock(solved: Solved, start: Floats, shocks: Floats) -> Floats:
@@ -117,7 +119,8 @@ def _after_shock(solved: Solved, start: Floats, shocks: Floats) -> Floats:
 
     def diffusion(_: float, state: Floats) -> Floats:
         there = solved.read(state.clip(low, high))
-        return np.asarray(np.array([[there[name] for name in row] for row in names]) @ (shocks / size))
+        moves = np.array([[there[name] for name in row] for row in names]) @ (shocks / size)
+        return np.pad(moves, (0, len(solved.chain)))
 
     path = solve_ivp(diffusion, (0, size), start, rtol=1e-8, atol=1e-11 * np.minimum(high - low, 1))
     if not path.success:
@@ -144,7 +147,9 @@ def _chances(solved: Solved, states: Floats, constraint: str, steps: int) -> Flo
         return np.array([np.zeros(excess.shape), np.ones(excess.shape)])[..., ::steps]
     variance = np.zeros_like(excess[:, :-1])
     for of_a_shock in zip(*names, strict=True):
-        moved = stepper.excess(states + nudge * np.array(list(stepper.read(states, of_a_shock).values())), constraint)
+        nudged = states.copy()
+        nudged[: len(names)] += nudge * np.array(list(stepper.read(states, of_a_shock).values()))
+        moved = stepper.excess(nudged, constraint)
         variance += ((moved - excess)[:, :-1] / nudge) ** 2 / (4 * steps)
     return np.array([_crossed(excess, variance), _crossed(-excess, variance)])[..., ::steps]
 

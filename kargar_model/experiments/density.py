@@ -100,12 +100,16 @@ def stationary_density(solution: Any, bins: int, seed: int) -> xr.DataArray:
     solved = as_solved(solution)
     glossary, drawn = solved.glossary, stationary_states(solved, seed)
     states, limits = drawn.reshape(len(drawn), -1), []
-    for state, (low, high) in zip(states, solved.edges.values(), strict=True):
+    for state, name in zip(states, solved.continuous, strict=False):
+        low, high = solved.edges[name]
         room = 1e-3 * min(high - low, 1.0, max(1000 * np.ptp(state), 1e-6))
-        limits.append((max(state.min() - room, low), min(state.max() + room, high)))
-    density, edges = np.histogramdd(states.T, bins, limits, density=True)
+        limits.append(np.linspace(max(state.min() - room, low), min(state.max() + room, high), bins + 1))
+    middles = [(edges[1:] + edges[:-1]) / 2 for edges in limits]
+    for values in solved.chain.values():  # Its bins have a width of 1, so that the density sums over its values.
+        states = np.array([states[0], np.abs(states[1][:, None] - values).argmin(axis=1)])
+        limits, middles = [*limits, np.arange(len(values) + 1) - 0.5], [*middles, values]
+    density = np.histogramdd(states.T, limits, density=True)[0]
     coords = {
-        name: (name, (edge[1:] + edge[:-1]) / 2, glossary.attributes(name))
-        for name, edge in zip(glossary.states, edges, strict=True)
+        name: (name, each, glossary.attributes(name)) for name, each in zip(glossary.states, middles, strict=True)
     }
     return xr.DataArray(density, coords, glossary.states, "density", {"long_name": "Stationary density", "units": "1"})

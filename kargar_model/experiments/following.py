@@ -85,7 +85,9 @@ def run_follow(solution: Any, params: Any, shocks: list[Any], first: str | None 
     messages = [*solved.start_warnings(problem.start), *uncovered(solved.region, states), *renamed]
     messages += stepper.warnings(stepper.error_from(start), strays, len(shocks) * steps)
     if (stopped := np.isnan(states[0])).any():
-        messages.append(f"The path ends at the free edge during quarter {stopped.argmax() - 1}, and is NaN after that.")
+        messages.append(
+            f"The path ends at {problem.stops_at} during quarter {stopped.argmax() - 1}, and is NaN after that."
+        )
 
     gaps, sizes = np.nanmax(np.abs(finer - states), axis=1), np.nanmax(np.abs(finer), axis=1)
     scales = np.minimum([high - low for low, high in solved.region.values()], 100 * sizes.clip(1e-12))

@@ -72,6 +72,7 @@ def _one_shock(shocks: Any, column: str | None) -> dict[str, Any]:
             task["first"] = str(shocks.index[0])
 
     listed = np.atleast_1d(np.asarray(shocks, object))
+    listed = listed[:, 0] if listed.shape[1:] == (1,) else listed
     if listed.ndim > 1 or not 1 <= len(listed) <= MAX_QUARTERS:
         raise InputError(f"shocks must be one list of from 1 to {MAX_QUARTERS:,} numbers, such as [-1.2, -2.0, 0.3].")
     hint = "Shocks are in quarterly standard deviations."

@@ -122,11 +122,13 @@ def run_simulation(
             values = result.mean if kind == "mean" else result.sd
             data[f"{name}_{kind}"] = "path", values[name], solved.glossary.attributes(name, kind)
     data[stepper.strays[0]] = "path", result.pulled_back, stepper.strays[1]
-    if problem.has_free_edge and result.stopped is not None:
-        label = "Whether the path reached the free edge, and ended"
-        data["stopped"] = "path", 1.0 * result.stopped, {"long_name": label}
-
     messages = [*solved.start_warnings(problem.start), *uncovered(solved.region, start)]
+    if problem.stops_at and result.stopped is not None:
+        label = f"Whether the path reached {problem.stops_at}, and ended"
+        bias, doubts = time_step.in_stopping(solved, plan_from(start, options), float(result.stopped.mean()), threads)
+        data["stopped"] = "path", 1.0 * result.stopped, {"long_name": label, "step_error": bias}
+        messages += doubts
+
     if options.keep_paths:
         messages += _add_whole_paths(data, solved, result.trace)
     steps, error = (

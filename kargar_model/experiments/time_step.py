@@ -8,6 +8,7 @@ import numpy as np
 
 from kargar_model.errors import SolveError
 from kargar_model.interface.solved import Solved
+from kargar_model.interface.stepping import Plan
 from solvers.backends.backend import Floats
 
 PILOT_PATHS = 128
@@ -33,6 +34,24 @@ def deviation_warnings(error: float) -> list[str]:
     if error > NOTABLE:
         return [f"The time step may overstate standard deviations by {error:.1%}. {ADVICE}"]
     return []
+
+
+def in_stopping(solved: Solved, plan: Plan, share: float, threads: int | None) -> tuple[float, list[str]]:
+    """The bias in the `share` of paths that stopped, and any warning.
+
+    The paths are drawn again with steps of another length, since the bias is in proportion to that.
+    """
+    from kargar_model.stepping.runner import run
+
+    steps = plan.substeps // 4 or 4 * plan.substeps
+    stopped = run(solved.stepper.kernel, plan._replace(substeps=steps, keep=0), threads).stopped
+    assert stopped is not None
+    other, factor = float(stopped.mean()), abs(plan.substeps / steps - 1)
+    ours, theirs = (np.sqrt(each * (1 - each) / plan.paths) for each in (share, other))
+    bias = abs(other - share) / factor
+    if bias > max(ours, 3 * np.hypot(ours, theirs) / factor):
+        return bias, [f"The time step may move the share of paths that stop by {100 * bias:.2g} points. {ADVICE}"]
+    return bias, []
 
 
 def in_responses(

@@ -27,7 +27,8 @@ class Linearisation:
 
     @property
     def _state_count(self) -> int:
-        return len(self.solved.glossary.states)
+        """Of the continuous states. A chain stays in its regime, whatever value that has."""
+        return len(self.solved.continuous)
 
     def _on_square(self, x: Floats, y: Floats) -> Floats:
         """At fixed places on the square: shape (names, k, points)."""
@@ -59,7 +60,7 @@ class Linearisation:
         """In the states: shape (names, states)."""
         with quiet_numerics():
             slopes = self.solved.evaluated(self._slopes_on_square, point[:, None])[:, : self._state_count, 0]
-        return slopes / np.diag(slopes)
+        return np.pad(slopes / np.diag(slopes), ((0, 0), (0, len(point) - self._state_count)))
 
     @cached_property
     def steady_state(self) -> Floats:
@@ -92,7 +93,7 @@ class Linearisation:
         moves = np.vstack([solved.distinct(each) for each in by_curve])
         if (solved.discrete.rows[: self._state_count] < _OWN_VARIABLES).all():
             return moves
-        owner = solved.with_field(traced) if traced is not None and traced.has_fixed_curves else solved
+        owner = solved.with_field(traced) if traced is not None and traced.has_traced_curves else solved
         x, y = solved.to_unit(np.hstack([curve for curves in owner.curves.values() for curve in curves]))
         with quiet_numerics():
             first, *others = self._on_square(x, y)[: self._state_count].swapaxes(1, 2)

@@ -65,7 +65,8 @@ class Problem(ABC):
     switches: tuple[str, ...] = ()
     """The parameters that are words. A sweep can vary them too."""
     has_free_edge: bool = False
-    """If so, paths end there, and there is no long run."""
+    stops_at: str = ""
+    """Where paths end, in words. If they do, there is no long run."""
     can_solve: bool = True
     """False for what a file holds of a user's model."""
 
@@ -76,7 +77,7 @@ class Problem(ABC):
     @property
     def has_a_long_run(self) -> bool:
         """As far as can be told without solving."""
-        return self.shocks > 0 and not self.has_free_edge
+        return self.shocks > 0 and not self.stops_at
 
     @property
     def has_smooth_probabilities(self) -> bool:
@@ -129,6 +130,9 @@ class Problem(ABC):
         if len(listed) != len(states):
             raise InputError(f"{state!r} is not a state: give one number for each of {', '.join(states)}.")
         return dict(zip(states, listed, strict=True))
+
+    def check_fixed(self, state: Mapping[str, float], varied: Iterable[str]) -> None:  # noqa: B027
+        """Refuses a state that would no longer exist once these parameters change."""
 
     def check_dynamics(self, what: str) -> None:
         if not self.shocks:

@@ -88,13 +88,22 @@ class Solved(ABC):
         return self.edges
 
     @property
+    def chain(self) -> dict[str, Floats]:
+        """The values of a state that is a Markov chain, ascending. It is the last state, and there is one at most."""
+        return {}
+
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        return tuple(name for name in self.glossary.states if name not in self.chain)
+
+    @property
     def logarithmic(self) -> tuple[str, ...]:
         """The states whose points are spaced in their logarithm."""
         return ()
 
     @abstractmethod
     def axes(self, count: int) -> list[Floats]:
-        """So many evenly spaced values of each state, over the region."""
+        """So many evenly spaced values of each state, over the region. A chain has its own."""
 
     @property
     @abstractmethod
@@ -125,10 +134,19 @@ class Solved(ABC):
         """With the steady state for any state that is not `given`."""
         states = self.glossary.states
         if len(given) < len(states):
-            if self.problem.has_free_edge:
-                raise InputError(f"Paths end at the free edge, so give a start: a value for {', '.join(states)}.")
-            given = dict(zip(states, self.rest, strict=True)) | dict(given)
-        return checked_points(self.edges, (), given)
+            if self.problem.stops_at:
+                raise InputError(
+                    f"Paths end at {self.problem.stops_at}, so give a start: a value for {', '.join(states)}."
+                )
+            given = dict(zip(states, self.rest_given(given), strict=True)) | dict(given)
+        point = checked_points(self.edges, (), given)
+        if self.chain:
+            self.to_unit(point[:, None])  # It refuses a value that the chain lacks.
+        return point
+
+    def rest_given(self, given: Mapping[str, float]) -> Floats:
+        """The steady state. If a chain's value is `given`, it is the one at that value."""
+        return self.rest
 
     # Quantities.
 
@@ -210,7 +228,7 @@ class Solved(ABC):
     def distinct(self, along_a_curve: Floats) -> Floats:
         """The engine gives one state a second, along which nothing changes."""
         middle = len(along_a_curve) // 2
-        return along_a_curve[middle : middle + 1] if len(self.glossary.states) == 1 else along_a_curve
+        return along_a_curve[middle : middle + 1] if len(self.continuous) == 1 else along_a_curve
 
     # The long run.
 

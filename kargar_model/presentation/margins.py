@@ -63,6 +63,9 @@ def where_it_binds(solved: Solved, name: str, binds_at_rest: bool | None) -> str
     if len(states) == 1:
         places = f"{states[0]} = {', '.join(f'{curve[0, 0]:.6g}' for curve in curves[:6])}"
         text = f"binds {'below' if where == 'left' else 'above'} {places}" if where else f"changes regime at {places}"
+    elif solved.chain:
+        points = (f"{states[0]} = {curve[0, 0]:.6g} when {states[1]} = {curve[1, 0]:.6g}" for curve in curves[:6])
+        text = f"changes regime at {', and at '.join(points)}"
     else:
         ends = "; and ".join(" to ".join(f"({x:.4f}, {y:.4f})" for x, y in curve.T[[0, -1]]) for curve in curves[:3])
         side = f"binds {where} of the curve" if where else f"changes regime across the curve{'s' * (len(curves) > 1)}"

@@ -23,7 +23,7 @@ from solvers.backends.waiting import in_a_thread
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest that can be read. A file is written in the oldest that can hold it."""
 MAX_RESULT_BYTES = 4 * 2**30
 Groups: TypeAlias = "Mapping[str, xr.Dataset]"

@@ -1,11 +1,12 @@
 """The solution of a user's model."""
 
 from functools import cached_property
+from math import inf
 from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
-from kargar_model.errors import warn
+from kargar_model.errors import InputError, warn
 from kargar_model.interface.states import Region
 from kargar_model.models.own.files import from_parts, model_from
 from kargar_model.models.own.fitted import Fitted
@@ -14,6 +15,7 @@ from kargar_model.models.own.problem import OwnProblem
 from kargar_model.models.own.solved import SolvedModel
 from kargar_model.models.own.solving import Answer
 from kargar_model.models.own.table import Table
+from kargar_model.parameters.params import checked_number
 from kargar_model.parameters.values import Values, as_spelt_in
 from kargar_model.results.door import above
 from kargar_model.results.storage import Groups
@@ -83,7 +85,7 @@ class ModelSolution(AnySolution):
 
     @property
     def edges(self) -> Region:
-        """Each state's ends, with a free edge where it was found."""
+        """Each state's ends, with a free edge where it was found, and each cut where it was moved to."""
         return self._solved.edges
 
     def at(self, /, *in_order: ArrayLike, **states: ArrayLike) -> dict[str, Any]:
@@ -92,14 +94,26 @@ class ModelSolution(AnySolution):
 
     @property
     def steady_state(self) -> dict[str, float]:
-        """The states at which every drift is zero."""
+        """The states at which every drift is zero, or pushes against a reflecting edge.
+
+        A chain is at its likeliest value. `steady_state_at` takes any other.
+        """
         rest = self._solved.rest.tolist()
         for message in self._solved.rest_warnings:
             warn(message)
         return dict(zip(self.region, rest, strict=True))
 
+    def steady_state_at(self, value: float, /) -> dict[str, float]:
+        """The steady state while the model's `Chain` stays at this value."""
+        if not (chain := self._solved.chain):
+            raise InputError("This model has no Chain. Use `steady_state`.")
+        given = {name: checked_number(name, value, -inf, inf) for name in chain}
+        return dict(zip(self.region, self._solved.rest_given(given).tolist(), strict=True))
+
     def plot(self, quantity: str | None = None, *, ax: "Axes | None" = None, **fixed_and_style: Any) -> "Axes":
         """A quantity over the region: a line or, with two states of which none is held fixed by name, a map.
+
+        A chain that is not held has a line for each value.
 
         By default it is the first in the model's `headline`, or else the first unknown.
         """

@@ -24,22 +24,38 @@ class Tables(NamedTuple):
     states: int
     is_cut: Flags
     """By side. Reflections there count as strays."""
-    stops_at: int
-    """The side at which a path ends, or -1."""
+    stops: int
+    """It has a bit for each side at which a path ends."""
+    generator: Floats | None = None
+    """If the second state is a Markov chain."""
 
     @classmethod
     def of(
-        cls, axes: list[Floats], values: Mapping[str, Floats], moving: list[str], is_cut: list[bool], stops_at: int
+        cls,
+        axes: list[Floats],
+        values: Mapping[str, Floats],
+        moving: list[str],
+        is_cut: list[bool],
+        stopping_sides: Sequence[int],
+        generator: Floats | None = None,
     ) -> Self:
         """`values` are flat arrays over the grid of the `axes`. Those named in `moving` are the dynamics."""
         states, dynamics = len(axes), np.column_stack([values[name] for name in moving])
-        if states == 1:
-            axes, dynamics = [*axes, np.array([0.0, 1.0])], np.hstack([dynamics, 0 * dynamics])
+        if states == 1 or generator is not None:
+            axes, dynamics = [*axes, np.array([0.0, 1.0])][:2], np.hstack([dynamics, 0 * dynamics])
         observed = np.column_stack(list(values.values())).astype(float)
         tables = (_along(axes, each) for each in (dynamics, observed))
-        return cls(
-            axes, next(tables), next(tables), tuple(values), states, np.pad(is_cut, (0, 4 - len(is_cut))), stops_at
-        )
+        cuts, stops = np.pad(is_cut, (0, 4 - len(is_cut))), sum(2**side for side in stopping_sides)
+        return cls(axes, next(tables), next(tables), tuple(values), states, cuts, stops, generator)
+
+    def thresholds(self, dt: float) -> Floats | None:
+        """From each value of the chain: a normal draw below the k-th of these leads to one of the first k + 1."""
+        if self.generator is None:
+            return None
+        from scipy.linalg import expm
+        from scipy.special import ndtri
+
+        return np.ascontiguousarray(ndtri(expm(dt * self.generator).cumsum(axis=1).clip(0, 1))[:, :-1])
 
     @property
     def block(self) -> int:
@@ -64,10 +80,10 @@ class Tables(NamedTuple):
         return dict(zip(names, rows, strict=True))
 
     def follow(self, start: Floats, draws: Floats) -> tuple[Floats, int]:
-        """The path is NaN once it has stopped."""
+        """The path is NaN once it has stopped. A chain keeps its value."""
         path, hits = np.full((draws.shape[1] + 1, 2), np.nan), np.zeros((1, 4), np.int64)
         path[0] = _padded(start[:, None])[:, 0]
-        follow_tabulated(*self.axes, self.dynamics, self.stops_at, np.ascontiguousarray(draws), hits, path)
+        follow_tabulated(*self.axes, self.dynamics, -1, np.ascontiguousarray(draws), hits, path, self.stops)
         return path.T[: self.states], int(hits[0, self.is_cut].sum())
 
 
@@ -91,6 +107,7 @@ class Paths:
         self._alive, self._hits = np.ones(count, bool), np.zeros((count, 4), np.int64)
         # Values are summed less those at the start, so that the sums of squares keep their digits.
         self._levels = np.nan_to_num(tables.interpolated(tables.observed, range(len(tables.tallied)), start)[:, 0])
+        self._thresholds = tables.thresholds(plan.period / plan.substeps)
         self.forget()
 
     def forget(self) -> None:
@@ -102,7 +119,16 @@ class Paths:
         clock = plan.seed, self._first_path, first_period, plan.substeps
         moving = self._state, self._alive, self._hits, self._sums, piece
         advance_tabulated(
-            *tables.axes, tables.dynamics, tables.observed, tables.stops_at, *clock, *moving, plan.period, self._levels
+            *tables.axes,
+            tables.dynamics,
+            tables.observed,
+            -1,
+            *clock,
+            *moving,
+            plan.period,
+            self._levels,
+            tables.stops,
+            self._thresholds,
         )
         trace[:, : tables.states], trace[:, tables.states :] = piece[:, : tables.states], piece[:, 2:]
 

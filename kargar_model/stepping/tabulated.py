@@ -38,7 +38,7 @@ def _step(
     place: tuple[int, float, int, float],
     dt: float,
     draws: Floats,
-    stops_at: int,
+    stops: int,
     path: int,
     state: Floats,
     hits: Counts,
@@ -54,9 +54,10 @@ def _step(
             moved += math.sqrt(dt) * draws[shock - 1, path] * diffusion
             variance += dt * diffusion**2
         low, high = axes[n][0], axes[n][-1]
-        if stops_at // 2 == n:
-            distance = high - moved if stops_at % 2 else moved - low
-            goes_on = goes_on and distance >= OVERSHOOT * math.sqrt(variance)
+        if stops >> 2 * n & 1:
+            goes_on = goes_on and moved - low >= OVERSHOOT * math.sqrt(variance)
+        if stops >> 2 * n & 2:
+            goes_on = goes_on and high - moved >= OVERSHOOT * math.sqrt(variance)
         if not low <= moved <= high:
             side = 2 * n + int(moved > high)
             hits[path, side] += 1
@@ -83,16 +84,24 @@ def advance_tabulated(
     trace: Floats,
     period: float = 0.25,
     levels: Floats | None = None,
+    stops: int = 0,
+    thresholds: Floats | None = None,
 ) -> None:
     """Take a block of paths through `len(trace)` periods, each of so many `steps`.
 
     `dynamics` has each state's drift and then its diffusions. States reflect at the axes' ends, which `hits` (paths, 4)
-    counts, but a path stops at the side `stops_at`. At the start of a period `sums` (paths, 3, observed) gains the
+    counts, but a path stops at the side `stops_at`, and at each that has a bit in `stops`. With `thresholds` the second
+    state is a chain, which takes a draw of its own.
+
+    At the start of a period `sums` (paths, 3, observed) gains the
     count, the values less their `levels`, and the squares of those. `trace` (periods, rows, kept paths) gets the two
     states then and, in any further rows, the sum of each shock's draws.
     """
     paths, dt = len(state), period / steps
     pairs, cells = dynamics.shape[2] // 4, np.zeros((paths, 2), np.int64)
+    if thresholds is not None:
+        pairs += 1
+    stops |= 1 << stops_at if stops_at >= 0 else 0
     draws, axes = np.empty((2 * pairs, paths)), (first_axis, second_axis)
     for step in range(len(trace) * steps):
         now = step // steps
@@ -119,15 +128,25 @@ def advance_tabulated(
                     trace[now, 0, path], trace[now, 1, path] = state[path, 0], state[path, 1]
                 for row in range(2, trace.shape[1]):
                     trace[now, row, path] = draws[row - 2, path] + (0.0 if is_first else trace[now, row, path])
-            alive[path] = _step(axes, dynamics, (i, s, j, t), dt, draws, stops_at, path, state, hits)
+            alive[path] = _step(axes, dynamics, (i, s, j, t), dt, draws, stops, path, state, hits)
+            if thresholds is not None:
+                state[path, 1] = second_axis[np.searchsorted(thresholds[j + round(t)], draws[-1, path])]
 
 
 @kernel
 def follow_tabulated(
-    first_axis: Floats, second_axis: Floats, dynamics: Floats, stops_at: int, draws: Floats, hits: Counts, path: Floats
+    first_axis: Floats,
+    second_axis: Floats,
+    dynamics: Floats,
+    stops_at: int,
+    draws: Floats,
+    hits: Counts,
+    path: Floats,
+    stops: int = 0,
 ) -> None:
     """The same steps under given `draws` (shocks, quarters, steps). `path` (quarters + 1, 2) has its start."""
     state, given, axes = path[:1].copy(), np.empty((len(draws), 1)), (first_axis, second_axis)
+    stops |= 1 << stops_at if stops_at >= 0 else 0
     i = j = 0
     for quarter in range(draws.shape[1]):
         for step in range(draws.shape[2]):
@@ -135,7 +154,7 @@ def follow_tabulated(
                 given[shock, 0] = draws[shock, quarter, step]
             i, s = _locate(first_axis, state[0, 0], i)
             j, t = _locate(second_axis, state[0, 1], j)
-            if not _step(axes, dynamics, (i, s, j, t), 0.25 / draws.shape[2], given, stops_at, 0, state, hits):
+            if not _step(axes, dynamics, (i, s, j, t), 0.25 / draws.shape[2], given, stops, 0, state, hits):
                 return
         path[quarter + 1, 0], path[quarter + 1, 1] = state[0, 0], state[0, 1]
 

@@ -251,6 +251,7 @@ def make_grid(base: Any, spec: Any, compare: bool = False, keep_coefficients: bo
         economy_problem(problem, "compare")
     options = compare, keep_coefficients and problem.keeps_solutions
     grid = SweepGrid(problem.params, checked.columns, checked.is_product, *options, model=problem, at=_at(problem, at))
+    problem.check_fixed(grid.at or {}, grid.columns)
     if clashes := grid.columns.keys() & {*grid.statistics, *grid.moment_errors, *OWN_VARIABLES}:
         raise InputError(f"A sweep has a variable of its own called {min(clashes)}. Rename that parameter.")
     return grid

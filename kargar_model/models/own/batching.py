@@ -14,12 +14,13 @@ import numpy as np
 from kargar_model.errors import KargarError, SolveError
 from kargar_model.interface.batching import Batching, Findings
 from kargar_model.interface.solved import Solved
+from kargar_model.models.own.cuts import cut_error
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed
 from kargar_model.models.own.recurrence import check_recurrent
 from kargar_model.models.own.residuals import scan
 from kargar_model.models.own.solved import SolvedModel, facts_for, moment_table_of
-from kargar_model.models.own.solving import cut_error, doubts_about
+from kargar_model.models.own.solving import doubts_about
 from kargar_model.models.own.statistics import judged, named_rows, rest_on_square
 from kargar_model.parameters.values import Values
 from solvers.adaptive.outcome import Outcome

@@ -108,7 +108,7 @@ def _replaced(ours: Spread, dense: Spread, where: Flags) -> Spread:
 
 def _projected(fitted: Fitted, reference: LongRun, which: Array) -> Spread:
     """From the grid that differs more from the mesh. The variables not asked for keep the mesh's moments."""
-    mesh, has_two_states = reference.moments, len(fitted.intervals) == 2
+    mesh, has_two_states = reference.moments, fitted.continuous == 2
     expected = _expected_polynomials(fitted, reference)
     on_mesh = np.array([mesh.mean, mesh.sd])
     moments = on_mesh.copy()
@@ -116,6 +116,8 @@ def _projected(fitted: Fitted, reference: LongRun, which: Array) -> Spread:
         # The odd points of this many Lobatto points are Gauss points.
         x, y = (fitted.field.mesh_axes(2 * count + 1)[k][1::2] for k, count in enumerate(counts))
         in_x, in_y = (_projection(count, terms) for count, terms in zip(counts, expected.shape, strict=True))
+        if chain := fitted.field.chain:
+            y, in_y = chain.places, np.eye(chain.size)
         weights = (in_x.T @ expected @ in_y).ravel()
         values = _values(fitted, np.repeat(x, len(y)), np.tile(y, len(x)))
         mean = values @ weights
@@ -126,14 +128,16 @@ def _projected(fitted: Fitted, reference: LongRun, which: Array) -> Spread:
 
 def _expected_polynomials(fitted: Fitted, reference: LongRun) -> Array:
     """The long-run means of products of Chebyshev polynomials, in the mesh's stretched coordinates."""
-    mesh, states = reference.moments, len(fitted.intervals)
+    mesh, states = reference.moments, fitted.continuous
     layout = mesh.layout
-    if isinstance(layout, Layout) and len(layout.patches) == 1 and not any(layout.orientation):
+    if isinstance(layout, Layout) and len(layout.patches) == 1 and not any(layout.orientation) and not layout.is_graded:
         counts = [min(axis.size, COARSE if states == 2 else FINE) for axis in reversed(layout.axes)]
     else:
         counts = [SHARED_TERMS, SHARED_TERMS if states == 2 else 1]
     axes, even = fitted.field.mesh_axes(8 * FINE), chebyshev.lobatto(8 * FINE)
     in_x, in_y = (chebyshev.values(np.interp(mesh.values[k], axes[k], even), counts[k]).T for k in (0, 1))
+    if chain := fitted.field.chain:
+        in_y = np.eye(chain.size)[:, chain.index_of(mesh.values[1])]
     return np.array([mesh.poisson.mean(each * in_y) for each in in_x])
 
 

@@ -37,8 +37,9 @@ MAX_CONSTRAINTS = 50
 class Names:
     """Values as attributes. An array is given as a copy, so that `x = s.x; x += 1` leaves `s.x` as it was."""
 
-    def __init__(self, kind: str, values: Mapping[str, Any]) -> None:
-        vars(self).update({folded(name): value for name, value in values.items()}, _kind=kind)
+    def __init__(self, kind: str, values: Mapping[str, Any], hints: Mapping[str, str] | None = None) -> None:
+        """The `hints` are for names that it lacks."""
+        vars(self).update({folded(name): value for name, value in values.items()}, _kind=kind, _hints=hints or {})
 
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(folded(name))
@@ -47,6 +48,8 @@ class Names:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if hint := self._hints.get(name):
+            raise AttributeError(f"there is no {self._kind} {name!r}. {hint}")
         known = [each for each in vars(self) if not each.startswith("_")]
         raise AttributeError(f"there is no {self._kind} {name!r}. {suggestion(name, known) if known else ''}".strip())
 

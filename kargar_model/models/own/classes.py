@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kargar_model.errors import SolveError
-from kargar_model.models.own.edges import NO_VARIANCE, dynamics_on, is_trap
+from kargar_model.models.own.edges import NO_VARIANCE, dynamics_on, is_trap, places_along
 from kargar_model.models.own.fitted import Fitted
 from solvers.backends.backend import Array, Floats
 
@@ -46,13 +46,14 @@ class _Grid(NamedTuple):
 
 
 def grid_lines(fitted: Fitted) -> list[Floats]:
-    """Values of x and of y on the square, from end to end. With one state, y has only its constant value."""
-    axes = fitted.field.mesh_axes(LINES[len(fitted.intervals)])
-    return axes if len(fitted.intervals) == 2 else [axes[0], np.array([0.5])]
+    """Values of x and of y, from end to end. With one state y has its constant value, or a chain's places."""
+    axes = fitted.field.mesh_axes(LINES[fitted.continuous])
+    return axes if fitted.continuous == 2 else [axes[0], places_along(fitted, 1)]
 
 
 def check_one_class(fitted: Fitted) -> None:
-    grid = _Grid.on(fitted, [axis[1:-1] if len(axis) > 1 else axis for axis in grid_lines(fitted)])
+    lines = grid_lines(fitted)
+    grid = _Grid.on(fitted, [axis[1:-1] if number < fitted.continuous else axis for number, axis in enumerate(lines)])
     if cause := _what_is_conserved(fitted, grid) or _what_is_apart(fitted, grid):
         raise SolveError(
             f"There is no stationary distribution that holds from every start: {cause}. So the long run depends on "
@@ -62,7 +63,7 @@ def check_one_class(fitted: Fitted) -> None:
 
 
 def _what_is_conserved(fitted: Fitted, grid: _Grid) -> str | None:
-    names = list(fitted.region)
+    names = list(fitted.posed.form.continuous)
     moves = np.concatenate([grid.drifts[None], grid.shocks]).swapaxes(0, 1).reshape(2, -1)[: len(names)]
     moves = moves[:, np.isfinite(moves).all(axis=0)]
     sizes = np.abs(moves).max(axis=1, initial=0)
@@ -74,7 +75,7 @@ def _what_is_conserved(fitted: Fitted, grid: _Grid) -> str | None:
 
 
 def _what_is_apart(fitted: Fitted, grid: _Grid) -> str | None:
-    states = range(len(fitted.intervals))
+    states = range(fitted.continuous)
     walls = [_walls(fitted, grid, number) for number in states]
     if not any(map(len, walls)) and all((grid.across(number)[1] > NO_VARIANCE).all() for number in states):
         return None
@@ -124,8 +125,8 @@ def _passages(fitted: Fitted, grid: _Grid, number: int, walls: Array) -> tuple[A
         if is_sealed and all(is_trap(fitted, side, wall) for side in (2 * number, 2 * number + 1)):
             rises[line] = falls[line] = True  # Paths from both sides end on the wall, and so have one long run.
 
-    if len(fitted.intervals) == 1:
-        return rises, falls
+    if fitted.continuous == 1:  # A chain can be at any of its values.
+        return rises.any(axis=1, keepdims=True), falls.any(axis=1, keepdims=True)
     rises, falls = (np.pad(each, ((0, 0), (1, 1)), mode="edge") for each in (rises, falls))
     return rises[:, 1:] | rises[:, :-1], falls[:, 1:] | falls[:, :-1]
 
@@ -149,7 +150,9 @@ def _closed_classes(passages: list[tuple[Array, Array]]) -> list[Array]:
 
 def _in_words(fitted: Fitted, axes: list[Array], cells: Array) -> str:
     parts = []
-    for name, interval, axis, indices in zip(fitted.region, fitted.intervals, axes, cells.nonzero(), strict=False):
+    for name, interval, axis, indices in zip(
+        fitted.posed.form.continuous, fitted.intervals, axes, cells.nonzero(), strict=False
+    ):
         low, high = interval.from_unit(np.concatenate([[0], axis, [1]])[[indices.min(), indices.max() + 1]])
         parts.append(f"{name} between {low:.4g} and {high:.4g}")
     return f"with {', '.join(parts)}"

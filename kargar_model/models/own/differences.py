@@ -23,7 +23,7 @@ SHARE = 0.2
 def mismatched(fitted: Fitted, linearised: Linearised) -> Flags:
     """For each direction, whether the function changes along it otherwise than its derivatives say."""
     posed, directions = fitted.posed, linearised.directions
-    states = spread_over(fitted.region, fitted.intervals, 21 if len(fitted.intervals) == 1 else 6)
+    states = spread_over(fitted.region, fitted.intervals, 21 if fitted.continuous == 1 else 6)
     with quiet_numerics():
         sample = fitted.field.at(*on_square(fitted.intervals, states, 1e-3))
         sample = sample._replace(label=outputs_at(posed, sample).regime)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kargar_model.models.own.chains import long_run_shares
 from kargar_model.models.own.fitted import Fitted
 from solvers.backends.backend import Floats
 from solvers.bases import chebyshev
@@ -47,16 +48,29 @@ def _fails(edge: Beside, distance: float) -> bool:
 
 def beside_edge(fitted: Fitted, side: int, distance: float, wall: float | None = None) -> Beside:
     across, inward = side // 2, 1 - 2 * (side % 2)
-    along = chebyshev.gauss(POINTS_ALONG if len(fitted.intervals) == 2 else 1)
+    along = places_along(fitted, POINTS_ALONG)
     drifts, variances = dynamics_beside(fitted, side, distance, along, wall)
     drift, variance = inward * drifts[across], variances[across]
     further = dynamics_beside(fitted, side, 2 * distance, along, wall)[1][across]
     power = np.log2((further + NO_VARIANCE) / (variance + NO_VARIANCE))
 
-    weights = _stationary_weights(along, drifts[1 - across], variances[1 - across])
+    chain = fitted.field.chain
+    weights = (
+        long_run_shares(chain.generator)
+        if chain
+        else _stationary_weights(along, drifts[1 - across], variances[1 - across])
+    )
     pull, spread = drift / distance, variance / (2 * distance**2)
     growth, size = weights @ (pull - (power - 1) * spread), weights @ (np.abs(pull) + spread)
     return Beside(along, weights, growth, size, growth / (weights @ spread + NO_VARIANCE))
+
+
+def places_along(fitted: Fitted, count: int) -> Floats:
+    """Along a side of the square."""
+    chain = fitted.field.chain
+    if chain is not None:
+        return chain.places
+    return chebyshev.gauss(count) if len(fitted.intervals) == 2 else np.array([0.5])
 
 
 def dynamics_beside(

@@ -32,7 +32,7 @@ def from_parts(
         indicators = source.posed.found.indicators if isinstance(source, Fitted) else source.indicators
         glossary = Glossary.unlabelled(facts["identity"]["model"], facts["region"], facts["names"], indicators)
     form = None if answer is None else answer.fitted.posed.form
-    problem = OwnProblem(form, params, glossary, facts["identity"], "Free" in facts["ends"])
+    problem = OwnProblem(form, params, glossary, facts["identity"], "Free" in facts["ends"], facts.get("stops_at"))
     return SolvedModel(problem, source, facts, error_estimate, warnings, answer)
 
 

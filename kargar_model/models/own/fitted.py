@@ -1,13 +1,13 @@
 """A user's model with a solved field, read in the user's own states."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from kargar_model.models.own.limits import with_limits
 from kargar_model.models.own.posed import Posed, internal
-from kargar_model.models.own.states import Interval
+from kargar_model.models.own.states import Interval, Levels
 from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.bases import chebyshev
 from solvers.equations.compiled import outputs_at
@@ -17,6 +17,7 @@ from solvers.fields import Field
 BLOCK = 4096
 INSIDE = 1e-12
 """Where a quantity has a pole at an end, and a finite number is needed, it is read this far inside."""
+NUDGE = 1e-5
 Region = dict[str, tuple[float, float]]
 
 
@@ -27,8 +28,13 @@ def on_square(intervals: list[Interval], states: list[Floats], inset: float = 0.
 
 def spread_over(region: Region, intervals: list[Interval], count: int) -> list[Floats]:
     """A grid of `count` points along each state, as flat arrays."""
-    parts = (Interval(*ends, interval.log) for ends, interval in zip(region.values(), intervals, strict=True))
-    return [grid.ravel() for grid in np.meshgrid(*(part.from_unit(chebyshev.lobatto(count)) for part in parts))]
+    axes = [
+        np.sort(each.values)
+        if isinstance(each, Levels)
+        else Interval(*ends, each.log).from_unit(chebyshev.lobatto(count))
+        for ends, each in zip(region.values(), intervals, strict=True)
+    ]
+    return [grid.ravel() for grid in np.meshgrid(*axes)]
 
 
 def mesh_axes(field: Field, intervals: list[Interval], count: int) -> list[Array]:
@@ -56,14 +62,29 @@ class Fitted:
     @cached_property
     def intervals(self) -> list[Interval]:
         edge = self.field.values_at(np.array([0.5]), np.array([0.5]))[-1, 0] if self.posed.form.free_sides else None
-        return [Interval(float(low), float(high), log) for low, high, log in self.posed.intervals(np, edge)]
+        return [
+            Levels.of(each.name, [*map(float, each.values)])
+            if isinstance(each, Levels)
+            else Interval(float(each.low), float(each.high), each.log)
+            for each in self.posed.intervals(np, edge)
+        ]
+
+    @property
+    def is_in_order(self) -> bool:
+        """The equations can have a root at which a free edge has passed the other end."""
+        return bool(self.intervals[0].low < self.intervals[0].high)
+
+    @property
+    def continuous(self) -> int:
+        """How many of the states are not a chain."""
+        return self.posed.form.continuous_states
 
     @property
     def region(self) -> Region:
         """Where the error is measured."""
         limits = self.posed.settings.region.reshape(-1, 2).tolist()
         return {
-            name: (max(low, interval.low), min(high, interval.high))
+            name: (float(max(low, interval.low)), float(min(high, interval.high)))
             for name, (low, high), interval in zip(self.posed.form.states, limits, self.intervals, strict=True)
         }
 
@@ -71,7 +92,9 @@ class Fitted:
     def region_on_square(self) -> Floats:
         """The same in the engine's coordinates: shape (states, 2)."""
         regions = zip(self.intervals, self.region.values(), strict=True)
-        return np.array([interval.to_unit(np.array(ends)) for interval, ends in regions])
+        return np.array(
+            [(0, 1) if isinstance(each, Levels) else each.to_unit(np.array(ends)) for each, ends in regions]
+        )
 
     def at(self, *states: Array) -> dict[str, Array]:
         """At flat arrays of states. One beyond an end is read at that end."""
@@ -98,11 +121,36 @@ class Fitted:
     def unknowns_at(self, *states: Array) -> Floats:
         return self.field.values_at(*on_square(self.intervals, list(states)))[: len(self.posed.form.guesses)]
 
+    def _extended(self, posed: Posed, *states: Array) -> Floats:
+        """Beyond a cut it has the shape of the model's guess, matched in value and slope.
+
+        A constant would do for a price, but it would make a chosen consumption infinite.
+        """
+        values = self.unknowns_at(*states)
+        inside = [state.clip(low, high) for state, (low, high, _) in zip(states, self.intervals, strict=True)]
+        for side in self.posed.form.cut_sides:
+            number, interval = side // 2, self.intervals[side // 2]
+            is_beyond = (states[number] - inside[number]) * (1 if side % 2 else -1) > 0
+            if not (is_beyond.any() and any(map(callable, posed.form.guesses.values()))):
+                continue
+            at_cut, beside, beyond = ([each[is_beyond] for each in inside] for _ in range(3))
+            beside[number] = np.full(is_beyond.sum(), interval.from_unit(1 - NUDGE if side % 2 else NUDGE))
+            beyond[number] = states[number][is_beyond]
+            guess = posed.guessed(at_cut)
+            ratio = (self.unknowns_at(*at_cut) - self.unknowns_at(*beside)) / (guess - posed.guessed(beside))
+            values[:, is_beyond] += np.nan_to_num(ratio * (posed.guessed(beyond) - guess), posinf=0.0, neginf=0.0)
+        return values
+
     def as_start_of(self, posed: Posed) -> Posed:
         edges = [self.intervals[0][side] for side in posed.form.free_sides]
-        return replace(posed, start=self.unknowns_at, start_edge=edges[0] if edges else None)
+        return replace(
+            posed, start=partial(self._extended, replace(posed, start=None)), start_edge=edges[0] if edges else None
+        )
+
+    def distances_to(self, other: "Fitted") -> dict[str, float]:
+        """By quantity, over this one's region."""
+        states = spread_over(self.region, self.intervals, 65 if self.continuous == 1 else 17)
+        return relative_errors(self.at(*states), other.at(*states))
 
     def distance_to(self, other: "Fitted") -> float:
-        """Over this one's region."""
-        states = spread_over(self.region, self.intervals, 65 if len(self.intervals) == 1 else 17)
-        return max(relative_errors(self.at(*states), other.at(*states)).values())
+        return max(self.distances_to(other).values())

@@ -10,7 +10,7 @@ import numpy as np
 
 from kargar_model.errors import InputError
 from kargar_model.interface.shocks import names_by_shock
-from kargar_model.models.own.states import Cut, Edge, End, Free, State
+from kargar_model.models.own.states import Chain, Cut, Edge, End, Free, State, ends_a_path
 from kargar_model.parameters.params import suggestion
 from kargar_model.parameters.values import as_spelt_in, folded
 from solvers.backends.backend import Array
@@ -31,7 +31,8 @@ class Returned(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Form:
     function: Callable[..., Any]
-    states: dict[str, State]
+    states: dict[str, Any]
+    """Each is a `State`, but the last may be a `Chain`."""
     guesses: dict[str, Any]
     parameters: tuple[str, ...]
     algebraic: tuple[str, ...]
@@ -39,8 +40,15 @@ class Form:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError("A model starts with its function of (s, u, p).")
-        if not 1 <= len(self.states) <= 2 or not all(isinstance(each, State) for each in self.states.values()):
-            raise InputError('A model has one or two states, as in states={"x": km.State(0, 1)}.')
+        if not 1 <= len(self.states) <= 2 or not all(isinstance(each, State | Chain) for each in self.states.values()):
+            raise InputError(
+                'A model has one or two states, as in states={"x": km.State(0, 1)}. A Chain counts as one of them.'
+            )
+        if not isinstance(next(iter(self.states.values())), State):
+            raise InputError("A model needs a State beside its Chain.")
+        for side, end in enumerate(self.ends):
+            if not isinstance(getattr(end, "stops", getattr(end, "reflects", False)), bool | np.bool_):
+                raise InputError(f"At {self.side_name(side)}, `stops` and `reflects` are True or False.")
         if not self.guesses:
             raise InputError('A model needs an unknown and a guess for it, as in unknowns={"h": 0.0}.')
         if len(self.guesses) > MAX_UNKNOWNS:
@@ -63,13 +71,24 @@ class Form:
         a, *rest = self.states
         names = {unknown: 0, f"{unknown}_{a}": 1, f"{unknown}_{a}_{a}": 3}
         for b in rest:
+            if self.chain is not None:
+                return names | ({f"{unknown}_{b}": 2} if self.chain.own_jumps else {})
             names |= {f"{unknown}_{b}": 2, f"{unknown}_{a}_{b}": 4, f"{unknown}_{b}_{a}": 4, f"{unknown}_{b}_{b}": 5}
         return names
+
+    @property
+    def chain(self) -> Chain | None:
+        last = list(self.states.values())[-1]
+        return last if isinstance(last, Chain) else None
+
+    @property
+    def continuous(self) -> dict[str, State]:
+        return {name: state for name, state in self.states.items() if isinstance(state, State)}
 
     @cached_property
     def ends(self) -> list[End]:
         """By *side*: the first state's low and high ends, then the second's."""
-        return [end for state in self.states.values() for end in (state.low, state.high)]
+        return [end for state in self.continuous.values() for end in (state.low, state.high)]
 
     def sides_with(self, *kinds: type) -> list[int]:
         return [side for side, end in enumerate(self.ends) if isinstance(end, kinds)]
@@ -81,6 +100,21 @@ class Form:
     @property
     def free_sides(self) -> list[int]:
         return self.sides_with(Free)
+
+    @property
+    def stopping_sides(self) -> list[int]:
+        """Where a path ends."""
+        return [side for side, end in enumerate(self.ends) if ends_a_path(end)]
+
+    @property
+    def stopping_place(self) -> str:
+        """In words. It is empty if paths go on for ever."""
+        places = ("the free edge" if side in self.free_sides else self.side_name(side) for side in self.stopping_sides)
+        return " or ".join(places)
+
+    @property
+    def continuous_states(self) -> int:
+        return len(self.continuous)
 
     @property
     def artificial_sides(self) -> list[int]:
@@ -99,16 +133,19 @@ class Form:
         if not (isinstance(residuals, Mapping) and isinstance(products, Mapping)):
             raise InputError(f"{self.name} must return a dictionary of residuals, and then one of by-products.")
         residuals = {as_spelt_in(self.guesses, name): value for name, value in residuals.items()}
-        dynamics = [f"{kind}_{state}" for kind in ("drift", "diffusion") for state in self.states]
+        dynamics = [f"{kind}_{state}" for kind in ("drift", "diffusion") for state in self.continuous]
         products = {as_spelt_in(dynamics, name): value for name, value in products.items()}
         self._check_unknowns(residuals)
+        for state in self.states.keys() - self.continuous.keys():
+            if products.keys() & {f"drift_{state}", f"diffusion_{state}"}:
+                raise InputError(f"{state} is a Chain, which has intensities in place of a drift and a diffusion.")
         if missing := [name for name in self.guesses if name not in residuals]:
             raise InputError(f"{self.name} returns no residual for {', '.join(missing)}.")
 
         named: list[tuple[str, Array]] = []
         diffusions = {}
         for name, value in products.items():
-            is_diffusion = name in (f"diffusion_{state}" for state in self.states)
+            is_diffusion = name in (f"diffusion_{state}" for state in self.continuous)
             if is_diffusion or name == "price_of_risk" or str(name).startswith("exposure_"):
                 shocks = _by_shock(value, shape)
                 named += zip(names_by_shock(name, len(shocks)), shocks, strict=True)
@@ -129,7 +166,7 @@ class Form:
                 raise InputError(f"There is a residual for {name!r}, which is not an unknown. {hint}")
 
     def _dynamics(self, products: Mapping[str, Any], diffusions: dict[str, list[Array]]) -> tuple[Any, Any]:
-        wanted = [f"{kind}_{state}" for kind in ("drift", "diffusion") for state in self.states]
+        wanted = [f"{kind}_{state}" for kind in ("drift", "diffusion") for state in self.continuous]
         missing = [name for name in wanted if name not in products]
         if missing == wanted:
             return [], []
@@ -141,8 +178,8 @@ class Form:
             raise InputError(
                 "Every state's diffusion needs one entry for each shock. Write 0 for a shock that misses it."
             )
-        drifts = [products[f"drift_{name}"] for name in self.states]
-        return drifts, [diffusions[f"diffusion_{name}"] for name in self.states]
+        drifts = [products[f"drift_{name}"] for name in self.continuous]
+        return drifts, [diffusions[f"diffusion_{name}"] for name in self.continuous]
 
     def read_conditions(self, end: Edge | Free, result: Any, shape: tuple[int, ...]) -> tuple[dict[str, Array], Array]:
         """Residuals by unknown, and the further one of a free edge."""

@@ -33,8 +33,13 @@ def starting_from(start: Solved, posed: Posed) -> Posed:
     form = posed.form
     if start.glossary.states != tuple(form.states) or not {*form.guesses} <= {*start.glossary.names}:
         raise InputError(NOT_A_START)
+    if [len(each) for each in start.chain.values()] != ([len(form.chain.values)] if form.chain else []):
+        raise InputError(NOT_A_START)
 
     def unknowns_at(*states: Floats) -> Floats:
+        if start.chain:  # Its values may differ, as the parameters do. The regimes are matched by their rank.
+            (theirs,), ours = start.chain.values(), np.sort(form.chain_at(list(posed.values))[0])
+            states = *states[:-1], theirs[np.abs(states[-1][:, None] - ours).argmin(axis=1)]
         return np.array(list(start.read(np.array(states), form.guesses).values()))
 
     edges = [next(iter(start.edges.values()))[side] for side in form.free_sides]
@@ -60,10 +65,23 @@ class OwnProblem(Problem):
     params: Values
 
     def __init__(
-        self, form: TracedForm | None, params: Values, glossary: Glossary, identity: dict[str, str], has_free_edge: bool
+        self,
+        form: TracedForm | None,
+        params: Values,
+        glossary: Glossary,
+        identity: dict[str, str],
+        has_free_edge: bool,
+        stops_at: str | None = None,
     ) -> None:
         self.form, self.params, self.glossary, self.identity = form, params, glossary, identity
         self.has_free_edge, self.can_solve = has_free_edge, form is not None
+        self.stops_at = (
+            form.stopping_place
+            if form is not None
+            else "the free edge" * has_free_edge
+            if stops_at is None
+            else stops_at
+        )
         self.parameter_names, self.shocks = tuple(params), _shocks_of(glossary)
         self.columns = Columns(
             swept=dict.fromkeys(glossary.names if self.has_a_long_run else (), ("steady", "mean", "sd")),
@@ -131,6 +149,20 @@ class OwnProblem(Problem):
     @property
     def start(self) -> dict[str, float]:
         return dict(self._start)
+
+    def check_fixed(self, state: Mapping[str, float], varied: Iterable[str]) -> None:
+        if self.form is None or self.form.chain is None or (chain := list(self.form.states)[-1]) not in state:
+            return
+        values = np.array(list(self.params.values()))
+        levels = np.array(self.form.chain_at(list(values))[0], float)
+        level = np.abs(levels - state[chain]).argmin()
+        for name in varied:
+            nudged = values + 1e-3 * (np.abs(values) + 1e-3) * (np.array(self.parameter_names) == name)
+            if self.form.chain_at(list(nudged))[0][level] != levels[level]:
+                raise InputError(
+                    f"{chain} = {state[chain]:g} is a value of the Chain that moves with {name}. Let the values be "
+                    "0, 1, …, and choose the number with xp.where."
+                )
 
     def task(self, asked: Mapping[str, Any] | None = None, uses: Iterable[str] = ()) -> dict[str, Any]:
         settings = self.options._asdict() | ({"start": self.start} if self.start else {})

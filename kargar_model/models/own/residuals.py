@@ -33,6 +33,8 @@ class Scan(NamedTuple):
     """Relative to the unknowns' largest sizes."""
     finding: str = ""
     """What gave that error, and where, as advice."""
+    is_a_check: bool = False
+    """Whether it is one of the model's own."""
 
 
 def scan(fitted: Fitted) -> Scan:
@@ -59,7 +61,7 @@ def scan(fitted: Fitted) -> Scan:
     for name, gap in gaps.items():
         size = _at_most_one(np.broadcast_to(gap, POINTS))
         advice = f"The model's own check fails: {name} is off by {size.max():.1e} at {place(int(size.argmax()))}."
-        found.append(Scan(float(size.max()), advice))
+        found.append(Scan(float(size.max()), advice, is_a_check=True))
     return max(found)
 
 
@@ -81,10 +83,12 @@ def _errors(fitted: Fitted, sample: Sample, shares: Floats, widths: Floats) -> t
     sizes = np.abs(sample.jets[0, :count]).max(axis=1).clip(SMALLEST_SIZE)
     terms = fitted.field.layout.size ** (1 / len(shares))
     spread = np.sqrt(shares * (1 - shares))
-    at_the_mesh, at_the_region = (
-        _per_derivative(widths * (np.pi * spread / terms + 1 / terms**2)),
-        _per_derivative(widths),
+    steps = (
+        _graded_steps(fitted, sample)
+        if fitted.field.layout.is_graded
+        else widths * (np.pi * spread / terms + 1 / terms**2)
     )
+    at_the_mesh, at_the_region = _per_derivative(steps), _per_derivative(widths)
 
     stiffness, discount = np.empty((2, count, POINTS))
     for block in (slice(start, start + BLOCK) for start in range(0, POINTS, BLOCK)):
@@ -98,6 +102,14 @@ def _errors(fitted: Fitted, sample: Sample, shares: Floats, widths: Floats) -> t
     local, lasting = (residuals / np.where(each > 0, each, np.inf) for each in (stiffness, discount))
     areas = spread.prod(axis=0)
     return _at_most_one(local), _at_most_one(CROWDING * lasting @ areas / areas.sum())
+
+
+def _graded_steps(fitted: Fitted, sample: Sample) -> Floats:
+    """The distance between the nodes of each point's piece, along each state. A chain's is 1."""
+    steps, terms = np.ones((len(fitted.intervals), POINTS)), fitted.field.layout.axes[-1].terms
+    for number, ends in enumerate(fitted.field.piece_ends[: fitted.continuous]):
+        steps[number] = np.diff(ends)[np.searchsorted(ends[1:-1], sample[number])] / terms
+    return steps
 
 
 def _per_derivative(lengths: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kargar_model.models.own.between_nodes import is_missed
-from kargar_model.models.own.edges import DISTANCES, beside_edge
+from kargar_model.models.own.edges import DISTANCES, beside_edge, places_along
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed, internal
 from solvers.backends.backend import Array, Flags, Floats, Integers, quiet_numerics
@@ -65,7 +65,7 @@ def by_variable(posed: Posed, mask: Flags) -> Flags:
 
 def seen_on_lines(fitted: Fitted) -> Roughness:
     with quiet_numerics():
-        lines = [_Lines.along(fitted, axis) for axis in range(len(fitted.intervals))]
+        lines = [_Lines.along(fitted, axis) for axis in range(fitted.continuous)]
         growth = np.max([_growth_on_zooming(fitted, each) for each in lines], axis=0)
         is_sharp = np.any([_is_sharp(each, stride) for each in lines for stride in STRIDES[len(lines)]], axis=0)
         if is_sharp.any() and not fitted.field.layout.is_open:
@@ -98,11 +98,11 @@ class _Lines(NamedTuple):
     def along(cls, fitted: Fitted, axis: int) -> "_Lines":
         """Each line's points are shifted, so that together they meet a band that is narrower than their spacing."""
         ends = fitted.region_on_square.clip(MARGIN, 1 - MARGIN)
-        lines, points = LINES if len(ends) == 2 else 1, POINTS[len(ends)]
+        across, points = places_along(fitted, LINES), POINTS[fitted.continuous]
+        lines = len(across)
         steps = np.arange(points) + (np.arange(lines)[:, None] + 0.5) / lines
         along = ends[axis][0] + np.ptp(ends[axis]) * np.sin(np.pi / 2 * steps / points) ** 2
-        across = np.array([0.5])
-        if len(ends) == 2:
+        if fitted.continuous == 2:
             across = ends[1 - axis][0] + np.ptp(ends[1 - axis]) * np.arange(1, LINES + 1) / (LINES + 1)
         places = np.array(np.broadcast_arrays(along, across[:, None]))[:: -1 if axis else 1]
         return cls(places, *_read(fitted, places))

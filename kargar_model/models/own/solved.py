@@ -1,7 +1,7 @@
 """A user's solved model: just solved, or as much of it as a file holds."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,10 @@ from kargar_model.interface.solved import Discrete, Endowment, MomentTable, Solv
 from kargar_model.interface.states import Region
 from kargar_model.models.own.fitted import Fitted, on_square, spread_over
 from kargar_model.models.own.limits import with_limits
+from kargar_model.models.own.reversion import reversion_rates
 from kargar_model.models.own.roughness import by_variable
 from kargar_model.models.own.solving import Answer
+from kargar_model.models.own.states import Levels
 from kargar_model.models.own.statistics import (
     Statistics,
     judged,
@@ -52,6 +54,9 @@ def facts_for(fitted: Fitted, cut_error: float, problem: "OwnProblem") -> dict[s
         "ends": [type(end).__name__ if k in form.artificial_sides else "" for k, end in enumerate(form.ends)],
         "coefficients": len(fitted.field.vector),
         "glossary": problem.glossary.to_json(),
+        "stops_at": form.stopping_place,
+        "stopping_sides": form.stopping_sides,
+        "moved_cuts": [side for side in form.cut_sides if fitted.posed.settings.reach[side] > 0],
     }
 
 
@@ -63,6 +68,8 @@ def moment_table_of(statistics: Statistics, tolerance: float) -> MomentTable:
 
 class SolvedModel(Solved):
     """`answer` has the evidence of the solve. Without one, the steady state and the moments are those in `facts`."""
+
+    _original: "SolvedModel | None" = None
 
     def __init__(
         self,
@@ -116,18 +123,57 @@ class SolvedModel(Solved):
         return tuple(name for name, each in zip(self.glossary.states, self.source.intervals, strict=True) if each.log)
 
     def axes(self, count: int) -> list[Floats]:
-        return [
-            np.geomspace(*ends, count) if name in self.logarithmic else np.linspace(*ends, count)
-            for name, ends in self.region.items()
+        spaced = [
+            (np.geomspace if name in self.logarithmic else np.linspace)(*self.region[name], count)
+            for name in self.continuous
         ]
+        return [*spaced, *self.chain.values()]
+
+    @property
+    def chain(self) -> dict[str, Floats]:
+        return {each.name: np.sort(each.values) for each in self.source.intervals if isinstance(each, Levels)}
 
     @property
     def spread(self) -> Floats:
-        return np.array(spread_over(self.region, self.source.intervals, 65 if len(self.region) == 1 else 11))
+        return np.array(spread_over(self.region, self.source.intervals, 65 if len(self.continuous) == 1 else 11))
 
     @cached_property
     def rest(self) -> Floats:
-        return np.array(steady_state(self.fitted) if self.problem.can_solve else self._stored("steady_state"))
+        return np.array(
+            steady_state(self.fitted, self._level()) if self.problem.can_solve else self._stored("steady_state")
+        )
+
+    def _level(self) -> int | None:
+        """A solution that stands beside another rests at the same value of the chain."""
+        if self._original is None or not self.chain:
+            return None
+        return int(self._original.to_unit(self._original.rest[:, None])[1, 0] * len(*self.chain.values()))
+
+    @cached_property
+    def rests(self) -> list[list[float] | None]:
+        """The steady state at each value of the chain, in the order in which they were given, or None."""
+        if not self.problem.can_solve:
+            return list(self.facts.get("steady_states", []))
+        found: list[list[float] | None] = []
+        for level in range(sum(map(len, self.chain.values()))):
+            try:
+                found.append(steady_state(self.fitted, level))
+            except SolveError:
+                found.append(None)
+        return found
+
+    def rest_given(self, given: Mapping[str, float]) -> Floats:
+        if not given.keys() & self.chain.keys():
+            return self.rest
+        levels = self.source.intervals[-1]
+        assert isinstance(levels, Levels)
+        value = np.asarray(given[levels.name], float)
+        if (rest := self.rests[int(levels.to_unit(value) * len(levels.values))]) is None:
+            raise SolveError(
+                f"There is no steady state at {levels.name} = {value:g}, so give every state.",
+                "no_stationary_distribution",
+            )
+        return np.array(rest)
 
     @cached_property
     def rest_warnings(self) -> list[str]:
@@ -167,7 +213,9 @@ class SolvedModel(Solved):
         return Discrete(self.fitted.posed, self.fitted.field, named_rows(self.fitted.posed))
 
     def _like(self, fitted: Fitted) -> "SolvedModel":
-        return SolvedModel(self.problem, fitted, self.facts, self.error_estimate, self.warnings)
+        other = SolvedModel(self.problem, fitted, self.facts, self.error_estimate, self.warnings)
+        other._original = self if self.chain else None
+        return other
 
     def with_field(self, field: Field) -> "SolvedModel":
         return self._like(Fitted(self.fitted.posed, field))
@@ -191,13 +239,7 @@ class SolvedModel(Solved):
         self.statistics  # noqa: B018 (it makes every check)
 
     def reversion_rates(self) -> Floats:
-        """By differences of the drifts, which any file holds."""
-        count, drifts = len(self.rest), [f"drift_{name}" for name in self.glossary.states]
-        place = self.to_unit(self.rest[:, None])[:count]
-        nudges = 1e-4 * np.eye(count) * np.minimum(place, 1 - place).clip(1e-4)
-        above, below = (self.from_unit((place + sign * nudges).clip(0, 1)) for sign in (1, -1))
-        change = np.subtract(list(self.read(above, drifts).values()), list(self.read(below, drifts).values()))
-        return -np.linalg.eigvals(change / np.diag(above - below)).real
+        return reversion_rates(self)
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -255,7 +297,10 @@ class SolvedModel(Solved):
 
     @property
     def file_attrs(self) -> dict[str, Any]:
-        return {"cut_error": float(self.facts["cut_error"])}
+        # Earlier releases could not read graded pieces, and would take a path to stop at a free edge alone.
+        stops_elsewhere = self.problem.stops_at != "the free edge" * self.problem.has_free_edge
+        is_new = self.source.field.layout.is_graded or stops_elsewhere
+        return {"cut_error": float(self.facts["cut_error"])} | ({"format_version": 3} if is_new else {})
 
     def stored_groups(self) -> dict[str, Group]:
         facts, source = dict(self.facts), self.source
@@ -266,6 +311,8 @@ class SolvedModel(Solved):
             facts["steady_state"], facts["rest_warnings"] = self.rest.tolist(), self.rest_warnings
         except SolveError as error:
             facts["no_steady_state"] = str(error)
+        if self.chain:
+            facts["steady_states"] = self.rests
         try:
             # The reasons have a key of their own, so that 0.2.0 can still read the moments.
             facts["long_run"] = [np.asarray(each).tolist() for each in self.statistics[:6]]

@@ -6,21 +6,22 @@ import numpy as np
 
 from kargar_model.errors import SolveError
 from kargar_model.models.own.between_nodes import corrected, is_missed
+from kargar_model.models.own.cuts import CUT_CAUTION
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed
 from kargar_model.models.own.recurrence import check_recurrent
-from kargar_model.models.own.rests import STABLE, other_stable_points
+from kargar_model.models.own.rests import other_stable_points
+from kargar_model.models.own.rests import rest_on_square as rest_on_square
 from kargar_model.models.own.roughness import by_variable, seen_on_lines
 from kargar_model.models.own.roughness import named_rows as named_rows
-from kargar_model.models.own.solving import CUT_CAUTION, Answer
-from solvers.adaptive.long_run import MAX_ERROR, find_steady_state, long_run
+from kargar_model.models.own.solving import Answer
+from solvers.adaptive.long_run import MAX_ERROR, long_run
 from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.estimates.accuracy import INSET
 from solvers.estimates.moment_errors import measured_moments
 from solvers.estimates.moments import UNSETTLED_SD as UNSETTLED_SD
 from solvers.estimates.moments import LongRun, Spread, among, spread_of
 from solvers.estimates.significance import Measured, Reason, is_swamped
-from solvers.estimates.steady import SteadyState, drift_and_slope, growth_rate
 
 SPREADING = 0.6
 """A standard deviation that grows as this power of the distance between the cuts belongs to no distribution.
@@ -55,18 +56,8 @@ class Statistics(NamedTuple):
         return []
 
 
-def rest_on_square(fitted: Fitted) -> SteadyState:
-    fitted.posed.check_stationary()
-    with quiet_numerics():
-        rest = find_steady_state(fitted.posed, fitted.field)
-        slope = drift_and_slope(fitted.posed, fitted.field, np.array([rest]))[1]
-    if not growth_rate(slope)[0] < STABLE:
-        raise SolveError("The drifts pull the states toward no one point.", "no_stationary_distribution")
-    return rest
-
-
-def steady_state(fitted: Fitted) -> list[float]:
-    pairs = zip(fitted.intervals, rest_on_square(fitted), strict=False)
+def steady_state(fitted: Fitted, level: int | None = None) -> list[float]:
+    pairs = zip(fitted.intervals, rest_on_square(fitted, level), strict=False)
     return [float(interval.from_unit(unit)) for interval, unit in pairs]
 
 
@@ -137,7 +128,7 @@ def judged(
 
 def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
     """A random walk between two cuts keeps its mean when both are moved, but spreads out to fill the room."""
-    for number, name in enumerate(solutions[0].region):
+    for number, name in enumerate(solutions[0].posed.form.continuous):
         intervals = [each.intervals[number] for each in solutions]
         widths = [np.log(high / low) if log else high - low for low, high, log in intervals]
         ours, theirs = (each.moments[1, number] * width for each, width in zip(spreads, widths, strict=True))
@@ -145,7 +136,8 @@ def _check_confined(solutions: list[Fitted], spreads: list[Spread]) -> None:
             power = np.log(theirs / ours) / np.log(widths[1] / widths[0])
         if widths[1] != widths[0] and ours > 0.05 * widths[0] and power > SPREADING:
             raise SolveError(
-                f"There is no stationary distribution: {name} spreads out as far as its cuts let it.",
+                f"There is no stationary distribution between these cuts: {name} spreads out as far as they let it. "
+                "If something pulls it back from further out, put the cuts beyond there.",
                 "no_stationary_distribution",
             )
 
@@ -175,6 +167,7 @@ def with_errors(
     if not is_conditional and np.isnan(found.values[0, : len(posed.form.states)]).any():
         cause = "does not settle as the mesh is refined" if moved is None else "depends on where the cuts are"
         message = f"The long-run distribution {cause}, so there may be none."
+        message += " If there is one, put the cuts further out." * (moved is not None)
         raise SolveError(message, "no_stationary_distribution")
     error, probability_error = (float(relative[which].max(initial=0)) for which in (~is_probability, is_probability))
     (mean, sd), (mean_error, sd_error) = found.values, found.errors

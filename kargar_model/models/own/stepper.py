@@ -11,6 +11,7 @@ from kargar_model.errors import InputError
 from kargar_model.interface.shocks import names_by_shock
 from kargar_model.interface.stepping import Plan, Stepper
 from kargar_model.models.own.fitted import BLOCK, INSIDE, mesh_axes
+from kargar_model.models.own.states import Levels
 from kargar_model.stepping.general import Tables
 from kargar_model.stepping.runner import run
 from solvers.backends.backend import Floats, quiet_numerics
@@ -29,7 +30,7 @@ class OwnStepper(Stepper):
     kernel: Tables
 
     def __init__(self, solved: "SolvedModel") -> None:
-        self._solved, states, ends = solved, solved.glossary.states, solved.facts["ends"]
+        self._solved, states, ends = solved, solved.continuous, solved.facts["ends"]
         axes = mesh_axes(solved.source.field, solved.source.intervals, TABLE_POINTS[len(states)])
         self._grid = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
         values = solved.read(self._grid)
@@ -44,8 +45,11 @@ class OwnStepper(Stepper):
         ]
         if not np.isfinite([values[name] for name in moving]).all():
             raise InputError("A drift or a diffusion is not finite at some states, so they cannot be simulated.")
-        is_cut, stops_at = [end == "Cut" for end in ends], ends.index("Free") if "Free" in ends else -1
-        self.kernel = Tables.of(axes, values, moving, is_cut, stops_at)
+        stops = solved.facts.get("stopping_sides", [side for side, end in enumerate(ends) if end == "Free"])
+        generator, levels = None, solved.source.intervals[-1]
+        if isinstance(levels, Levels) and (chain := solved.source.field.chain):
+            generator = chain.generator[np.ix_(*[np.argsort(levels.values)] * 2)]
+        self.kernel = Tables.of(axes, values, moving, [end == "Cut" for end in ends], stops, generator)
 
     def _just_inside(self, points: Floats) -> Floats:
         """A quantity that is infinite at an end is read here, so that it can be interpolated."""
@@ -58,10 +62,16 @@ class OwnStepper(Stepper):
         visited = visited[:, ~np.isnan(visited[0])]
         names = [name for name in self.kernel.tallied if name not in self._solved.glossary.indicators]
         exact, tabulated = self._solved.read(visited, names), self.read(visited, names)
+        # A drift is nearly zero all along a path that comes to rest, so its size over the region is a floor.
+        usual = {
+            name: 1e-3 * np.nanmedian(np.abs(each))
+            for name, each in self._solved.read(self._solved.spread, names).items()
+        }
         with quiet_numerics():
-            gaps = [
-                abs(np.mean(exact[name] - tabulated[name])) / max(np.abs(exact[name]).mean(), 1e-7) for name in names
-            ]
+            sizes = {
+                name: max(np.abs(exact[name]).mean(), usual[name] * name.startswith("drift_"), 1e-7) for name in names
+            }
+            gaps = [abs(np.mean(exact[name] - tabulated[name])) / sizes[name] for name in names]
         return float(np.fmax.reduce(gaps))
 
     def warnings(self, error: float, strays: int, steps: int) -> list[str]:

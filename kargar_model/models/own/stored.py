@@ -8,12 +8,28 @@ import numpy as np
 from kargar_model.models.own.fitted import Fitted
 from kargar_model.models.own.posed import Posed, Settings
 from kargar_model.models.own.states import Cut, Edge, End, Free, State
-from kargar_model.models.own.trace import Conditions, Gone, Outline, TracedForm, bare_end
+from kargar_model.models.own.trace import Conditions, Gone, Outline, TracedForm, bare_chain, bare_end
 from solvers.backends.native.recording import Recording
 from solvers.backends.native.tape import Tape
 from solvers.fields.storing import layout_to_json, stored_field
 
-_ENDS: dict[str, End] = {"Cut": Cut(0), "Edge": Edge(0, Gone("")), "Free": Free(0, Gone("")), "float": 0.0}
+_KINDS: dict[str, Any] = {"Edge": Edge, "Free": Free}
+
+
+def _end_of(kind: str, stops: bool) -> End:
+    if kind in _KINDS:
+        return bare_end(_KINDS[kind](0.0, Gone(""), stops != (kind == "Free")))
+    return bare_end({"Cut": Cut(0.0), "float": 0.0}[kind])  # type: ignore[arg-type]
+
+
+def _states_of(stored: dict[str, Any]) -> dict[str, Any]:
+    kinds = [kind for low, high, _ in stored["states"].values() for kind in (low, high)]
+    stops = stored.get("stopping_sides", [side for side, kind in enumerate(kinds) if kind == "Free"])
+    ends = iter(_end_of(kind, side in stops) for side, kind in enumerate(kinds))
+    states: dict[str, Any] = {name: State(next(ends), next(ends), log) for name, (*_, log) in stored["states"].items()}
+    if chain := stored.get("chain"):
+        states[chain[0]] = bare_chain(*chain[1:])
+    return states
 
 
 def can_be_stored(fitted: Fitted) -> bool:
@@ -29,7 +45,11 @@ def fitted_to_json(fitted: Fitted) -> str:
     posed, form = fitted.posed, fitted.posed.form
     described = {
         "name": form.name,
-        "states": {name: [type(s.low).__name__, type(s.high).__name__, bool(s.log)] for name, s in form.states.items()},
+        "states": {
+            name: [type(s.low).__name__, type(s.high).__name__, bool(s.log)] for name, s in form.continuous.items()
+        },
+        "stopping_sides": form.stopping_sides,
+        "chain": form.chain and [list(form.states)[-1], len(form.chain.values), form.chain.own_jumps],
         "unknowns": list(form.guesses),
         "algebraic": form.algebraic,
         "parameters": dict(zip(form.parameters, posed.values.tolist(), strict=True)),
@@ -52,10 +72,7 @@ def fitted_from_json(text: str) -> Fitted:
     products, indicators, constraints, has_dynamics = stored["outline"]
     form = TracedForm(
         function=Gone(stored["name"]),
-        states={
-            name: State(bare_end(_ENDS[low]), bare_end(_ENDS[high]), log)
-            for name, (low, high, log) in stored["states"].items()
-        },
+        states=_states_of(stored),
         guesses=dict.fromkeys(stored["unknowns"], 0.0),
         parameters=tuple(stored["parameters"]),
         algebraic=tuple(stored["algebraic"]),

@@ -8,7 +8,7 @@ import numpy as np
 
 from kargar_model.models.own.fitted import Fitted, on_square, relative_errors, spread_over
 from kargar_model.models.own.posed import internal
-from kargar_model.models.own.states import Interval
+from kargar_model.models.own.states import Interval, Levels
 from kargar_model.results.storage import Group
 from solvers.backends.backend import Array, Floats, quiet_numerics
 from solvers.equations.compiled import outputs_at
@@ -33,7 +33,7 @@ class Table:
         """With each quantity's relative error over the region of interest."""
         posed, states = (
             fitted.posed,
-            spread_over(fitted.region, fitted.intervals, 401 if len(fitted.region) == 1 else 41),
+            spread_over(fitted.region, fitted.intervals, 401 if fitted.continuous == 1 else 41),
         )
         names, indicators, exact = list(posed.names), list(posed.found.indicators), fitted.at(*states)
         signs = np.array([float((values >= 0).all()) - float((values <= 0).all()) for values in exact.values()])
@@ -60,6 +60,8 @@ class Table:
 
     def group(self) -> Group:
         described = {"names": self.names, "indicators": self.indicators, "intervals": self.intervals}
+        if isinstance(last := self.intervals[-1], Levels):
+            described |= {"intervals": self.intervals[:-1], "chain": [last.name, last.values]}
         attrs = {"layout": layout_to_json(self.field.layout), "table": json.dumps(described)}
         return Group({"series": (("term",), self.field.vector, {}), "sign": (("quantity",), self.signs, {})}, attrs)
 
@@ -68,6 +70,8 @@ class Table:
         described = json.loads(stored.attrs["table"])
         field = stored_field(stored.attrs["layout"], stored["series"].values, len(described["names"]))
         intervals = [Interval(*each) for each in described["intervals"]]
+        if "chain" in described:
+            intervals.append(Levels.of(*described["chain"]))
         return cls(described["names"], described["indicators"], intervals, field, stored["sign"].values)
 
 
@@ -81,4 +85,5 @@ def _series(fitted: Fitted, signs: Floats) -> Field:
             values = np.array([quantities[internal(name)] for name in posed.names], float)
             return np.nan_to_num(np.where(signs[:, None] == 0, values, values**2), posinf=0.0, neginf=0.0)
 
-    return field.fit(stored, finer=3 if len(fitted.intervals) == 1 else 2)
+    finer = 3 if fitted.continuous == 1 else 2
+    return field.fit(stored, finer=finer - field.layout.is_graded)

@@ -17,9 +17,10 @@ import numpy as np
 
 from kargar_model.errors import InputError
 from kargar_model.models.own.calls import Constraints, Names, call
+from kargar_model.models.own.chains import chain_entries
 from kargar_model.models.own.form import Form, Returned, check_names, check_value, names_by_shock
 from kargar_model.models.own.meaning import Function, recorded
-from kargar_model.models.own.states import Cut, Edge, End, Free, place_of
+from kargar_model.models.own.states import Chain, Cut, Edge, End, Free, place_of
 from kargar_model.parameters.params import as_number
 from solvers.backends.backend import Array, namespace
 from solvers.backends.native.recording import Recording
@@ -88,11 +89,17 @@ class TracedForm(Form):
     @cached_property
     def digest(self) -> str:
         """Of the operations and constants, so that comments do not count, and functions in other files do."""
-        states = [(name, bool(state.log), np.asarray(state.interest).tolist()) for name, state in self.states.items()]
-        ends = [
+        states: list[Any] = [
+            (name, bool(each.log), np.asarray(each.interest).tolist()) for name, each in self.continuous.items()
+        ]
+        ends: list[Any] = [
             (type(end).__name__, side in self.conditions and self.conditions[side].unknowns)
             for side, end in enumerate(self.ends)
         ]
+        if self.chain is not None:
+            states.append((list(self.states)[-1], len(self.chain.values), self.chain.own_jumps))
+        if self.stopping_sides != self.free_sides:
+            ends.append(self.stopping_sides)
         names = list(self.guesses), self.parameters, self.algebraic, self.outline, self.shocks, self.checks
         described = states, ends, names, [each.digest for each in self._recordings]
         return hashlib.sha256(repr(described).encode()).hexdigest()[:32]
@@ -128,7 +135,13 @@ class TracedForm(Form):
             ) from error
 
     def ends_at(self, parameters: Sequence[Array]) -> list[Array]:
-        return self.places(0.0, *parameters)  # The first input is there for a model with no parameters.
+        return self.places(0.0, *parameters)[: len(self.ends)]  # The first input is for a model with no parameters.
+
+    def chain_at(self, parameters: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+        """Its values, and its intensities row after row."""
+        assert self.chain is not None
+        numbers, count = self.places(0.0, *parameters)[len(self.ends) :], len(self.chain.values)
+        return numbers[:count], numbers[count:]
 
     def evaluate(self, point: Point, regime: Array = None) -> Evaluated:
         results = iter(self.equations(*_flat(self, point), OPEN if regime is None else regime))
@@ -136,7 +149,7 @@ class TracedForm(Form):
             {name: next(results) for name in names}
             for names in (self.guesses, self.outline.products, self.outline.constraints, self.checks)
         )
-        states = self.states if self.outline.has_dynamics else []
+        states = self.continuous if self.outline.has_dynamics else []
         drifts = [products[f"drift_{state}"] for state in states]
         diffusions = [
             [products[each] for each in names_by_shock(f"diffusion_{state}", self.shocks)] for state in states
@@ -153,14 +166,17 @@ class TracedForm(Form):
 def traced(form: Form) -> TracedForm:
     if isinstance(form, TracedForm):
         return form
-    places = recorded(Function("An end", partial(_places, form), 1 + len(form.parameters), 0))
+    counts: list[int] = []
+    places = recorded(Function("An end", partial(_places, form, counts), 1 + len(form.parameters), 0))
     equations, outline, shocks, checks = _equations(form)
     conditions = {side: _conditions(form, side) for side in form.sides_with(Edge, Free)}
     is_data = all(each.is_data for each in (equations, places, *(each.recording for each in conditions.values())))
-    states = {
+    states: dict[str, Any] = {
         name: replace(state, low=bare_end(state.low), high=bare_end(state.high), interest=copy.deepcopy(state.interest))
-        for name, state in form.states.items()
+        for name, state in form.continuous.items()
     }
+    if form.chain is not None:
+        states[list(form.states)[-1]] = bare_chain(counts[0], form.chain.own_jumps)
     bare = Gone(form.name), states, dict(form.guesses), form.parameters, form.algebraic
     return TracedForm(*bare, outline, shocks, checks, equations, places, conditions, None if is_data else form)
 
@@ -178,8 +194,12 @@ def _traced_again(source: Form, digest: str) -> TracedForm:
 def bare_end(end: End) -> End:
     """Only its kind. Its place and its conditions are in the recordings."""
     if isinstance(end, Edge | Free):
-        return type(end)(np.nan, Gone("A condition"))
+        return type(end)(np.nan, Gone("A condition"), bool(end.stops if isinstance(end, Edge) else end.reflects))
     return Cut(np.nan) if isinstance(end, Cut) else np.nan
+
+
+def bare_chain(count: int, own_jumps: bool) -> Chain:
+    return Chain((np.nan,) * count, (), own_jumps=bool(own_jumps))
 
 
 def _entries(form: Form) -> list[int]:
@@ -201,23 +221,42 @@ def _arguments(form: Form, inputs: Sequence[Array], **methods: Any) -> tuple[Nam
     for unknown in form.guesses:
         jet = {entry: next(remaining) for entry in _entries(form)}
         derivatives |= {name: jet[entry] for name, entry in form.jet_names(unknown).items()}
-    return Names("state", methods | states), Names("unknown or derivative", derivatives), Names("parameter", parameters)
+    jumps = [f"{unknown}_{state}" for unknown in form.guesses for state in form.states.keys() - form.continuous.keys()]
+    hints = dict.fromkeys(jumps, "The solver adds a Chain's jumps itself, unless you give it own_jumps=True.")
+    u = Names("unknown or derivative", derivatives, hints)
+    return Names("state", methods | states), u, Names("parameter", parameters)
 
 
-def _places(form: Form, xp: ModuleType, _: Array, *parameters: Array) -> list[Array]:
-    import jax
-
+def _places(form: Form, counts: list[int], xp: ModuleType, _: Array, *parameters: Array) -> list[Array]:
+    """The ends, and then any chain's numbers. `counts` gains how many values it has."""
     p, places = Names("parameter", dict(zip(form.parameters, parameters, strict=True))), []
     for side, end in enumerate(form.ends):
-        place = call(place_of, xp, end, p)
         try:
-            if isinstance(place, str) or np.size(place) != 1:
-                raise ValueError
-            places.append(place if isinstance(place, jax.Array) else float(as_number(np.reshape(place, ())[()])))
-        except ValueError:
+            places.append(_one_number(call(place_of, xp, end, p)))
+        except ValueError as error:
+            if isinstance(error, InputError):
+                raise
             state = list(form.states)[side // 2]
             raise InputError(f"Each end of {state} must be a number, a Cut, an Edge or a Free edge.") from None
+    if form.chain is not None:
+        values, intensities = chain_entries(
+            list(form.states)[-1], form.chain, partial(_at_parameters, xp, p), _one_number
+        )
+        counts.append(len(values))
+        places += [*values, *intensities]
     return _numbers(xp, places)
+
+
+def _at_parameters(xp: ModuleType, p: Names, given: Any) -> Any:
+    return call(given, xp, p) if callable(given) else given
+
+
+def _one_number(given: Any) -> Array:
+    import jax
+
+    if isinstance(given, str) or np.size(given) != 1:
+        raise ValueError
+    return given if isinstance(given, jax.Array) else float(as_number(np.reshape(given, ())[()]))
 
 
 def _numbers(xp: ModuleType, values: Sequence[Array]) -> list[Array]:

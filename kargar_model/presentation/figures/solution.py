@@ -15,8 +15,10 @@ from kargar_model.interface.solved import Solved
 from kargar_model.models.given import as_solved
 from kargar_model.presentation.figures import looks
 from kargar_model.presentation.figures.states import (
+    by_level,
     draw_map,
     label_states,
+    levels_in_words,
     on_a_map,
     overlay,
     rest_of,
@@ -56,8 +58,15 @@ def _maps(solved: Solved, names: Sequence[str], density: Any) -> Figure:
 def _draw_density(solved: Solved, values: Any, ax: Axes) -> None:
     points = [values[name].values for name in values.dims]
     axes = shown_states(solved, points)
-    for state in solved.glossary.states:  # It must integrate to one over the axes as they are shown.
+    for state in solved.continuous:  # It must integrate to one over the axes as they are shown.
         values = values / scale_of(solved, state)
+    if solved.chain:
+        for k, (_, label) in enumerate(levels_in_words(solved)):
+            ax.plot(axes[0], values[:, k], color=looks.colour(k), ls=looks.dashes(k), label=label)
+        label_states(ax, solved)
+        ax.set(xscale="linear", xlim=tuple(axes[0][[0, -1]]), ylabel="Stationary density", ylim=(0, None))
+        ax.legend(frameon=False)
+        return
     if len(axes) == 1:
         ax.plot(*axes, values, color=looks.colour(0))
         shade_binding(axes_for(ax), axes[0], solved.read(np.array(points)), glossary=solved.glossary)
@@ -94,7 +103,7 @@ def _cyclicality(solved: Solved, density: Any) -> Figure:
 
 def solution_figures(solution: Any) -> Figures:
     solved, narrator = as_solved(solution), narrator_of(solution)
-    states, figures = solved.glossary.states, dict[str, Any]()
+    states, figures = solved.continuous, dict[str, Any]()
 
     @cache
     def density() -> Any:
@@ -108,6 +117,8 @@ def solution_figures(solution: Any) -> Figures:
         has_a_density = bool(rest_of(solved))
 
     def page(names: Sequence[str]) -> Figure:
+        if solved.chain:
+            return by_level(solved, names)
         return _maps(solved, names, density()) if len(states) > 1 else slices({"": solved}, states[0], names)
 
     if len(states) > 1 and narrator.drawn:
@@ -115,6 +126,9 @@ def solution_figures(solution: Any) -> Figures:
         figures["maps"] = caption, partial(page, narrator.drawn)
     for state in states if narrator.drawn else ():
         figures[f"against-{state}"] = slice_caption(solved, state), partial(slices, {"": solved}, state)
+        for name in solved.chain:
+            caption = f"{narrator.subject} against {state}, at each value of {name}."
+            figures[f"against-{state}"] = caption, partial(page, narrator.drawn)
     if len(states) > 1 and {"cyclicality_A", "cyclicality_B"} <= {*solved.glossary.names}:
         caption = "How leverage moves with a good shock: procyclical where positive."
         figures["cyclicality"] = caption, lambda: _cyclicality(solved, density())

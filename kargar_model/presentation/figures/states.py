@@ -68,7 +68,7 @@ def _set_axis(ax: Axes, which: str, solved: Solved, state: str, short: bool = Fa
 
 
 def label_states(ax: Axes, solved: Solved, short: bool = False) -> None:
-    for which, state in zip("xy", solved.glossary.states, strict=False):
+    for which, state in zip("xy", solved.continuous, strict=False):
         _set_axis(ax, which, solved, state, short)
 
 
@@ -187,6 +187,11 @@ def plot_solution(
     if not free:
         both = f" Hold either {' or '.join(held)} fixed for a slice, or neither for a map." if len(held) > 1 else ""
         raise InputError(f"Leave a state free to plot along.{both}")
+    if len(free) > 1 and solved.chain:
+        ax, ((name, levels),) = axes_for(ax), solved.chain.items()
+        for value in levels.tolist():
+            plot_solution(solved, quantity, {name: value}, ax, style)
+        return ax
     if len(free) > 1 and (of_a_line := [name for name in style if name in _OF_A_LINE]):
         raise InputError(f"{', '.join(of_a_line)}: such keywords style a slice, so hold {' or '.join(free)} fixed.")
     ax = axes_for(ax)
@@ -242,6 +247,30 @@ def slices(economies: Mapping[str, Any], along: str, names: Sequence[str] | None
         titled(ax, attrs)
         _set_axis(ax, "x", leading, along, short=bool(held))
         ax.set_xlabel(ax.get_xlabel() + "".join(f", at {_held_in_words(leading, *each)}" for each in held.items()))
+    shared_legend(figure, axes[0])
+    return figure
+
+
+def levels_in_words(solved: Solved) -> list[tuple[Held, str]]:
+    """Each value of the chain."""
+    return [
+        ({name: value}, _held_in_words(solved, name, value))
+        for name, values in solved.chain.items()
+        for value in values
+    ]
+
+
+def by_level(solved: Solved, names: Sequence[str]) -> Figure:
+    """Quantities against the continuous state, with a line for each value of the chain."""
+    (along,), (figure, axes) = solved.continuous, panels(len(names), 2 if len(names) in (2, 4) else 3, 2.1)
+    for k, (held, label) in enumerate(levels_in_words(solved)):
+        _, axis, values = _along(solved, held)
+        for ax, quantity in zip(axes, names, strict=True):
+            shown = display(solved.glossary.attributes(quantity))[0] * values[quantity]
+            ax.plot(scale_of(solved, along) * axis, shown, color=looks.colour(k), ls=looks.dashes(k), label=label)
+    for ax, quantity in zip(axes, names, strict=True):
+        titled(ax, solved.glossary.attributes(quantity))
+        _set_axis(ax, "x", solved, along)
     shared_legend(figure, axes[0])
     return figure
 

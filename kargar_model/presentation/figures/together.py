@@ -188,7 +188,8 @@ def curves_together(results: dict[str, Any]) -> Figures:
     first = next(iter(solutions.values()))
     states, drawn = first.glossary.states, [name for each in solutions.values() for name in narrator_of(each).drawn]
     names = [name for name in dict.fromkeys(drawn) if all(name in each.glossary.names for each in solutions.values())]
-    if any(each.glossary.states != states for each in solutions.values()):
+    chains = {str(each.chain) for each in solutions.values()}
+    if len(chains) > 1 or any(each.glossary.states != states for each in solutions.values()):
         return {}
     unlike = []
     if not have_the_same_equations(results.values()):
@@ -203,7 +204,7 @@ def curves_together(results: dict[str, Any]) -> Figures:
             " ".join([slice_caption(first, state, "the first economy's"), unlike_in_words(unlike)]).strip(),
             partial(slices, solutions, state, names[:PANELS]),
         )
-        for state in states
+        for state in first.continuous
     }
     if len(states) == 2 and any(each.glossary.constraints for each in solutions.values()):
         caption = "Where each constraint starts to bind, with thick lines for the first. Markers are steady states."

@@ -262,7 +262,9 @@ class Narrator:
     def solution_summary(self, solved: Any) -> Summary:
         """Without its tables. It tells how the model was solved."""
         stored, tolerance = solved.facts, solved.problem.tolerance
-        covered = (f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in solved.region.items())
+        covered = (
+            f"{name} from {solved.region[name][0]:.6g} to {solved.region[name][1]:.6g}" for name in solved.continuous
+        )
         facts = {
             "Unknowns": f"{', '.join(stored['unknowns'])}; {stored['coefficients']:,} coefficients",
             "Error estimate": accuracy_fact(solved.error_estimate, tolerance),
@@ -270,6 +272,9 @@ class Narrator:
         }
         if "Cut" in stored["ends"]:
             facts["Effect of the cuts"] = f"{stored['cut_error']:.1e}"
+        if moved := stored.get("moved_cuts"):
+            ends = [(name, end) for name, both in solved.edges.items() for end in both]
+            facts["Cuts moved out to"] = ", ".join(f"{ends[side][0]} = {ends[side][1]:.6g}" for side in moved)
         if solved.problem.has_free_edge:
             facts["Free edge"] = self.state_in_words(solved.record["free_edge"], ".9g")
         data = {

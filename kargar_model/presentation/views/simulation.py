@@ -21,11 +21,11 @@ from kargar_model.results.result import DatasetResult, Figures, dataset_of
 from kargar_model.results.summary import Summary
 
 STRAYS = {"pulled_back": "Steps pulled back", "reflected_at_cuts": "Steps reflected at cuts"}
-STOPPING = "A path stops when it reaches the free edge, so its statistics cover only the quarters before that."
+STOPPING = "A path stops at an edge that does not reflect, so its statistics cover only the quarters before that."
 
 
 def _stopped(result: DatasetResult) -> tuple[float, float] | None:
-    """The share of paths that reached a free edge, and its standard error. It is None if the model has none."""
+    """The share of paths that stopped, and its standard error. It is None if none can."""
     stopped = dataset_of(result).get("stopped")
     if stopped is None or stopped.dims != ("path",):
         return None
@@ -57,7 +57,12 @@ def summarise(result: DatasetResult) -> Summary:
             facts[words] = f"{data[name]:,}"
     if stopped := _stopped(result):
         data["stopped"], data["stopped_se"] = stopped
-        facts["Reached the free edge"] = _share_in_words(*stopped)
+        place = (
+            dataset["stopped"].attrs["long_name"].removeprefix("Whether the path reached ").removesuffix(", and ended")
+        )
+        facts[f"Reached {place}"] = _share_in_words(*stopped)
+        if bias := float(dataset["stopped"].attrs.get("step_error", 0.0)):
+            facts["Time step's error"], data["stopped_step_error"] = f"about {PERCENT * bias:.1g} points of that", bias
 
     frame, sample = pd.DataFrame.from_dict(rows, orient="index"), sample_in_words(options["paths"], options["quarters"])
     shown = frame.loc[[name for name in rows if name in narrator.simulated]]

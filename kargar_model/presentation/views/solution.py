@@ -48,6 +48,15 @@ def _steady_state(solved: Solved, narrator: Narrator, there: dict[str, Any]) -> 
     )
 
 
+def _rests_by_level(solved: Solved) -> list[dict[str, float]]:
+    """At those values of the chain that have one."""
+    ((name, values),), found = solved.chain.items(), []
+    for value in values.tolist():
+        with suppress(SolveError):
+            found.append(dict(zip(solved.glossary.states, solved.rest_given({name: value}).tolist(), strict=True)))
+    return found
+
+
 def summarise(solution: Any) -> Summary:
     solved, narrator = as_solved(solution), narrator_of(solution)
     there, curves, glossary = _at_rest(solved), curves_of(solved), solved.glossary
@@ -57,6 +66,10 @@ def summarise(solution: Any) -> Summary:
         summary.tables["At the steady state"] = _steady_state(solved, narrator, there)
         if solved.rest_warnings:
             summary.facts["Note"] = " ".join(solved.rest_warnings)
+    if solved.chain and there is not None:
+        summary.data["steady_states"] = rests = _rests_by_level(solved)
+        places = (narrator.state_in_words(list(each.values()), ".6g", " at ") for each in rests)
+        summary.facts["Steady states"] = "; ".join(places)
     if curves:
         margins = {name: where_it_binds(solved, name, there[f"binding_{name}"] if there else None) for name in curves}
         summary.facts.update({glossary.constraint(name): words for name, words in margins.items()})
