@@ -38,7 +38,7 @@ TOPICS = {
         *("compare", "Comparison", "representative", "horizons", "Horizons"),
     ],
     "Varying the parameters": ["sweep", "Sweep", "sensitivities", "Sensitivities", "calibrate", "Calibration"],
-    "Your own model": ["Model", "State", "Cut", "Edge", "Free", "xp", "ModelSolution", "ModelSensitivities"],
+    "Your own model": ["Model", "State", "Chain", "Cut", "Edge", "Free", "xp", "ModelSolution", "ModelSensitivities"],
     "Errors and warnings": ["KargarError", "InputError", "SolveError", "AccuracyWarning"],
 }
 ONLY_RETURNED = {"Path": FollowedPath, "ModelSolution": ModelSolution, "ModelSensitivities": ModelSensitivities}

@@ -13,6 +13,8 @@ from kargar_model import xp
 from kargar_model.custom.gallery import kargar
 
 UNIT = {"x": km.State(0, 1)}
+OF_THE_DIFFERENCES = 6e-8
+"""Their error with no bump, against the closed form, is 5e-8."""
 
 
 def quietly(model, **options):
@@ -36,13 +38,11 @@ def by_differences(p):
     return x, solve_banded((1, 1), bands, x + p.height * np.exp(-(((x - p.place) / p.width) ** 2)))
 
 
-def test_a_bump_between_all_nodes_is_found_and_placed(bumped):
-    with pytest.warns(km.AccuracyWarning, match=r"V is not met near x = 0\.4(29|3)"):
-        solution = bumped.solve()
-    assert np.interp(0.4, *by_differences(solution.params)) == pytest.approx(8.943, abs=1e-3)
-    assert abs(solution.at(0.4)["V"] / 8.943 - 1) < 3 * solution.error_estimate < 1
-    with pytest.warns(km.AccuracyWarning):
-        assert bumped.sweep({"height": [0, 10]})["status"].values.tolist() == ["solved", "inaccurate"]
+def test_a_bump_between_all_nodes_is_found_and_resolved(bumped):
+    solution = bumped.solve()
+    expected = np.interp(0.4, *by_differences(solution.params))
+    assert expected == pytest.approx(8.943, abs=1e-3) and solution.at(0.4)["V"] == pytest.approx(expected, rel=1e-6)
+    assert bumped.sweep({"height": [0, 10]}, at={"x": 0.4})["V_at"].values == pytest.approx([8, expected], rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -55,7 +55,9 @@ def test_the_estimate_covers_random_bumps(bumped, seed):
     }
     solution = quietly(bumped, parameters=values)
     x, V = by_differences(solution.params)
-    assert np.abs(solution.at(x[::25])["V"] - V[::25]).max() / V.max() < 3 * solution.error_estimate
+    assert (
+        np.abs(solution.at(x[::25])["V"] - V[::25]).max() / V.max() < 3 * solution.error_estimate + OF_THE_DIFFERENCES
+    )
 
 
 def test_a_ridge_between_the_nodes_of_two_states_is_found():

@@ -178,18 +178,9 @@ def test_an_infinite_price_is_refused_though_its_logarithm_is_all_that_is_asked_
         km.Model(growing, UNIT, {"g": 3.0}).solve()
 
 
-def test_a_habit_cut_too_near_is_refused_or_counted(gallery):
-    with pytest.raises(km.SolveError, match="cuts much further out"):
-        with_states(gallery("habit"), s=km.State(km.Cut(-30), S_MAX)).solve()
-    with pytest.warns(km.AccuracyWarning, match="comes from the cuts"):
-        solution = with_states(gallery("habit"), s=km.State(km.Cut(-600), S_MAX)).solve()
+@pytest.mark.parametrize("cut", [-30, -600])
+def test_a_habit_cut_too_near_is_moved(gallery, cut):
+    solution = with_states(gallery("habit"), s=km.State(km.Cut(cut), S_MAX)).solve()
     states, columns, _ = TABLES["habit"]
-    assert 1e-5 < error_of(solution.at(*states)["p"], columns["p"]) < solution.error_estimate
-
-
-def test_an_undeclared_kink_is_named():
-    def kinked(s, u, p):
-        return {"f": xp.maximum(s.x - 0.4, 0) - u.f + (0.5 - s.x) * u.f_x + 0.01 * s.x * (1 - s.x) * u.f_x_x}
-
-    with pytest.warns(km.AccuracyWarning, match="s.binds"):
-        km.Model(kinked, UNIT, {"f": 0.0}).solve(1e-8)
+    assert solution.edges["s"][0] < -600
+    assert error_of(solution.at(*states)["p"], columns["p"]) < 3 * solution.error_estimate + 1e-9

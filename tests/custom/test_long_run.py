@@ -185,9 +185,9 @@ def double_well(x, p):
     return x - x**3 + 0.01, 0.4
 
 
-def test_cuts_too_far_for_the_mesh_are_not_said_to_be_too_near():
-    with pytest.warns(km.AccuracyWarning, match="bring them nearer"):
-        one_state(double_well, between(4), r=0.5).solve()
+def test_cuts_too_far_for_one_polynomial_get_graded_pieces():
+    near, far = (one_state(double_well, between(cut), r=0.5).solve() for cut in (2.5, 4))
+    assert far.at(0.3)["V"] == pytest.approx(near.at(0.3)["V"], abs=1e-5) and far.error_estimate <= 1e-5
 
 
 @pytest.mark.parametrize("cut", [2, 2.5, 3, 4])

@@ -51,8 +51,15 @@ NEVER_COMPILED = {
     "solvers.fields",
     "solvers.backends.sources",
     "solvers.backends.waiting",
+    "solvers.bases.chain",
+    "solvers.bases.graded",
+    "solvers.collocation.arnoldi",
+    "solvers.collocation.relaxation",
+    "solvers.collocation.sparse",
+    "solvers.patches.grading",
+    "solvers.patches.joints",
 }
-"""They find, keep and wait for compiled code, and report failures."""
+"""They find, keep and wait for compiled code, and report failures; or serve graded layouts, on the host."""
 ONLY_ON_THE_HOST = {
     "economy": {"kargar_model.parameters.params", "solvers.estimates.accuracy"},
     "batch": {
@@ -64,6 +71,7 @@ ONLY_ON_THE_HOST = {
     },
     "own": {
         "kargar_model.models.own.arrays",
+        "kargar_model.models.own.chains",
         "kargar_model.models.own.meaning",
         "kargar_model.parameters",
     },
