@@ -23,6 +23,7 @@ nav:
       - sweeps.md
       - calibration.md
       - own-models.md
+      - own-methods.md
       - empirics.md
       - related.md
       - troubleshooting.md
