@@ -20,6 +20,8 @@ from solvers.fields import Field, Layout, whole_square
 
 LONG_TAILS = (4.0, 8.0, 12.0, 16.0)
 """Stretches to try on a state whose cut may be very far from where it lives."""
+AS_GOOD = 2.0
+"""A stronger stretch must gain more than this factor, since it narrows the region of a model with no dynamics."""
 
 
 def plainly(posed: Posed, tolerance: float, progress: Progress, persist: bool) -> Attempt | None:
@@ -79,7 +81,8 @@ def _rough(posed: Posed, progress: Progress, persist: bool) -> Fitted | None:
             if tail_of(field) < 1e-6:
                 break
     if found or not persist:
-        return min(found, key=lambda each: tail_of(each.field), default=None)
+        least = min((tail_of(each.field) for each in found), default=0.0)
+        return next((each for each in found if not tail_of(each.field) > AS_GOOD * least), None)
     stubborn = replace(posed, layout=next(_first_layouts(posed)))
     field = solve_fitted(Problem(stubborn, progress), _order(posed), 1e-2).field
     return Fitted(stubborn, field)

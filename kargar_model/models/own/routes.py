@@ -30,7 +30,7 @@ def from_the_guess(posed: Posed, tolerance: float, progress: Progress) -> Attemp
         with suppress(SolveError):
             best = plain.plainly(posed, tolerance, progress, persist=False)
     if best is not None and _has_a_chance_region(best):
-        best = _in_a_plain_region(best)
+        best = _in_a_fair_region(best, tolerance)
     if best is not None:
         best = _with_residual_met(best, tolerance, progress)
         if _is_final(best, tolerance):
@@ -63,19 +63,19 @@ def _is_final(attempt: Attempt, tolerance: float) -> bool:
 
 
 def _has_a_chance_region(attempt: Attempt) -> bool:
-    """With no dynamics, the region is where a stretched mesh is dense. That means little if it fails elsewhere."""
-    layout = attempt.fitted.posed.layout
+    """With no dynamics, the region is where a stretched mesh is dense, which need not be where the state lives."""
+    layout, fitted = attempt.fitted.posed.layout, attempt.fitted
     is_stretched = layout is not None and any(axis.stretch != Stretch() for axis in layout.axes)
-    if not is_stretched or attempt.fitted.posed.found.has_dynamics or attempt.fitted.field.has_fixed_curves:
-        return False
-    return plain.tail_of(attempt.fitted.field) > RESOLVED
+    return is_stretched and not (fitted.posed.found.has_dynamics or fitted.field.has_fixed_curves)
 
 
-def _in_a_plain_region(attempt: Attempt) -> Attempt:
+def _in_a_fair_region(attempt: Attempt, tolerance: float) -> Attempt:
+    """That of a plain mesh, unless the solution is resolved and still has a far larger error there."""
     posed, outcome = attempt.fitted.posed, attempt.outcome
     unstretched = Fitted(replace(posed, layout=whole_square(Axis(1), Axis(1))), outcome.field)
-    wider = posed.with_settings(region=region_of(unstretched))
-    return Attempt.of(wider, compare(wider, outcome.field, outcome.coarser))
+    posed = posed.with_settings(region=region_of(unstretched))
+    wider = Attempt.of(posed, compare(posed, outcome.field, outcome.coarser))
+    return wider if wider.estimate <= RETRIED * tolerance or plain.tail_of(outcome.field) > RESOLVED else attempt
 
 
 def _with_residual_met(attempt: Attempt, tolerance: float, progress: Progress) -> Attempt:
